@@ -1,0 +1,1 @@
+"""Cross-validation of movable-antenna MIMO-OFDM ISAC designs."""

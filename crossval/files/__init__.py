@@ -1,0 +1,1 @@
+"""Scenarios, designs and results, in and out."""

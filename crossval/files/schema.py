@@ -1,0 +1,182 @@
+"""The scenario schema: keys, the paper's Table I as defaults, and size limits."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from solvers.problem import InputError
+
+SCENARIO_VERSION = 1
+MAX_USERS = 64
+MAX_WAVEFORM_ENTRIES = 2**23  # n_tx x subcarriers x symbols
+MAX_CI_ENTRIES = 2**25  # the same times the number of users
+MAX_AMBIGUITY_SAMPLES = 2**30  # angles x subcarriers x symbols
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+Real = Annotated[float, BeforeValidator(_not_boolean)]
+Whole = Annotated[int, BeforeValidator(_not_boolean)]
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class Section(BaseModel):
+    """A table of an input file: unknown keys, NaN and infinity are errors."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class ArraySection(Section):
+    n_tx: Whole = Field(6, ge=1, le=64)
+    n_rx: Whole = Field(6, ge=1, le=1024)
+    aperture_wavelengths: Real = Field(20.0, ge=0, le=1e4)
+    min_spacing_wavelengths: Real = Field(0.5, gt=0, le=1e4)
+
+
+class OfdmSection(Section):
+    carrier_hz: Real = Field(24e9, ge=1, le=1e15)
+    bandwidth_hz: Real = Field(120e6, ge=1, le=1e13)
+    n_subcarriers: Whole = Field(32, ge=1, le=32768)
+    n_symbols: Whole = Field(16, ge=1, le=4096)
+
+
+class SensingSection(Section):
+    target_deg: Real = Field(10.0, ge=-90, le=90)
+    mainlobe_halfwidth_deg: Real = Field(3.0, ge=0, le=180)
+    grid_step_deg: Real = Field(1.0, ge=0.01, le=90)
+
+
+class PowerSection(Section):
+    budget_w: Real = Field(10.0, ge=1e-15, le=1e15)
+    illumination_w: Real = Field(8.0, ge=0)
+
+
+class CommSection(Section):
+    psk_order: Whole = Field(4, ge=2, le=1024)
+    qos_db: Real = Field(6.0, ge=-100, le=200)
+    noise_dbm: Real = Field(-70.0, ge=-250, le=100)
+    n_users: Whole = Field(2, ge=1, le=MAX_USERS)
+
+
+class PathLossSection(Section):
+    """How paths are drawn for users that list none."""
+
+    loss_at_1m_db: Real = Field(-30.0, ge=-200, le=100)
+    exponent: Real = Field(2.6, ge=0, le=10)
+    path_powers_db: list[Annotated[Real, Field(ge=-200, le=200)]] = Field(
+        [0.0, -4.0, -8.0], min_length=1, max_length=1000
+    )
+    max_angle_deg: Real = Field(60.0, ge=0, le=90)
+    cyclic_prefix_fraction: Real = Field(0.25, ge=0, le=1)
+    nearest_m: Real = Field(45.0, ge=1e-3, le=1e9)
+    farthest_m: Real = Field(75.0, ge=1e-3, le=1e9)
+
+
+class PathEntry(Section):
+    gain: tuple[
+        Annotated[Real, Field(ge=-1e12, le=1e12)], Annotated[Real, Field(ge=-1e12, le=1e12)]
+    ]
+    delay_s: Real = Field(ge=-1, le=1)
+    angle_deg: Real = Field(ge=-360, le=360)
+
+
+class UserEntry(Section):
+    distance_m: Real | None = Field(None, ge=1e-3, le=1e9)
+    paths: list[PathEntry] | None = Field(None, min_length=1, max_length=1000)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.distance_m is not None and self.paths is not None:
+            raise ValueError("give distance_m or paths, not both")
+        if self.paths is not None and not any(any(path.gain) for path in self.paths):
+            raise ValueError("every path has zero gain, so nothing can reach this user")
+        return self
+
+
+class Scenario(Section):
+    version: Whole = Field(SCENARIO_VERSION, ge=1)
+    seed: Whole = Field(0, ge=0, lt=2**63)
+    array: ArraySection = ArraySection.model_validate({})
+    ofdm: OfdmSection = OfdmSection.model_validate({})
+    sensing: SensingSection = SensingSection.model_validate({})
+    power: PowerSection = PowerSection.model_validate({})
+    comm: CommSection = CommSection.model_validate({})
+    channel: PathLossSection = PathLossSection.model_validate({})
+    users: list[UserEntry] | None = Field(None, min_length=1, max_length=MAX_USERS)
+    symbols: list[list[list[Whole]]] | None = None
+
+    @property
+    def n_users(self) -> int:
+        return len(self.users) if self.users else self.comm.n_users
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_version(cls, data: Any) -> Any:
+        version = data.get("version") if isinstance(data, Mapping) else None
+        if isinstance(version, int | float) and version > SCENARIO_VERSION:
+            raise ValueError(f"format version {version} needs a newer isac-crossval")
+        return data
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        array, power = self.array, self.power
+        needed = (array.n_tx - 1) * array.min_spacing_wavelengths
+        if needed > array.aperture_wavelengths + 1e-9:
+            raise ValueError(
+                f"{array.n_tx} antennas at array.min_spacing_wavelengths = "
+                f"{array.min_spacing_wavelengths:g} need {needed:g} wavelengths and do not fit "
+                f"the rail (array.aperture_wavelengths = {array.aperture_wavelengths:g})"
+            )
+        if power.illumination_w > array.n_tx * power.budget_w * (1 + 1e-12):
+            raise ValueError(
+                f"power.illumination_w = {power.illumination_w:g} is above n_tx x budget_w = "
+                f"{array.n_tx * power.budget_w:g}, the most that any beam can deliver"
+            )
+        if "n_users" in self.comm.model_fields_set and self.comm.n_users != self.n_users:
+            raise ValueError(
+                f"comm.n_users = {self.comm.n_users}, but {self.n_users} users are listed"
+            )
+        self._check_size()
+        return self
+
+    def _check_size(self) -> None:
+        elements = self.ofdm.n_subcarriers * self.ofdm.n_symbols
+        for factor, name, limit in (
+            (self.array.n_tx, "n_tx", MAX_WAVEFORM_ENTRIES),
+            (self.array.n_tx * self.n_users, "users x n_tx", MAX_CI_ENTRIES),
+            (int(180 / self.sensing.grid_step_deg) + 1, "grid angles", MAX_AMBIGUITY_SAMPLES),
+        ):
+            if factor * elements > limit:
+                raise ValueError(
+                    f"{name} x n_subcarriers x n_symbols = {factor * elements:,} "
+                    f"is above the size limit of {limit:,}"
+                )
+
+
+def validate(model: type[Model], data: object, source: str) -> Model:
+    """`data` as `model`, or an InputError that names `source` and the first offending key."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        first, *others = error.errors()
+        more = f" (and {len(others)} more)" if others else ""
+        raise InputError(f"{source}: {_describe(first)}{more}") from None
+
+
+def _describe(error: Mapping[str, Any]) -> str:
+    key = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in error["loc"]).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        return f"unknown key {key}"
+    if error["type"] == "missing":
+        return f"{key} is missing"
+    if error["type"] == "model_type":
+        return f"{key or 'the file'} must be a table of keys and values"
+    reason = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    if isinstance(error["input"], int | float | str):
+        key = f"{key} = {error['input']!r:.40}"
+    return f"{key}: {reason}" if key else reason

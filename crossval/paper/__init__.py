@@ -1,0 +1,1 @@
+"""The paper beyond its solver: theorems, link and radar simulation, figures and claims."""

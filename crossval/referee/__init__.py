@@ -1,0 +1,1 @@
+"""Judges designs by the paper's literal definitions, sharing no arithmetic with the solvers."""

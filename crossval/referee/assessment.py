@@ -1,0 +1,126 @@
+"""Everything the referee has to say about one design."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crossval.referee import definitions
+from crossval.referee.kkt import kkt_residuals
+from crossval.referee.sidelobes import sidelobes
+from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, InputError, Instance, Problem
+
+_RANK_TOLERANCE = 1e-6  # of the largest singular value; above single-precision rounding
+_LARGEST_ENTRY = 1e60  # fourth powers must stay finite
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The referee's numbers for one design.
+
+    Violations are fractions of each constraint's own threshold (positions: wavelengths), and 0
+    where a constraint holds or is not part of the problem. `ci_margin` is the least
+    Re(h̃ᴴx)/γ, Comm-only's objective t. Powers are per OFDM symbol, as in a scenario.
+    `islr_db` is NaN when no energy reaches the mainlobe.
+    """
+
+    islr_db: float
+    feasible: bool
+    max_violation: float
+    ci_violation: float
+    illumination_violation: float
+    power_violation: float
+    position_violation: float
+    ci_margin: float
+    power_w: float
+    illumination_w: float
+    kkt_residual: float
+    kkt_residual_with_positions: float
+    rank: int
+
+
+def assess(instance: Instance, design: Design, problem: Problem | str = Problem.ISAC) -> Assessment:
+    """Score `design`. Raises InputError if it has the wrong shape or is not finite."""
+    problem = as_problem(problem)
+    design = checked_design(instance, design)
+    found = violations(instance, design, problem)
+    lobes = sidelobes(instance, design)
+    held, free = kkt_residuals(instance, design, problem, lobes)
+    with np.errstate(divide="ignore"):
+        islr_db = float(10 * np.log10(lobes.islr))
+    return Assessment(
+        islr_db=islr_db,
+        feasible=max(found.values()) <= FEASIBILITY_TOLERANCE,
+        max_violation=max(found.values()),
+        ci_violation=found["ci"],
+        illumination_violation=found["illumination"],
+        power_violation=found["power"],
+        position_violation=found["position"],
+        ci_margin=float(definitions.ci_margins(instance, design).min()),
+        power_w=_energy(design.x) / instance.n_symbols,
+        illumination_w=_illumination(instance, design) / instance.n_symbols,
+        kkt_residual=held,
+        kkt_residual_with_positions=free,
+        rank=waveform_rank(design.x),
+    )
+
+
+def violations(instance: Instance, design: Design, problem: Problem) -> dict[str, float]:
+    """The violation of `ci`, `illumination`, `power` and `position`, as in `Assessment`."""
+    positions = design.positions
+    found = {
+        "ci": 0.0,
+        "illumination": 0.0,
+        "power": _energy(design.x) / instance.max_power_w - 1,
+        "position": max(
+            abs(positions[0]),
+            positions.max() - instance.aperture_wavelengths,
+            np.max(instance.min_spacing_wavelengths - np.diff(positions), initial=0.0),
+        ),
+    }
+    if problem is not Problem.RADAR:
+        required = 1.0 if problem is Problem.ISAC else 0.0  # Comm-only asks only for t ≥ 0
+        found["ci"] = required - definitions.ci_margins(instance, design).min()
+    if problem is not Problem.COMM and instance.illumination_w > 0:
+        found["illumination"] = 1 - _illumination(instance, design) / instance.min_illumination_w
+    return {name: max(float(value), 0.0) for name, value in found.items()}
+
+
+def waveform_rank(x: Array) -> int:
+    """The rank of X_RE, counting singular values above 1e-6 of the largest."""
+    return int(np.linalg.matrix_rank(x.reshape(len(x), -1), rtol=_RANK_TOLERANCE))
+
+
+def as_problem(name: Problem | str) -> Problem:
+    try:
+        return Problem(name)
+    except ValueError:
+        raise InputError(f"unknown problem {name!r}: expected {', '.join(Problem)}") from None
+
+
+def checked_design(instance: Instance, design: Design) -> Design:
+    """`design` in double precision, or an InputError that says what is wrong with it."""
+    try:
+        x = np.asarray(design.x, dtype=complex)
+        positions = np.asarray(design.positions, dtype=complex).ravel()
+    except (TypeError, ValueError):
+        raise InputError("x and positions must be numeric arrays") from None
+    if x.shape != instance.shape:
+        raise InputError(
+            f"x has shape {x.shape}, not (n_tx, n_subcarriers, n_symbols) = {instance.shape}"
+        )
+    if positions.size != instance.n_tx or positions.imag.any():
+        raise InputError(f"positions must be {instance.n_tx} real values, one for each antenna")
+    for name, values in (("x", x), ("positions", positions)):
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} holds NaN or infinite values")
+        if np.abs(values).max() > _LARGEST_ENTRY:
+            raise InputError(f"{name} holds values above {_LARGEST_ENTRY:g}, too large to evaluate")
+    return Design(x, positions.real.copy())
+
+
+def _illumination(instance: Instance, design: Design) -> float:
+    return _energy(definitions.radiated(design, instance.target_deg))
+
+
+def _energy(values: Array) -> float:
+    return float(np.vdot(values, values).real)

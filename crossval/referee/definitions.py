@@ -1,0 +1,92 @@
+"""The paper's signal model, term by term, in physical units."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solvers.problem import Array, Design, Instance
+
+_SAMPLES_AT_ONCE = 2**21
+
+
+def steering(positions: Array, angles_deg: Array | float) -> Array:
+    """a(θ) = exp(j2π·d·sin θ) for positions d in wavelengths: shape (*angles, antennas)."""
+    return np.exp(2j * np.pi * np.multiply.outer(np.sin(np.deg2rad(angles_deg)), positions))
+
+
+def receive_correlation(instance: Instance, angles_deg: Array) -> Array:
+    """ρ(θ) = a_R(θ)ᴴ a_R(θ0) of the half-wavelength receive array: shape (angles,)."""
+    receivers = 0.5 * np.arange(instance.n_rx)
+    return steering(receivers, angles_deg).conj() @ steering(receivers, instance.target_deg)
+
+
+def channel(instance: Instance, positions: Array, *, derivative: bool = False) -> Array:
+    """h[user, subcarrier, antenna] = Σ β·exp(-j2πnΔfτ)·a(φ); user k receives hᴴx.
+
+    With `derivative`, each entry's derivative in its own antenna's position, per wavelength.
+    """
+    spacing_hz = instance.bandwidth_hz / instance.n_subcarriers
+    frequencies = spacing_hz * np.arange(instance.n_subcarriers)
+    channels = []
+    for user in instance.users:
+        paths = user.gains * np.exp(-2j * np.pi * np.outer(frequencies, user.delays_s))
+        if derivative:
+            paths = paths * 2j * np.pi * np.sin(np.deg2rad(user.angles_deg))
+        channels.append(paths @ steering(np.asarray(positions), user.angles_deg))
+    return np.stack(channels)
+
+
+def psk_symbols(instance: Instance) -> Array:
+    """s[user, subcarrier, symbol] on the unit circle."""
+    return np.exp(2j * np.pi * instance.symbols / instance.psk_order)
+
+
+def noise_power_w(instance: Instance) -> float:
+    return 10 ** ((instance.noise_dbm - 30) / 10)
+
+
+def ci_threshold(instance: Instance) -> float:
+    """γ = σ·√Γ·sin(π/M), in √W."""
+    amplitude = np.sqrt(noise_power_w(instance) * 10 ** (instance.qos_db / 10))
+    return float(amplitude * np.sin(np.pi / instance.psk_order))
+
+
+def ci_rotations(instance: Instance) -> Array:
+    """ξ[side, user, subcarrier, symbol], such that CI reads Re(ξ·hᴴx) ≥ γ on both sides."""
+    half_angle = np.pi / instance.psk_order
+    sides = np.sin(half_angle) + 1j * np.cos(half_angle) * np.array([1, -1])
+    return np.multiply.outer(sides, psk_symbols(instance).conj())
+
+
+def received(instance: Instance, design: Design) -> Array:
+    """The noiseless hᴴx[user, subcarrier, symbol], in √W."""
+    return np.einsum("kni,inm->knm", channel(instance, design.positions).conj(), design.x)
+
+
+def ci_margins(instance: Instance, design: Design) -> Array:
+    """Re(ξ·hᴴx)/γ[side, user, subcarrier, symbol]. CI holds where this is at least 1."""
+    return (ci_rotations(instance) * received(instance, design)).real / ci_threshold(instance)
+
+
+def radiated(design: Design, angles_deg: Array | float) -> Array:
+    """a(θ)ᴴx: shape (*angles, n_subcarriers, n_symbols), in √W."""
+    return np.tensordot(steering(design.positions, angles_deg).conj(), design.x, axes=1)
+
+
+def ambiguity(instance: Instance, design: Design, angles_deg: Array | None = None) -> Array:
+    """χ[angle, delay bin, Doppler bin] in W, on the scenario's grid unless angles are given.
+
+    χ(θ, l, ν) = ρ(θ) Σ_n Σ_m (a0ᴴx_nm)(x_nmᴴa(θ))·exp(-j2πln/Nc)·exp(j2πνm/Ns).
+    """
+    angles = instance.angles_deg if angles_deg is None else np.atleast_1d(angles_deg)
+    products = radiated(design, instance.target_deg) * radiated(design, angles).conj()
+    transformed = np.fft.ifft(np.fft.fft(products, axis=1), axis=2, norm="forward")
+    return receive_correlation(instance, angles)[:, None, None] * transformed
+
+
+def angle_blocks(instance: Instance) -> Iterator[tuple[Array, Array]]:
+    """The grid as (angles, in mainlobe) in pieces whose ambiguity samples fit in memory."""
+    angles, in_mainlobe = instance.angles_deg, instance.in_mainlobe
+    step = max(_SAMPLES_AT_ONCE // instance.n_elements, 1)
+    for first in range(0, angles.size, step):
+        yield angles[first : first + step], in_mainlobe[first : first + step]

@@ -1,0 +1,123 @@
+"""One solver on one instance and array, and the refereed row that comes of it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from crossval.referee.assessment import Assessment, assess, checked_design
+from solvers.problem import (
+    FEASIBILITY_TOLERANCE,
+    Design,
+    InputError,
+    Instance,
+    Problem,
+    Solution,
+    Status,
+    Task,
+)
+from solvers.problem.arrays import resolve_positions
+
+DEFAULT_TIME_LIMIT_S = 600.0
+# Built-in solvers are asked to stop early enough to hand back a design before they are killed.
+_SOFT_SHARE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """`array` is a name or a list such as "0,3,6". `label` names the row's solver if not empty.
+
+    `tags` become columns of the results table, such as swept keys; they never affect the result.
+    """
+
+    instance: Instance
+    solver: str
+    array: str = "movable"
+    problem: Problem = Problem.ISAC
+    seed: int = 0
+    options: Mapping[str, Any] = field(default_factory=dict)
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    label: str = ""
+    tags: Mapping[str, Any] = field(default_factory=dict)
+
+    def task(self) -> Task:
+        positions = resolve_positions(self.instance, self.array)
+        limit = _SOFT_SHARE * self.time_limit_s
+        return Task(self.instance, positions, self.problem, self.seed, limit)
+
+    def identity(self) -> dict[str, Any]:
+        """The columns that say which cell a row belongs to."""
+        return {
+            "solver": self.label or self.solver,
+            "problem": str(self.problem),
+            "array": self.array,
+            "seed": self.seed,
+            **self.tags,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class CellResult:
+    """`row` holds plain JSON-ready values, with NaN where a number does not apply."""
+
+    row: dict[str, Any]
+    design: Design | None
+    history: Mapping[str, list[float]]
+
+
+def judge(cell: Cell, solution: Solution) -> CellResult:
+    """The referee's row for a solver's answer, whatever that answer is.
+
+    `lower_bound_db` is the proven eigenvalue bound at the design's own positions. `gap_db` is
+    given for feasible designs only.
+    """
+    from solvers.eigen import eigenvalue_bound_db
+
+    status, message, design = solution.status, solution.message, solution.design
+    scores: dict[str, Any] = {f.name: math.nan for f in fields(Assessment)} | {"feasible": False}
+    bound_db = math.nan
+    if design is not None:
+        try:
+            design = _checked(cell, design)
+        except InputError as error:
+            status, message, design = Status.INVALID_OUTPUT, str(error), None
+    if design is not None:
+        scores = asdict(assess(cell.instance, design, cell.problem))
+        if cell.problem is not Problem.COMM:
+            bound_db = eigenvalue_bound_db(cell.instance, design.positions)
+    held, free = scores.pop("kkt_residual"), scores.pop("kkt_residual_with_positions")
+    row = {
+        "status": str(status),
+        **scores,
+        "kkt_residual": free if cell.task().positions is None else held,
+        "kkt_residual_waveform": held,
+        "lower_bound_db": bound_db,
+        "gap_db": scores["islr_db"] - bound_db if scores["feasible"] else math.nan,
+        "verdict": _verdict(status, design, scores["feasible"]),
+        "claimed_success": status.claims_success,
+        "claimed_islr_db": float(solution.claimed_islr_db),
+        "violation_before_restoring": float(solution.violation_before_restoring),
+        "required_budget_w": float(solution.required_budget_w),
+        "iterations": int(solution.iterations),
+        "setup_seconds": solution.setup_seconds,
+        "solve_seconds": solution.solve_seconds,
+        "positions": "" if design is None else " ".join(f"{d:.9g}" for d in design.positions),
+        "message": message or ("" if status is Status.SOLVED else status.advice),
+    }
+    return CellResult(row, design, solution.history)
+
+
+def _checked(cell: Cell, design: Design) -> Design:
+    design = checked_design(cell.instance, design)
+    fixed = cell.task().positions
+    if fixed is not None and np.abs(design.positions - fixed).max() > FEASIBILITY_TOLERANCE:
+        raise InputError("the solver moved the antennas of a fixed array")
+    return design
+
+
+def _verdict(status: Status, design: Design | None, feasible: bool) -> str:
+    if feasible:
+        return "feasible"
+    return "infeasible" if design is not None or status is Status.INFEASIBLE else "no design"

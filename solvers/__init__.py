@@ -1,0 +1,1 @@
+"""Proposes designs and bounds. Never imports `crossval`, which judges them."""

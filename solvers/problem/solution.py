@@ -1,0 +1,102 @@
+"""What a solver is asked and what it answers."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from solvers.problem.instance import Array, Instance
+
+# Of each constraint's own threshold; in wavelengths for positions.
+FEASIBILITY_TOLERANCE = 1e-6
+
+
+class Problem(StrEnum):
+    """The joint problem, or one of the paper's two single-purpose ones."""
+
+    ISAC = "isac"
+    RADAR = "radar"
+    COMM = "comm"
+
+
+class Status(StrEnum):
+    """How a solver says it ended. Whether its design is feasible is the referee's to say."""
+
+    SOLVED = "solved"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    INFEASIBLE = "infeasible"
+    NO_FEASIBLE_DESIGN = "no_feasible_design"
+    RANK_DEFICIENT = "rank_deficient"
+    SKIPPED = "skipped"
+    CRASHED = "crashed"
+    TIMED_OUT = "timed_out"
+    INVALID_OUTPUT = "invalid_output"
+
+    @property
+    def claims_success(self) -> bool:
+        """Whether the solver offers its design as a usable answer."""
+        return self in (Status.SOLVED, Status.ITERATION_LIMIT, Status.TIME_LIMIT)
+
+    @property
+    def advice(self) -> str:
+        return _ADVICE[self]
+
+
+_ADVICE = {
+    Status.SOLVED: "The solver met its own stopping rule.",
+    Status.ITERATION_LIMIT: "The solver ran out of iterations; allow more to go further.",
+    Status.TIME_LIMIT: "The solver stopped early for time; raise the time limit to go further.",
+    Status.INFEASIBLE: "No design is feasible at these positions; raise the budget or lower QoS.",
+    Status.NO_FEASIBLE_DESIGN: "No feasible design was found, though one may exist.",
+    Status.RANK_DEFICIENT: "The users' channels are linearly dependent; drop a user.",
+    Status.SKIPPED: "The solver cannot take this problem.",
+    Status.CRASHED: "The solver raised an error or its process died.",
+    Status.TIMED_OUT: "The solver was killed at the time limit; raise the limit.",
+    Status.INVALID_OUTPUT: "The solver returned something that is not a design.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """`x`: complex, (n_tx, n_subcarriers, n_symbols), in √W. `positions`: (n_tx,) wavelengths."""
+
+    x: Array
+    positions: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One request to a solver. `positions` is None when the antennas may move.
+
+    `time_limit_s` is soft: iterative solvers return their current design once it has passed.
+    """
+
+    instance: Instance
+    positions: Array | None
+    problem: Problem = Problem.ISAC
+    seed: int = 0
+    time_limit_s: float = math.inf
+    start: Design | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's answer and its own, unverified, account of it.
+
+    `history` maps column names to equally long lists with one entry per outer iteration, among
+    them `islr_db` (`ci_margin` for Comm-only) and, for PDD-AO, `max_violation`.
+    `violation_before_restoring` is set by solvers that repair their last iterate.
+    `required_budget_w` is a proven lower bound on `power.budget_w`, set with `Status.INFEASIBLE`.
+    """
+
+    status: Status
+    design: Design | None = None
+    message: str = ""
+    claimed_islr_db: float = math.nan
+    iterations: int = 0
+    setup_seconds: float = 0.0
+    solve_seconds: float = 0.0
+    history: Mapping[str, list[float]] = field(default_factory=dict)
+    violation_before_restoring: float = math.nan
+    required_budget_w: float = math.nan
