@@ -1,0 +1,1 @@
+"""The ISAC problem, solved one class of resource elements at a time."""

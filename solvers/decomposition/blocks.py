@@ -1,0 +1,115 @@
+"""Each class's Newton block, in polar variables.
+
+A class's waveform is e^{jφ}·w in a basis that starts with the beam, with w_0 = r real. Its 2·n_tx
+real variables are w's interleaved parts, with φ in the slot of Im w_0. The ISLR does not depend
+on φ, so a straight step in these variables follows the circular valley that it has in x.
+"""
+
+import math
+
+import numpy as np
+
+from solvers.problem import Array
+from solvers.problem.compiled import helper, kernel
+
+PHASE = 1
+
+
+@helper
+def _cholesky(matrix: Array, shift: float, factor: Array) -> bool:
+    """Factor matrix + shift·I, storing reciprocals on the diagonal. False if it is not definite."""
+    for i in range(len(matrix)):
+        pivot = matrix[i, i] + shift
+        for j in range(i):
+            entry = matrix[i, j]
+            for k in range(j):
+                entry -= factor[i, k] * factor[j, k]
+            factor[i, j] = entry * factor[j, j]
+            pivot -= factor[i, j] ** 2
+        if not pivot > shift / 2:
+            return False
+        factor[i, i] = 1 / math.sqrt(pivot)
+    return True
+
+
+@helper
+def _cost_hessian(w: Array, gram: Array, by_z: Array, price: float, hessian: Array) -> None:
+    """The lower triangle for zᴴBz - 2Re(yᴴz) + μ‖w‖², where z = r·w has the gradient `by_z`."""
+    size, r = w.size, w[0]
+    hessian[0, 0] = 2 * by_z[0] + 2 * price
+    for i in range(size):
+        along = gram[i, 0] * r  # B·∂z/∂r
+        for j in range(size):
+            along += gram[i, j] * w[j]
+        hessian[0, 0] += 2 * along * (w[i] + (r if i == 0 else 0.0))
+        if i > PHASE:
+            hessian[i, 0], hessian[i, PHASE] = 2 * r * along + by_z[i], 0.0
+            for j in range(2, i + 1):
+                hessian[i, j] = 2 * r * r * gram[i, j]
+            hessian[i, i] += 2 * price
+    hessian[PHASE, 0] = hessian[PHASE, PHASE] = 0.0
+
+
+@kernel(
+    "(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8)"
+)
+def factor_blocks(
+    w: Array,
+    gram: Array,
+    by_z: Array,
+    price: float,
+    normals: Array,
+    stiffness: Array,
+    force: Array,
+    gradient: Array,
+    damping: float,
+) -> tuple[Array, Array]:
+    """Cholesky factors L of the blocks, and L⁻¹·[∂z/∂w, ∂power/∂w, gradient] for each class.
+
+    `normals` are the CI rows' gradients, `stiffness` their λ/slack, and `force` is Σλ·g·e^{-jφ}.
+    A block that is not definite is shifted until it is.
+    """
+    count, size = w.shape
+    factors, columns = np.empty((count, size, size)), np.zeros((count, size, size + 2))
+    hessian = np.empty((size, size))
+    for c in range(count):
+        _cost_hessian(w[c], gram, by_z[c], price, hessian)
+        hessian[PHASE, 0] -= force[c, 1]
+        for i in range(0, size, 2):
+            hessian[PHASE, PHASE] += force[c, i] * w[c, i] + force[c, i + 1] * w[c, i + 1]
+            if i > 0:
+                hessian[i, PHASE] -= force[c, i + 1]
+                hessian[i + 1, PHASE] += force[c, i]
+        for a in range(normals.shape[1]):
+            for i in range(size):
+                for j in range(i + 1):
+                    hessian[i, j] += stiffness[c, a] * normals[c, a, i] * normals[c, a, j]
+        factor, shift = factors[c], damping
+        while not _cholesky(hessian, shift, factor) and shift < 1e30:
+            shift = max(4 * shift, 1e-4)
+
+        block = columns[c]
+        for i in range(size):
+            block[0, i] = w[c, i]
+            block[i, size], block[i, size + 1] = 2 * w[c, i], gradient[c, i]
+            if i != PHASE:
+                block[i, i] += w[c, 0]
+        for i in range(size):
+            for j in range(i):
+                entry = factor[i, j]
+                for k in range(size + 2):
+                    block[i, k] -= entry * block[j, k]
+            for k in range(size + 2):
+                block[i, k] *= factor[i, i]
+    return factors, columns
+
+
+@kernel("(f8[:, :, ::1], f8[:, ::1])")
+def back_substitute(factors: Array, vectors: Array) -> None:
+    """Replace each vector v by L⁻ᵀv."""
+    count, size = vectors.shape
+    for c in range(count):
+        for i in range(size - 1, -1, -1):
+            for j in range(i + 1, size):
+                vectors[c, i] -= factors[c, j, i] * vectors[c, j]
+            vectors[c, i] *= factors[c, i, i]

@@ -1,0 +1,53 @@
+"""The `decomposition` solver for each of the three problems."""
+
+import numpy as np
+
+from solvers import radar_only
+from solvers.decomposition.polish import polish
+from solvers.decomposition.waveform import Waveform, best_waveform
+from solvers.options import Options
+from solvers.positions.joint import best_joint_design
+from solvers.positions.search import searched_array
+from solvers.problem import Array, Problem, Solution, Status, Task
+from solvers.problem.answers import answer
+from solvers.problem.classes import merged_classes
+from solvers.problem.clock import Clock
+from solvers.problem.feasibility import least_ci_power, restore
+from solvers.problem.scaled import Scaled
+
+
+def solve(task: Task, options: Options, clock: Clock) -> Solution:
+    if task.problem is Problem.RADAR:
+        return radar_only.solve(task, options, clock)
+    if task.problem is Problem.COMM:
+        return _solve_comm_only(task, clock)
+    if task.positions is None:
+        best = best_joint_design(task.instance, np.random.default_rng(task.seed), clock)
+    else:
+        model = Scaled(task.instance, task.positions, merged_classes(task.instance))
+        best = best_waveform(model, clock)
+    x = feasible_waveform(best, clock)
+    return answer(best.model, x, _status(clock, best.point.converged), iterations=best.point.steps)
+
+
+def feasible_waveform(best: Waveform, clock: Clock) -> Array | None:
+    """Drive the barrier to zero, then remove what violation rounding has left."""
+    final = Waveform(best.model, polish(best.model, best.point, 1e-7, 1e-10, clock, 8))
+    return restore(best.model, min(final, best, key=lambda waveform: waveform.islr).point.x)
+
+
+def _solve_comm_only(task: Task, clock: Clock) -> Solution:
+    """The closed form: the least-power waveform, scaled up to the budget."""
+    positions = searched_array(task, clock) if task.positions is None else task.positions
+    model = Scaled(task.instance, positions, merged_classes(task.instance))
+    x = least_ci_power(model).x
+    if model.margins(x).min() < 0.5:
+        message = "Some resource element cannot serve all users at any power, so the margin is 0."
+        return Solution(Status.RANK_DEFICIENT, message=message)
+    return answer(model, x / np.sqrt(model.power(x)), _status(clock, True))
+
+
+def _status(clock: Clock, converged: bool) -> Status:
+    if clock.expired:
+        return Status.TIME_LIMIT
+    return Status.SOLVED if converged else Status.ITERATION_LIMIT

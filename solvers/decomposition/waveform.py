@@ -1,0 +1,165 @@
+"""The best waveform at fixed positions: global sweeps choose basins and Newton steps finish."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.decomposition.polish import Iterate, Polished, polish
+from solvers.eigen import eigen_beams, optimal_beam
+from solvers.element.sweep import LEAST_PRICE, Sweeper
+from solvers.problem import Array
+from solvers.problem.clock import Clock
+from solvers.problem.feasibility import beam_start, restore
+from solvers.problem.islr import correlations, islr
+from solvers.problem.scaled import Scaled
+
+_SEARCH_SWEEPS, _SEARCH_CELLS = 4, 40
+_COARSE = 3e-2  # of the sidelobe energy
+_ACCURACY = 1e-6
+_NEGLIGIBLE = 1e-4  # a relative gain in ISLR; about 0.0004 dB
+_CONTENDER = 0.02  # the most that `improve` usually gains
+_MAX_ROUNDS = 30
+_MAX_FAILED_MOVES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """A polished iterate on its model, whose classes may have been split along the way."""
+
+    model: Scaled
+    point: Polished
+
+    @property
+    def islr(self) -> float:
+        """Infinite unless the polish ended close to feasible."""
+        return self.point.islr if self.point.violation < 1e-3 else np.inf
+
+
+def best_waveform(model: Scaled, clock: Clock) -> Waveform:
+    """Try each beam that could still win, and improve the best outcome."""
+    sweeper = Sweeper(model, model.gram)
+    radar = optimal_beam(model)
+    best = improve(first_waveform(model, sweeper, radar.beam, radar.multiplier, clock), clock)
+    for beam in _rival_beams(model, radar.multiplier, best.islr):
+        if clock.expired:
+            break
+        rival = first_waveform(model, sweeper, beam, radar.multiplier, clock, _NEGLIGIBLE)
+        if rival.islr < best.islr * (1 + _CONTENDER):
+            rival = Waveform(model, polish(model, rival.point, _NEGLIGIBLE, _ACCURACY, clock))
+            best = min(best, improve(rival, clock), key=lambda waveform: waveform.islr)
+    return best
+
+
+def first_waveform(
+    model: Scaled,
+    sweeper: Sweeper,
+    beam: Array,
+    light: float,
+    clock: Clock,
+    accuracy: float = _ACCURACY,
+) -> Waveform:
+    """The local optimum that the multiplier search reaches from one beam."""
+    start = search_multipliers(model, sweeper, beam, light)
+    found = Waveform(model, polish(model, start, 1e-3, accuracy, clock))
+    if found.point.converged or (x := restore(model, start.x)) is None:
+        return found
+    # Very tight problems can defeat an infeasible start.
+    again = polish(model, Iterate(x, 0 * start.row_multipliers, 0.0, 0.0), 1e-2, accuracy, clock)
+    return min(found, Waveform(model, again), key=lambda waveform: waveform.islr)
+
+
+def search_multipliers(model: Scaled, sweeper: Sweeper, beam: Array, light: float) -> Iterate:
+    """Alternate global sweeps with updates of y, μ and ν, starting from a radar-only beam.
+
+    y follows (1 + η)·B_ML·z̄ at full power. The ISLR is scale invariant, so at a solution
+    μ = ν·illumination + ½·mean Σλ; that identity updates μ without an inner search.
+    """
+    x = beam_start(model, beam)
+    here = islr(model, x)
+    light *= model.illumination(x)
+    price = light * model.floor + 0.3 * here.value * here.mainlobe
+    for _ in range(_SEARCH_SWEEPS):
+        y = _pull(model, here.value, here.mean / model.power(x), light)
+        sweep = sweeper(
+            y, max(price, LEAST_PRICE), _COARSE * here.value * here.mainlobe, x, _SEARCH_CELLS
+        )
+        x, here = sweep.x, islr(model, sweep.x)
+        brightness = model.illumination(x) / model.power(x)
+        spent = light * brightness + float(model.weight @ sweep.multipliers.sum(axis=1)) / 2
+        price = np.clip(np.sqrt(price * spent) * model.power(x), price / 4, 4 * price)
+        light = max(light + 2 * (price + light) * (model.floor - brightness), 0.0)
+    return Iterate(x, sweep.multipliers, price, light)
+
+
+def improve(best: Waveform, clock: Clock, accuracy: float = _ACCURACY) -> Waveform:
+    """Move resource elements into better basins until a global sweep finds none worth having."""
+    for _ in range(_MAX_ROUNDS):
+        for model, start in _moves(best):
+            if clock.expired:
+                return best
+            trial = Waveform(model, polish(model, start, 1e-4, accuracy, clock))
+            if trial.islr < best.islr * (1 - 10 * accuracy):
+                best = trial
+                break
+        else:
+            break
+    return best
+
+
+def _moves(best: Waveform) -> Iterator[tuple[Scaled, Iterate]]:
+    """Starts in which some elements take their global minimiser: all of them, then ever fewer.
+
+    Moving one changes the multipliers, so near a tie only some of a class should move.
+    """
+    model, point = best.model, best.point
+    if not np.isfinite(best.islr):
+        return
+    z = correlations(model, point.x)
+    y, price = (
+        _pull(model, point.islr, model.weight @ z, point.light),
+        max(point.price, LEAST_PRICE),
+    )
+    sidelobes = point.islr * point.mainlobe
+    sweep = Sweeper(model, model.gram)(y, price, 10 * _NEGLIGIBLE * sidelobes, point.x)
+    cost = (z.conj() * (z @ model.gram.T - 2 * y) + price * np.abs(point.x) ** 2).real.sum(axis=1)
+    gain = (cost - sweep.value) / sidelobes
+    gain[gain < 10 * _NEGLIGIBLE] = 0
+    if model.weight @ gain < _NEGLIGIBLE:
+        return
+
+    def start(moving: Array, parent: Array) -> Iterate:
+        x = np.where(moving[:, None], sweep.x[parent], point.x[parent])
+        rows = np.where(moving[:, None], sweep.multipliers[parent], point.row_multipliers[parent])
+        return Iterate(x, rows, point.price, point.light)
+
+    yield model, start(gain > 0, np.arange(len(gain)))
+    member = model.classes.member
+    elements = np.argsort(-gain[member], kind="stable")[: np.count_nonzero(gain[member])]
+    groups = [
+        elements[: elements.size >> halvings] for halvings in range(1, elements.size.bit_length())
+    ]
+    firsts = np.sort(np.unique(member[elements], return_index=True)[1])
+    groups += [elements[i : i + 1] for i in firsts[1:]]
+    for group in groups[:_MAX_FAILED_MOVES]:
+        if gain[member[group]].sum() / member.size >= _NEGLIGIBLE:
+            classes, parent = model.classes.split(group)
+            moving = np.isin(np.arange(len(classes)), classes.member[group])
+            yield Scaled(model.instance, model.positions, classes), start(moving, parent)
+
+
+def _pull(model: Scaled, ratio: float, mean: Array, light: float) -> Array:
+    """y, the linear term of each element's cost."""
+    return (1 + ratio) * model.mainlobe_gram @ mean + light / 2 * model.beam
+
+
+def _rival_beams(model: Scaled, multiplier: float, incumbent: float) -> list[Array]:
+    """Other eigenvectors whose radar-only ratio is below the incumbent, mixed with the best."""
+    ratios, beams = eigen_beams(model, multiplier)
+    beams = beams * np.exp(-1j * np.angle(model.beam.conj() @ beams))
+    return [
+        (beams[:, 0] + turn * beams[:, i]) / np.linalg.norm(beams[:, 0] + turn * beams[:, i])
+        for i in range(1, min(len(ratios), 3))
+        if ratios[i] < incumbent
+        for turn in (1.5, 1.5j, -1.5, -1.5j)
+    ]

@@ -1,0 +1,139 @@
+"""Dinkelbach's method with a convex model: one CVXPY second-order cone program per step."""
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from solvers.conic import solve_conic
+from solvers.options import DinkelbachOptions
+from solvers.problem import Array, Problem, Solution, Status, Task
+from solvers.problem.answers import answer
+from solvers.problem.clock import Clock
+from solvers.problem.feasibility import restore
+from solvers.problem.islr import correlations, decibels, islr
+from solvers.problem.scaled import Scaled, real_form
+from solvers.starts import local_start
+
+_SCS_ITERATIONS = 400  # a step need not be exact: it is projected and then tested on the true ISLR
+_STEP_LENGTHS = (2.0, 1.0, 0.5, 0.25, 0.1, 0.02)
+
+
+def solve(task: Task, options: DinkelbachOptions, clock: Clock) -> Solution:
+    assert task.positions is not None
+    with clock.setting_up():
+        model, start = local_start(task, task.positions)
+    if task.problem is Problem.COMM:
+        return _solve_comm_only(model, options.backend, clock)
+    x = restore(model, start)
+    if x is None:
+        return answer(model, None, Status.NO_FEASIBLE_DESIGN)
+    ratio = islr(model, x).value
+    history, damping, slow, status = [decibels(ratio)], 0.1, 0, Status.ITERATION_LIMIT
+    for _ in range(options.max_steps):
+        proposal = fixed_ratio_step(model, x, ratio, damping, options.backend, clock)
+        length, x = (0.0, x) if proposal is None else _best_along(model, x, proposal)
+        damping = max(damping / 3, 1e-4) if length >= 1 else 3 * damping
+        ratio = islr(model, x).value
+        history.append(decibels(ratio))
+        slow = slow + 1 if history[-2] - history[-1] <= options.tolerance_db else 0
+        if slow == 3 or clock.expired:
+            status = Status.SOLVED if slow == 3 else Status.TIME_LIMIT
+            break
+    return answer(model, x, status, iterations=len(history) - 1, history={"islr_db": history})
+
+
+def fixed_ratio_step(
+    model: Scaled, x: Array, ratio: float, damping: float, backend: str, clock: Clock
+) -> Array | None:
+    """Minimise the convex model of ISL - ratio·ML about the feasible `x`; None if that fails.
+
+    z is linearised in x, ML in z̄, and illumination in x (an inner approximation). CI and power
+    are exact. `damping` weighs the mean of ‖step‖².
+    """
+    with clock.setting_up():
+        count, size = x.shape
+        here, root_weight = islr(model, x), np.repeat(np.sqrt(model.weight), 2 * size)
+        step, mean = cp.Variable(2 * x.size), cp.Variable(2 * size)
+        jacobian, z = _jacobian(model, x), correlations(model, x).view(float)
+        mean_jacobian = np.hstack(list(model.weight[:, None, None] * jacobian))
+        root = real_form(_square_root(model.gram))
+        spread = (
+            (z @ root.T).ravel()
+            + _block_diagonal(root @ jacobian) @ step
+            - sparse.csr_array(np.tile(root, (count, 1))) @ mean
+        )
+        objective = (
+            cp.sum_squares(cp.multiply(root_weight, spread))
+            + cp.sum_squares(real_form(_square_root(model.sidelobe_gram)) @ mean)
+            - 2 * ratio * (model.mainlobe_gram @ here.mean).view(float) @ mean
+            + damping * cp.sum_squares(cp.multiply(root_weight, step))
+        )
+        moved = x.view(float).ravel() + step
+        constraints = [
+            mean == here.mean.view(float) + mean_jacobian @ step,
+            cp.norm(cp.multiply(root_weight, moved)) <= 1,
+            model.beam.view(float) @ mean >= model.floor,
+        ]
+        if model.rows.size:
+            rows, thresholds = _unit_rows(model)
+            constraints.append(rows @ moved >= thresholds)
+        problem = cp.Problem(cp.Minimize(count * objective), constraints)
+    if not solve_conic(problem, backend, 1e-6, clock, _SCS_ITERATIONS):
+        return None
+    return x + np.array(step.value).view(complex).reshape(x.shape)
+
+
+def _best_along(model: Scaled, x: Array, proposal: Array) -> tuple[float, Array]:
+    """The step length with the least true ISLR, and its exactly feasible waveform."""
+    best = (islr(model, x).value, 0.0, x)
+    for length in _STEP_LENGTHS:
+        trial = restore(model, x + length * (proposal - x))
+        if trial is not None and (value := islr(model, trial).value) < best[0]:
+            best = (value, length, trial)
+        elif best[1]:
+            break
+    return best[1:]
+
+
+def _solve_comm_only(model: Scaled, backend: str, clock: Clock) -> Solution:
+    """Comm-only is convex at fixed positions: one cone program."""
+    with clock.setting_up():
+        count, _, size = model.rows.shape
+        x, margin = cp.Variable(2 * count * size), cp.Variable()
+        rows, thresholds = _unit_rows(model)
+        root_weight = np.repeat(np.sqrt(model.weight), 2 * size)
+        problem = cp.Problem(
+            cp.Maximize(margin),
+            [
+                rows @ x >= margin * thresholds / thresholds.mean(),
+                cp.norm(cp.multiply(root_weight, x)) <= 1,
+            ],
+        )
+    if not solve_conic(problem, backend, 1e-8, clock):
+        return Solution(Status.NO_FEASIBLE_DESIGN, message=f"The SOCP ended as {problem.status}.")
+    found = np.array(x.value).view(complex).reshape(count, size)
+    status = Status.TIME_LIMIT if clock.expired else Status.SOLVED
+    return answer(model, found / np.sqrt(max(model.power(found), 1e-300)), status)
+
+
+def _jacobian(model: Scaled, x: Array) -> Array:
+    """∂z_b/∂x_b on interleaved real parts: dz = dx·conj(u) + x·conj(âᴴdx)."""
+    directions = np.eye(2 * x.shape[1]).view(complex)
+    columns = directions * (x.conj() @ model.beam)[:, None, None]
+    columns += x[:, None] * (directions.conj() @ model.beam)[:, None]
+    return columns.view(float).swapaxes(1, 2)
+
+
+def _unit_rows(model: Scaled) -> tuple[sparse.csr_array, Array]:
+    norms = np.maximum(np.linalg.norm(model.rows, axis=2), 1e-100)
+    return _block_diagonal((model.rows / norms[..., None]).view(float)), 1 / norms.ravel()
+
+
+def _block_diagonal(blocks: Array) -> sparse.csr_array:
+    indices = np.arange(len(blocks) + 1)
+    return sparse.bsr_array((np.ascontiguousarray(blocks), indices[:-1], indices)).tocsr()
+
+
+def _square_root(gram: Array) -> Array:
+    values, vectors = np.linalg.eigh(gram)
+    return (vectors * np.sqrt(np.maximum(values, 0))).conj().T

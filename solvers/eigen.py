@@ -1,0 +1,134 @@
+"""The exact radar-only optimum at fixed positions, and the bound that it proves.
+
+With C = ââᴴ - floor·I, minimise wᴴB_SL w / wᴴB_ML w subject to wᴴCw ≥ 0. The value is the
+maximum over m ≥ 0 of the least generalized eigenvalue of (B_SL - mC, B_ML).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, eigh
+from scipy.optimize import brentq
+
+from solvers.problem import FEASIBILITY_TOLERANCE, Array, Instance
+from solvers.problem.classes import radar_class
+from solvers.problem.scaled import Scaled
+
+_RIDGE = 1e-13  # B_SL is singular on coarse grids and very tight arrays
+_LARGEST_MULTIPLIER = 1e7
+
+
+@dataclass(frozen=True, eq=False)
+class RadarBeam:
+    """The unit beam w (n_tx,), its linear ISLR, and the illumination multiplier m."""
+
+    beam: Array
+    islr: float
+    multiplier: float
+
+
+def radar_model(instance: Instance, positions: Array) -> Scaled:
+    return Scaled(instance, positions, radar_class(instance))
+
+
+def optimal_beam(model: Scaled) -> RadarBeam:
+    """The best beam that illuminates enough. The model's users are ignored."""
+    illumination = illumination_form(model, model.floor)
+    ends: dict[bool, tuple[float, Array]] = {True: (_LARGEST_MULTIPLIER, model.beam)}
+
+    def surplus(multiplier: float) -> float:
+        try:
+            beam = eigen_beams(model, multiplier)[1][:, 0]
+        except LinAlgError:  # past the maximum, where the pencil is no longer definite
+            return 1.0
+        found = _form(illumination, beam)
+        ends[found >= 0] = (multiplier, beam)
+        return found
+
+    if surplus(0.0) >= 0:
+        multiplier, beam = ends.get(True, (0.0, model.beam))
+    else:
+        low, high = 0.0, 0.05
+        while high < _LARGEST_MULTIPLIER and surplus(high) < 0:
+            low, high = high, 4 * high
+        if high < _LARGEST_MULTIPLIER:
+            brentq(surplus, low, high, xtol=1e-14, rtol=1e-11, maxiter=200, disp=False)
+        multiplier, beam = ends[False][0], _just_lit(model, ends[False][1], ends[True][1])
+    ratio = _form(model.sidelobe_gram, beam) / _form(model.mainlobe_gram, beam)
+    return RadarBeam(beam, max(ratio, _RIDGE), multiplier)
+
+
+def eigen_beams(model: Scaled, multiplier: float) -> tuple[Array, Array]:
+    """The pencil's ratios in ascending order, and its unit eigenvectors as columns."""
+    shifted = model.sidelobe_gram - multiplier * illumination_form(model, model.floor)
+    shifted += _RIDGE * np.eye(len(shifted))
+    # B_ML is numerically singular, so the pencil is inverted.
+    gains, beams = eigh(model.mainlobe_gram, shifted, check_finite=False)
+    return 1 / np.maximum(gains[::-1], 1e-300), beams[:, ::-1] / np.linalg.norm(beams, axis=0)[::-1]
+
+
+def illumination_form(model: Scaled, floor: float) -> Array:
+    """C, with wᴴCw ≥ 0 for beams that illuminate enough."""
+    return np.outer(model.beam, model.beam.conj()) - floor * np.eye(model.instance.n_tx)
+
+
+def is_eigenvalue_bound(model: Scaled, ratio: float, multiplier: float) -> bool:
+    """Whether B_SL - ratio·B_ML - multiplier·C ⪰ 0, beyond any rounding error.
+
+    That proves ISLR ≥ ratio for every design that the referee would accept at these positions.
+    """
+    if ratio == 0:
+        return True
+    pencil = _tolerant_pencil(model, multiplier) - ratio * model.mainlobe_gram
+    margin = _rounding_margin(model, ratio, multiplier)
+    return bool(multiplier >= 0 and ratio > 0 and np.linalg.eigvalsh(pencil)[0] >= margin)
+
+
+def eigenvalue_bound(model: Scaled) -> tuple[float, float]:
+    """A proven lower bound on the linear ISLR at these positions, and its multiplier."""
+    best = optimal_beam(model)
+    margin = 2 * _rounding_margin(model, best.islr, best.multiplier)
+    pencil = _tolerant_pencil(model, best.multiplier) - margin * np.eye(model.instance.n_tx)
+    try:
+        ratio = float(1 / eigh(model.mainlobe_gram, pencil, eigvals_only=True)[-1])
+    except LinAlgError:
+        return 0.0, 0.0
+    proven = is_eigenvalue_bound(model, ratio, best.multiplier)
+    return (ratio, best.multiplier) if proven else (0.0, 0.0)
+
+
+def eigenvalue_bound_db(instance: Instance, positions: Array) -> float:
+    """The same bound in dB; -inf where rounding leaves nothing to prove."""
+    ratio = eigenvalue_bound(radar_model(instance, positions))[0]
+    return float(10 * np.log10(ratio)) if ratio > 0 else -np.inf
+
+
+def _tolerant_pencil(model: Scaled, multiplier: float) -> Array:
+    floor = model.floor * (1 - FEASIBILITY_TOLERANCE) / (1 + FEASIBILITY_TOLERANCE)
+    return model.sidelobe_gram - multiplier * illumination_form(model, floor)
+
+
+def _rounding_margin(model: Scaled, ratio: float, multiplier: float) -> float:
+    mainlobe_size = float(np.trace(model.mainlobe_gram).real)
+    return model.data_error * (model.instance.n_tx + ratio * mainlobe_size + multiplier)
+
+
+def _just_lit(model: Scaled, dark: Array, lit: Array) -> Array:
+    """The combination of two beams on the illumination boundary.
+
+    When the eigenvalue is repeated at the best multiplier, both lie in its eigenspace, and so
+    does the result.
+    """
+    illumination = illumination_form(model, model.floor)
+    dark, lit = (w * np.exp(-1j * np.angle(np.vdot(model.beam, w))) for w in (dark, lit))
+
+    def surplus(share: float) -> float:
+        return _form(illumination, dark + share * (lit - dark))
+
+    share = brentq(surplus, 0, 1, xtol=1e-15, disp=False) if surplus(0) < 0 < surplus(1) else 1.0
+    beam = dark + share * (lit - dark)
+    return beam / np.linalg.norm(beam)
+
+
+def _form(matrix: Array, vector: Array) -> float:
+    return float(np.vdot(vector, matrix @ vector).real)

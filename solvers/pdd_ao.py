@@ -1,0 +1,132 @@
+"""The paper's Algorithm 1: penalty dual decomposition with alternating projected gradients."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.options import PddOptions
+from solvers.pdd_lagrangian import Lagrangian, Point
+from solvers.positions.search import searched_array
+from solvers.problem import Array, Problem, Solution, Status, Task
+from solvers.problem.answers import answer
+from solvers.problem.arrays import named_array, project_positions
+from solvers.problem.clock import Clock
+from solvers.problem.feasibility import restore
+from solvers.problem.islr import decibels
+from solvers.starts import local_start
+
+_MAX_BACKTRACKS = 60
+
+
+def solve(task: Task, options: PddOptions, clock: Clock) -> Solution:
+    with clock.setting_up():
+        model, x = local_start(task, _start_positions(task, options, clock))
+        lagrangian = Lagrangian(model, x, task.problem, options.penalty)
+    point = lagrangian.at(model, x)
+    threshold, status = options.residual_threshold, Status.ITERATION_LIMIT
+    blocks = _Blocks(lagrangian, options, movable=task.positions is None)
+    measure = "ci_margin" if task.problem is Problem.COMM else "islr_db"
+    history: dict[str, list[float]] = {measure: [], "max_violation": [], "penalty": []}
+    for _ in range(options.max_outer):
+        previous = point.objective
+        point = blocks.alternate(lagrangian.at(point.model, point.x), clock)
+        history[measure].append(
+            -point.objective if task.problem is Problem.COMM else decibels(point.objective)
+        )
+        history["max_violation"].append(lagrangian.violation(point))
+        history["penalty"].append(lagrangian.penalty)
+        residual = lagrangian.residual(point)
+        settled = abs(point.objective - previous) <= options.objective_tolerance * abs(previous)
+        if settled and residual <= options.residual_tolerance:
+            status = Status.SOLVED
+            break
+        if clock.expired:
+            status = Status.TIME_LIMIT
+            break
+        if residual <= threshold:
+            lagrangian.multipliers = point.pressure
+            threshold = max(options.threshold_shrink * threshold, options.residual_tolerance)
+        else:
+            lagrangian.penalty *= options.penalty_shrink
+    return answer(
+        point.model,
+        point.x if task.problem is Problem.COMM else restore(point.model, point.x),
+        status,
+        iterations=len(history[measure]),
+        history=history,
+        violation_before_restoring=history["max_violation"][-1],
+    )
+
+
+def _start_positions(task: Task, options: PddOptions, clock: Clock) -> Array:
+    if task.positions is not None:
+        return task.positions
+    if task.start is not None:
+        return task.start.positions
+    if options.start_array == "searched":
+        return searched_array(task, Clock(clock.remaining / 2))
+    return named_array(task.instance, options.start_array)
+
+
+class _Blocks:
+    """The inner loop. Each block's curvature κ is the first guess for its next backtracking."""
+
+    def __init__(self, lagrangian: Lagrangian, options: PddOptions, movable: bool) -> None:
+        self._lagrangian, self._options, self._movable = lagrangian, options, movable
+        self._waveform_curvature = self._position_curvature = 1.0
+
+    def alternate(self, point: Point, clock: Clock) -> Point:
+        stalled = 0
+        for _ in range(self._options.max_inner):
+            before = point.value
+            point = self._update_waveform(point)
+            if self._movable:
+                point = self._update_positions(point)
+            slow = before - point.value <= self._options.inner_tolerance * abs(point.objective)
+            stalled = stalled + 1 if slow else 0
+            if stalled == 3 or clock.expired:
+                break
+        return point
+
+    def _update_waveform(self, point: Point) -> Point:
+        model, gradient = point.model, point.waveform_gradient
+        weight = model.weight[:, None]  # a class's entries count once for each of its members
+
+        def trial(curvature: float) -> tuple[Point, float, float]:
+            x = point.x - gradient / (curvature * weight)
+            x /= np.sqrt(max(model.power(x), 1.0))
+            step = x - point.x
+            return self._lagrangian.at(model, x), np.vdot(gradient, step).real, model.power(step)
+
+        moved, curvature = self._backtrack(point, trial, self._waveform_curvature)
+        # The secant curvature of the step just taken is a far better guess than the last κ.
+        step, change = moved.x - point.x, moved.waveform_gradient - gradient
+        bend = np.vdot(step, change).real
+        self._waveform_curvature = bend / model.power(step) if bend > 0 else curvature / 2
+        return moved
+
+    def _update_positions(self, point: Point) -> Point:
+        model, gradient = point.model, point.position_gradient
+
+        def trial(curvature: float) -> tuple[Point, float, float]:
+            positions = project_positions(model.instance, model.positions - gradient / curvature)
+            step = positions - model.positions
+            return self._lagrangian.at(model.at(positions), point.x), gradient @ step, step @ step
+
+        moved, curvature = self._backtrack(point, trial, self._position_curvature)
+        self._position_curvature = max(0.8 * curvature, 1e-6)
+        return moved
+
+    def _backtrack(
+        self, point: Point, trial: Callable[[float], tuple[Point, float, float]], guess: float
+    ) -> tuple[Point, float]:
+        """Raise κ until the quadratic model bounds Φ and the mainlobe stays above its floor."""
+        curvature = guess
+        for _ in range(_MAX_BACKTRACKS):
+            moved, slope, squared_length = trial(curvature)
+            bound = point.value + slope + curvature / 2 * squared_length
+            rounding = 1e-14 * abs(point.value)
+            if moved.value <= bound + rounding and moved.mainlobe >= self._options.mainlobe_floor:
+                return moved, curvature
+            curvature *= 2
+        return point, guess

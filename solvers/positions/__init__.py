@@ -1,0 +1,1 @@
+"""Searches for antenna positions. They are heuristics and prove nothing."""

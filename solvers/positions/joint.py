@@ -1,0 +1,161 @@
+"""Positions for the ISAC problem: descend on the optimal waveform's ISLR from many arrays."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from solvers.decomposition.polish import Iterate, polish
+from solvers.decomposition.waveform import Waveform, best_waveform, first_waveform, improve
+from solvers.eigen import optimal_beam
+from solvers.element.sweep import Sweeper
+from solvers.positions.comm import thriftiest_arrays
+from solvers.positions.descent import Candidate, descend, distinct, mirrored
+from solvers.positions.radar import Screen, radar_arrays, relocated
+from solvers.problem import Array, Instance
+from solvers.problem.classes import merged_classes
+from solvers.problem.clock import Clock
+from solvers.problem.feasibility import least_ci_power, least_power
+from solvers.problem.islr import constraint_position_gradient, islr, islr_position_gradient
+from solvers.problem.scaled import Scaled
+
+_SAMPLED_CLASSES = 128
+_RADAR_STARTS = 10  # each with its mirror image
+_SCOUTED, _SCOUTS_KEPT = 40, 8
+_ROUNDS = 3
+_FINALISTS = 3
+_CONTENDER = 0.06  # in ln ISLR, about 0.25 dB: what sampling and coarse descent can misjudge
+_COARSE, _FINE = 1e-4, 1e-6
+
+
+def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock) -> Waveform:
+    """The best array and waveform found. Its ISLR is infinite if nothing feasible was found.
+
+    Exploration uses a sample of the classes, so its cost does not grow with the frame.
+    """
+    exploring = Clock(0.7 * clock.remaining)
+    radar = radar_arrays(instance, rng, Clock(0.3 * clock.remaining))
+    classes = merged_classes(instance)
+    full = Scaled(instance, radar[0].positions, classes)
+    explorer = _Explorer(
+        Scaled(instance, full.positions, classes.sample(_SAMPLED_CLASSES, rng)), exploring
+    )
+    explorer.descend_from(_with_mirrors(radar[:_RADAR_STARTS]))
+    explorer.scout(_with_mirrors(radar[_RADAR_STARTS : _RADAR_STARTS + _SCOUTED // 2]))
+    if not explorer.found:
+        thrifty = thriftiest_arrays(instance, rng, exploring)
+        full = full.at(thrifty[0].positions)
+        explorer.descend_from(candidate.positions for candidate in thrifty)
+    screen = Screen(instance)
+    for _ in range(_ROUNDS):
+        leaders = distinct(explorer.found, 0.2, 3)
+        if not leaders or exploring.expired:
+            break
+        parents = np.repeat([leader.positions for leader in leaders], 600, axis=0)
+        explorer.scout(
+            _neighbours(explorer.model, screen, relocated(instance, parents, rng), explorer.best)
+        )
+        if explorer.best > leaders[0].value - 10 * _COARSE:
+            break
+    finalists = distinct(explorer.found, 0.1, _FINALISTS)
+    starts = [c.positions for c in finalists if c.value <= explorer.best + _CONTENDER]
+    designs = [
+        _finish(full.at(start), clock) for start in clock.while_running(starts or [full.positions])
+    ]
+    return min(designs, key=lambda design: design.islr)
+
+
+class _Explorer:
+    """Collects coarse local optima of ln ISLR."""
+
+    def __init__(self, model: Scaled, clock: Clock) -> None:
+        self.model, self._clock = model, clock
+        self.found: list[Candidate] = []
+
+    @property
+    def best(self) -> float:
+        return min((candidate.value for candidate in self.found), default=np.inf)
+
+    def descend_from(self, arrays: Iterable[Array]) -> None:
+        for positions in self._clock.while_running(arrays):
+            self._descend(self._waveform_at(positions))
+
+    def scout(self, arrays: Iterable[Array]) -> None:
+        """Solve at each array, and descend from only the most promising."""
+        scouts = [self._waveform_at(positions) for positions in self._clock.while_running(arrays)]
+        ranked = sorted(filter(None, scouts), key=lambda waveform: waveform.islr)
+        for waveform in self._clock.while_running(ranked[:_SCOUTS_KEPT]):
+            self._descend(waveform)
+
+    def _waveform_at(self, positions: Array) -> Waveform | None:
+        model = self.model.at(positions)
+        radar = optimal_beam(model)
+        if np.log(radar.islr) > self.best or least_power(model).bound > 1:
+            return None
+        sweeper = Sweeper(model, model.gram)
+        return first_waveform(model, sweeper, radar.beam, radar.multiplier, self._clock, _COARSE)
+
+    def _descend(self, waveform: Waveform | None) -> None:
+        if waveform is not None and np.isfinite(waveform.islr):
+            moved = _move_antennas(waveform, _COARSE, self._clock)
+            self.found.append(Candidate(np.log(moved.islr), moved.model.positions))
+
+
+def _neighbours(model: Scaled, screen: Screen, arrays: Array, incumbent: float) -> list[Array]:
+    """Of arrays that radar alone does not rule out, the best for radar and for the users."""
+    hopeful = [c for c in screen.best(arrays, 150, mirror_pairs=False) if c.value < incumbent]
+    cheapest = sorted(
+        hopeful[_SCOUTED // 2 :], key=lambda c: least_ci_power(model.at(c.positions)).bound
+    )
+    return [c.positions for c in hopeful[: _SCOUTED // 2] + cheapest[: _SCOUTED // 2]]
+
+
+def _finish(model: Scaled, clock: Clock) -> Waveform:
+    """Alternate moving the antennas with global sweeps, on the whole frame."""
+    best = best_waveform(model, clock)
+    for _ in range(4):
+        if not np.isfinite(best.islr):
+            break
+        moved = _move_antennas(best, _FINE, clock)
+        best = improve(moved, clock)
+        if best is moved:
+            break
+    return best
+
+
+def _move_antennas(start: Waveform, accuracy: float, clock: Clock) -> Waveform:
+    """Descend on the polished ISLR, whose gradient in the positions is the Lagrangian's."""
+    best = start
+
+    def objective(positions: Array) -> tuple[float, Array]:
+        nonlocal best
+        trial = best
+        if distance := np.abs(positions - best.model.positions).max():
+            model, point = best.model.at(positions), best.point
+            if clock.expired or least_ci_power(model).bound > 1:
+                return np.inf, np.zeros(positions.size)
+            # Carrying diag(â)ᴴx along keeps the beam on target (Proposition 1).
+            carried = point.x * (model.beam / best.model.beam)
+            warm = Iterate(carried, point.row_multipliers, point.price, point.light)
+            barrier = np.clip(distance**2, accuracy, 3e-3)
+            trial = Waveform(model, polish(model, warm, barrier, accuracy, clock, 30))
+            best = min(best, trial, key=lambda waveform: waveform.islr)
+        return float(np.log(trial.islr)), _log_gradient(trial)
+
+    descend(start.model.instance, objective, start.model.positions, 30, 3 * accuracy)
+    return best
+
+
+def _log_gradient(waveform: Waveform) -> Array:
+    model, point = waveform.model, waveform.point
+    here = islr(model, point.x)
+    forces = model.weight[:, None] * point.row_multipliers
+    constraints = constraint_position_gradient(model, point.x, forces, point.light)
+    return (islr_position_gradient(model, point.x, here) - constraints / here.mainlobe) / here.value
+
+
+def _with_mirrors(candidates: list[Candidate]) -> list[Array]:
+    arrays = []
+    for _, positions in candidates:
+        symmetric = np.abs(mirrored(positions) - positions).max() < 0.05
+        arrays += [positions] if symmetric else [positions, mirrored(positions)]
+    return arrays

@@ -1,0 +1,122 @@
+"""The best arrays for radar alone: screen many, breed the best, refine those."""
+
+import numpy as np
+
+from solvers.eigen import optimal_beam, radar_model
+from solvers.positions.descent import Candidate, descend, distinct, mirrored
+from solvers.problem import Array, Instance
+from solvers.problem.arrays import packed_array, random_arrays, spare_rail
+from solvers.problem.clock import Clock
+from solvers.problem.islr import constraint_position_gradient, islr, islr_position_gradient
+from solvers.problem.scaled import angle_weights
+
+_SCREENED = 12_000
+_GENERATIONS, _PARENTS, _CHILDREN = 4, 100, 30
+_REFINED = 150
+_TABLE_STEP = 1 / 64  # wavelengths
+_SAME_BASIN = 0.4  # wavelengths
+
+
+def radar_arrays(instance: Instance, rng: np.random.Generator, clock: Clock) -> list[Candidate]:
+    """Distinct local optima of ln(radar-only ISLR), best first, one of each mirror pair."""
+    screen = Screen(instance)
+    uniform = np.linspace(0, 1, 400)[:, None] * np.linspace(0, spare_rail(instance), instance.n_tx)
+    arrays = np.vstack([packed_array(instance) + uniform, random_arrays(instance, _SCREENED, rng)])
+    pool = screen.best(arrays, _REFINED)
+    for _ in range(_GENERATIONS):
+        if clock.expired:
+            break
+        parents = np.array([candidate.positions for candidate in pool])
+        children = relocated(instance, np.repeat(parents[:_PARENTS], _CHILDREN, axis=0), rng)
+        pool = screen.best(np.vstack([parents, children]), _REFINED)
+    refined = [refine(instance, start.positions, 1e-5) for start in clock.while_running(pool)]
+    best = distinct((Candidate(v, _canonical(d)) for v, d in refined), 0.05, _REFINED)
+    return [refine(instance, best[0].positions, 1e-12), *best[1:]]
+
+
+def refine(instance: Instance, start: Array, tolerance: float) -> Candidate:
+    """Descend on the exact radar-only value, whose gradient is that of its Lagrangian."""
+    model = radar_model(instance, start)
+
+    def objective(positions: Array) -> tuple[float, Array]:
+        moved = model.at(positions)
+        best = optimal_beam(moved)
+        x = np.array([best.beam])
+        here = islr(moved, x)
+        gradient = islr_position_gradient(moved, x, here)
+        if best.multiplier:
+            price = best.multiplier * moved.illumination(x) / here.mainlobe
+            gradient -= constraint_position_gradient(moved, x, np.zeros((1, 0)), price)
+        return float(np.log(best.islr)), gradient / best.islr
+
+    return descend(instance, objective, start, 60, tolerance)
+
+
+def relocated(instance: Instance, arrays: Array, rng: np.random.Generator) -> Array:
+    """Each of `arrays` with one antenna put somewhere else, even beyond either end."""
+    count = len(arrays)
+    moved = arrays.copy()
+    spare = instance.aperture_wavelengths - arrays[:, -1]
+    reach = np.minimum(spare, 2 * arrays[:, -1] / instance.n_tx + instance.n_rx / 2)
+    moved[np.arange(count), rng.integers(instance.n_tx, size=count)] = rng.uniform(
+        -reach, arrays[:, -1] + reach
+    )
+    gaps = np.diff(np.sort(moved, axis=1), axis=1) - instance.min_spacing_wavelengths
+    offsets = np.column_stack([np.zeros(count), np.cumsum(np.maximum(gaps, 0), axis=1)])
+    return packed_array(instance) + np.minimum(offsets, spare_rail(instance))
+
+
+class Screen:
+    """Approximate radar-only values for many arrays at once.
+
+    B_ij depends only on d_i - d_j, so with positions rounded to a fine grid it is a table look-up.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self._instance = instance
+        self._step = max(_TABLE_STEP, instance.aperture_wavelengths / 20_000)
+        slopes, *weights = angle_weights(instance)
+        model = radar_model(instance, packed_array(instance))
+        self._floor = model.floor
+        lags = self._step * np.arange(round(instance.aperture_wavelengths / self._step) + 2)
+        # With the beam's phases divided out, â is the same for every array.
+        half = np.vstack(
+            [
+                np.exp(np.outer(block, slopes - model.beam_slope)) @ np.transpose(weights)
+                for block in np.array_split(lags, 1 + lags.size * slopes.size // 2**21)
+            ]
+        )
+        self._tables = np.vstack([half, half[:0:-1].conj()]).T
+
+    def best(self, arrays: Array, count: int, *, mirror_pairs: bool = True) -> list[Candidate]:
+        """The best `count` from distinct basins. With `mirror_pairs`, mirror images are one."""
+        blocks = np.array_split(arrays, 1 + arrays.size * self._instance.n_tx // 2**19)
+        values = np.concatenate([self.values(block) for block in blocks])
+        order = np.argsort(values)[: 10 * count]
+        ranked = (
+            Candidate(values[i], _canonical(arrays[i]) if mirror_pairs else arrays[i])
+            for i in order
+        )
+        return distinct(ranked, _SAME_BASIN, count)
+
+    def values(self, arrays: Array) -> Array:
+        """ln ISLR of the leading eigenvector, bent toward the target until it is bright enough."""
+        size = self._instance.n_tx
+        index = np.rint(arrays / self._step).astype(int)
+        sidelobe, mainlobe = self._tables[:, index[:, :, None] - index[:, None, :]]
+        iteration = np.linalg.solve(sidelobe + 1e-9 * np.eye(size), mainlobe)
+        beams = iteration.sum(axis=2, keepdims=True)
+        for _ in range(6):
+            beams = iteration @ (beams / np.abs(beams).max(axis=1, keepdims=True))
+        across = beams / beams.mean(axis=1, keepdims=True) - 1
+        allowed = 1 / max(self._floor, 1e-9) - 1
+        spread = (np.abs(across) ** 2).mean(axis=1, keepdims=True)
+        beams = 1 + across * np.sqrt(np.minimum(allowed / (spread + 1e-300), 1))
+        side, main = (
+            (beams.conj() * (g @ beams)).real.sum(axis=(1, 2)) for g in (sidelobe, mainlobe)
+        )
+        return np.log(np.maximum(side, 1e-300) / main)
+
+
+def _canonical(positions: Array) -> Array:
+    return positions if positions.mean() <= positions[-1] / 2 else mirrored(positions)

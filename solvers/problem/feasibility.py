@@ -1,0 +1,147 @@
+"""Proving that no design is feasible, and making a nearly feasible one feasible."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from solvers.problem.instance import Array, Instance
+from solvers.problem.scaled import Scaled, scaled_paths
+from solvers.problem.small_qp import CiProjector
+from solvers.problem.solution import FEASIBILITY_TOLERANCE
+
+_RESTORED = 1e-3 * FEASIBILITY_TOLERANCE
+_ROUNDING = 1e-12
+_MOST_DISCOUNT = 1 - 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class LeastPower:
+    """A proven lower bound on scaled power, with the waveform and CI multipliers behind it."""
+
+    bound: float
+    x: Array
+    multipliers: Array
+
+
+def least_ci_power(model: Scaled, discount: float = 0.0) -> LeastPower:
+    """Minimise ‖x‖² - discount·|âᴴx|² subject to CI, for 0 ≤ discount < 1.
+
+    The bound rests on weak duality alone: for any λ ≥ 0, a point that meets CI has
+    Σλ ≤ Re(Σλg)ᴴx ≤ ‖Σλg‖·‖x‖, in the metric that the discount defines.
+    """
+    stretch = np.eye(model.instance.n_tx) + (1 / np.sqrt(1 - discount) - 1) * np.outer(
+        model.beam.conj(), model.beam
+    )
+    rows = model.rows @ stretch
+    project = CiProjector(rows)
+    point = project(np.zeros_like(rows[:, 0]))
+    total = project.multipliers.sum(axis=1)
+    reach = np.linalg.norm(point, axis=1) + total * row_error(model) / np.sqrt(1 - discount)
+    bound = float(model.weight @ (total / reach) ** 2) * (1 - _ROUNDING)
+    return LeastPower(bound, point @ stretch, 2 * project.multipliers)
+
+
+def least_power(model: Scaled) -> LeastPower:
+    """Bound the power that CI and illumination need together.
+
+    For a discount ν in [0, 1), power ≥ min(‖x‖² - ν|âᴴx|²) + ν·floor; the best ν is searched.
+    """
+
+    def surplus(discount: float) -> float:
+        return model.illumination(least_ci_power(model, discount).x) - model.floor
+
+    plain = least_ci_power(model)
+    if model.illumination(plain.x) >= model.floor:
+        return plain
+    discount = _MOST_DISCOUNT
+    if surplus(discount) > 0:
+        discount = brentq(surplus, 0, discount, xtol=1e-9)
+    found = least_ci_power(model, discount)
+    return LeastPower(found.bound + discount * model.floor, found.x, found.multipliers)
+
+
+def least_power_anywhere(instance: Instance) -> float:
+    """A lower bound on scaled power at any positions, since ‖h‖ ≤ √Nt·Σ|β|."""
+    strongest = np.abs(scaled_paths(instance)[0][:, 0]).sum(axis=1)
+    return float((1 - _ROUNDING) / (instance.n_tx * strongest.min() ** 2))
+
+
+def proves_infeasible(power_bound: float) -> bool:
+    """Whether the bound also rules out designs that use up the referee's tolerance."""
+    return power_bound * (1 - FEASIBILITY_TOLERANCE) ** 2 > 1 + FEASIBILITY_TOLERANCE
+
+
+def row_error(model: Scaled) -> float:
+    """A generous allowance for the norm of the rounding error in any CI row."""
+    instance = model.instance
+    longest_s = max(float(np.abs(user.delays_s).max()) for user in instance.users)
+    relative = model.data_error + 2.0**-47 * (2 * np.pi * instance.bandwidth_hz * longest_s + 1e3)
+    strongest = np.abs(scaled_paths(instance)[0][:, 0]).sum(axis=1).max()
+    return float(relative * strongest * np.sqrt(instance.n_tx) / np.sin(np.pi / instance.psk_order))
+
+
+def restore(model: Scaled, x: Array) -> Array | None:
+    """A feasible full-power waveform close to `x`, or None if none is found."""
+    project = CiProjector(model.rows)
+    if not np.isfinite(x).all() or not x.any() or model.power(project(0 * x)) > 1:
+        return None
+    return next(
+        (
+            restored
+            for start in (lambda: x, lambda: least_power(model).x)
+            if (restored := _restore_from(model, project, start())) is not None
+        ),
+        None,
+    )
+
+
+def beam_start(model: Scaled, beam: Array) -> Array:
+    """`beam` on every class, each turned to the phase that suits its users best."""
+    phases = np.exp(2j * np.pi * np.arange(32) / 32)
+    received = model.rows.conj() @ beam
+    norms = np.linalg.norm(model.rows, axis=2) + 1e-300
+    shortfall = [
+        (np.maximum((1 - (received * phase).real) / norms, 0) ** 2).sum(axis=1) for phase in phases
+    ]
+    return np.outer(phases[np.argmin(shortfall, axis=0)], beam)
+
+
+def _restore_from(model: Scaled, project: CiProjector, x: Array) -> Array | None:
+    for _ in range(30):
+        brighter = _project_all(model, project, x)
+        if model.violation(brighter) <= _RESTORED:
+            return brighter
+        if np.allclose(brighter, x, rtol=0, atol=1e-7):
+            break
+        x = brighter
+    return None
+
+
+def _project_all(model: Scaled, project: CiProjector, x: Array) -> Array:
+    """Project onto CI at full power, fading x toward its part along the beam until it is lit."""
+    along = np.outer(x @ model.beam.conj(), model.beam)
+
+    def faded(share: float) -> Array:
+        return _at_full_power(model, project, x + share * (along - x))
+
+    def surplus(share: float) -> float:
+        return model.illumination(faded(share)) - model.floor
+
+    plain = faded(0.0)
+    if model.illumination(plain) >= model.floor * (1 - _RESTORED):
+        return plain
+    return faded(1.0 if surplus(1.0) <= 0 else brentq(surplus, 0, 1, xtol=1e-13))
+
+
+def _at_full_power(model: Scaled, project: CiProjector, x: Array) -> Array:
+    def excess(scale: float) -> float:
+        return model.power(project(scale * x)) - 1
+
+    high = 1 / np.sqrt(max(model.power(x), 1e-200))
+    for _ in range(20):
+        if excess(high) >= 0:
+            return project(brentq(excess, 0, high, xtol=1e-14 * high) * x)
+        high *= 2
+    stuck = project(x)
+    return stuck / np.sqrt(model.power(stuck))

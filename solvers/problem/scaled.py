@@ -1,0 +1,182 @@
+"""The problem in scaled units, and the change of variables to and from a physical design.
+
+A scaled waveform has shape (classes, n_tx). At full power its mean ‖x_b‖² is 1, every CI row
+reads Re(gᴴx_b) ≥ 1, and illumination reads mean |âᴴx_b|² ≥ `floor` for the unit beam â.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from solvers.problem.classes import Classes
+from solvers.problem.instance import Array, Instance
+from solvers.problem.solution import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled:
+    """An instance at given positions. Quantities are computed when first asked for."""
+
+    instance: Instance
+    positions: Array
+    classes: Classes
+
+    def at(self, positions: Array) -> "Scaled":
+        return Scaled(self.instance, positions, self.classes)
+
+    @property
+    def weight(self) -> Array:
+        return self.classes.weight
+
+    @property
+    def floor(self) -> float:
+        """The share of full power that must lie along the beam, from 0 to 1."""
+        instance = self.instance
+        return min(instance.illumination_w / (instance.n_tx * instance.budget_w), 1.0)
+
+    @cached_property
+    def beam(self) -> Array:
+        """â = a(θ0)/√Nt."""
+        return np.exp(self.beam_slope * self.positions) / np.sqrt(self.instance.n_tx)
+
+    @property
+    def beam_slope(self) -> complex:
+        """∂â_p/∂d_p over â_p."""
+        return complex(_phase_slope(self.instance.target_deg))
+
+    @cached_property
+    def sidelobe_gram(self) -> Array:
+        """B_SL, scaled so that B has a unit diagonal."""
+        return self._gram(angle_weights(self.instance)[1])
+
+    @cached_property
+    def mainlobe_gram(self) -> Array:
+        return self._gram(angle_weights(self.instance)[2])
+
+    @cached_property
+    def gram(self) -> Array:
+        """B = B_SL + B_ML."""
+        return self.sidelobe_gram + self.mainlobe_gram
+
+    @cached_property
+    def gram_slopes(self) -> tuple[Array, Array]:
+        """For B and B_ML, the matrix S with ∂B_ij/∂d_i = S_ij and ∂B_ij/∂d_j = -S_ij."""
+        slopes, sidelobe, mainlobe = angle_weights(self.instance)
+        return self._gram(slopes * (sidelobe + mainlobe)), self._gram(slopes * mainlobe)
+
+    @cached_property
+    def channel(self) -> Array:
+        """(subcarriers, users, n_tx), scaled so that user k must receive hᴴx at least 1 deep."""
+        gains, slopes = scaled_paths(self.instance)
+        return self._sum_paths(gains, slopes)
+
+    @cached_property
+    def rows(self) -> Array:
+        """The CI rows g: (classes, rows, n_tx), two rows a user and one for BPSK."""
+        return self._ci_rows(self.channel)
+
+    @cached_property
+    def row_slopes(self) -> Array:
+        """Each entry of `rows`, differentiated in its own antenna's position."""
+        gains, slopes = scaled_paths(self.instance)
+        return self._ci_rows(self._sum_paths(gains * slopes[:, None], slopes))
+
+    @property
+    def data_error(self) -> float:
+        """A generous relative allowance for rounding in the Gram matrices and the beam."""
+        phase = 2 * np.pi * float(np.abs(self.positions).max())
+        return 2.0**-47 * (8 + phase + np.pi * self.instance.n_rx + self.instance.angles_deg.size)
+
+    def margins(self, x: Array) -> Array:
+        """Re(gᴴx): (classes, rows)."""
+        return np.einsum("cri,ci->cr", self.rows.view(float), x.view(float))
+
+    def power(self, x: Array) -> float:
+        return float(self.weight @ np.einsum("ci,ci->c", x.view(float), x.view(float)))
+
+    def illumination(self, x: Array) -> float:
+        return float(self.weight @ np.abs(x @ self.beam.conj()) ** 2)
+
+    def violation(self, x: Array) -> float:
+        """The worst violation of CI, power and illumination, relative to their thresholds."""
+        dark = 1 - self.illumination(x) / self.floor if self.floor else 0.0
+        return max(1 - self.margins(x).min(initial=1.0), self.power(x) - 1, dark)
+
+    def to_design(self, x: Array) -> Design:
+        elements = x[self.classes.member] * self._to_physical[:, None]
+        return Design(elements.T.reshape(self.instance.shape), self.positions.copy())
+
+    def from_design(self, design: Design) -> Array:
+        """Each class takes the waveform of its first member."""
+        first = np.unique(self.classes.member, return_index=True)[1]
+        elements = design.x.reshape(self.instance.n_tx, -1).T / self._to_physical[:, None]
+        return np.ascontiguousarray(elements[first])
+
+    @property
+    def _to_physical(self) -> Array:
+        instance = self.instance
+        rotation = np.exp(2j * np.pi * instance.symbols[0].ravel() / instance.psk_order)
+        return np.sqrt(instance.max_power_w / instance.n_elements) * rotation
+
+    @cached_property
+    def _steering(self) -> Array:
+        return np.exp(np.outer(self.positions, angle_weights(self.instance)[0]))
+
+    def _gram(self, weights: Array) -> Array:
+        return (self._steering * weights) @ self._steering.conj().T
+
+    def _sum_paths(self, gains: Array, slopes: Array) -> Array:
+        return (gains @ np.exp(slopes[..., None] * self.positions)).swapaxes(0, 1)
+
+    def _ci_rows(self, channel: Array) -> Array:
+        order, symbols = self.instance.psk_order, self.classes.symbols
+        sides = np.ones(1) if order == 2 else 1 + np.array([-1j, 1j]) / np.tan(np.pi / order)
+        aligned = channel[self.classes.subcarrier, : symbols.shape[1]]
+        aligned = aligned * np.exp(2j * np.pi / order * symbols)[..., None]
+        rows = aligned[:, :, None] * sides[:, None]
+        return np.ascontiguousarray(rows.reshape(len(symbols), -1, self.instance.n_tx))
+
+
+@lru_cache(maxsize=4)
+def angle_weights(instance: Instance) -> tuple[Array, Array, Array]:
+    """j2π·sin θ on the grid, and |ρ|² in the sidelobes and the mainlobe, summing to 1 together."""
+    slopes = _phase_slope(instance.angles_deg)
+    offsets = np.outer(_phase_slope(instance.target_deg) - slopes, np.arange(instance.n_rx) / 2)
+    weights = np.abs(np.exp(offsets).sum(axis=1)) ** 2
+    weights /= weights.sum()
+    return slopes, weights * ~instance.in_mainlobe, weights * instance.in_mainlobe
+
+
+@lru_cache(maxsize=4)
+def scaled_paths(instance: Instance) -> tuple[Array, Array]:
+    """Path gains (users, subcarriers, paths) over σ√Γ, and j2π·sin φ (users, paths)."""
+    required_w = 10 ** ((instance.noise_dbm - 30 + instance.qos_db) / 10)
+    scale = np.sqrt(instance.max_power_w / instance.n_elements / required_w)
+    frequencies = np.arange(instance.n_subcarriers) * instance.bandwidth_hz / instance.n_subcarriers
+    most = max(user.gains.size for user in instance.users)
+    gains = np.zeros((instance.n_users, instance.n_subcarriers, most), complex)
+    slopes = np.zeros((instance.n_users, most), complex)
+    for k, user in enumerate(instance.users):
+        delays = np.exp(-2j * np.pi * np.outer(frequencies, user.delays_s))
+        gains[k, :, : user.gains.size] = scale * user.gains * delays
+        slopes[k, : user.gains.size] = _phase_slope(user.angles_deg)
+    return gains, slopes
+
+
+def real_form(matrix: Array) -> Array:
+    """The real matrix that acts on interleaved (re, im) parts as `matrix` acts on complex ones."""
+    real = np.empty((2 * matrix.shape[0], 2 * matrix.shape[1]))
+    real[::2, ::2] = real[1::2, 1::2] = matrix.real
+    real[1::2, ::2], real[::2, 1::2] = matrix.imag, -matrix.imag
+    return real
+
+
+def beam_basis(beam: Array) -> Array:
+    """A unitary matrix whose first column is `beam`, and which moves smoothly with it."""
+    size = beam.size
+    return beam[:, None] * np.exp(2j * np.pi / size * np.outer(np.arange(size), np.arange(size)))
+
+
+def _phase_slope(angles_deg: Array | float) -> Array:
+    return np.asarray(2j * np.pi * np.sin(np.deg2rad(angles_deg)))

@@ -1,0 +1,99 @@
+"""The tiny non-negative quadratic programs that arise once per resource element."""
+
+import math
+
+import numpy as np
+
+from solvers.problem.compiled import helper, kernel
+from solvers.problem.instance import Array
+
+_RIDGE = 1e-13  # keeps dependent rows solvable
+
+
+@helper
+def nonnegative_qp(hessian: Array, linear: Array, point: Array, work: Array, free: Array) -> None:
+    """Minimise ½λᵀHλ - bᵀλ over λ ≥ 0 in place, from the non-negative start `point`.
+
+    An active-set method for positive definite H (n, n). `work` (n + 1, n) and the integer `free`
+    (n,) are scratch space, so that the caller's loop allocates nothing.
+    """
+    size = linear.size
+    count = 0
+    for i in range(size):
+        if point[i] > 0:
+            free[count] = i
+            count += 1
+    for _ in range(6 * size + 6):
+        _solve_free(hessian, linear, work, free, count)
+        step, blocking = 1.0, -1
+        for k in range(count):
+            if work[size, k] <= 0:
+                reach = point[free[k]] / (point[free[k]] - work[size, k] + 1e-300)
+                if reach <= step:
+                    step, blocking = reach, k
+        for k in range(count):
+            point[free[k]] = max(point[free[k]] + step * (work[size, k] - point[free[k]]), 0.0)
+        if blocking >= 0:
+            point[free[blocking]] = 0.0
+            count -= 1
+            free[blocking] = free[count]
+            continue
+        steepest, entering = 1e-11, -1
+        for i in range(size):
+            if point[i] == 0:
+                descent = linear[i]
+                for k in range(count):
+                    descent -= hessian[i, free[k]] * point[free[k]]
+                if descent > steepest:
+                    steepest, entering = descent, i
+        if entering < 0 or count == size:
+            return
+        free[count] = entering
+        count += 1
+
+
+@helper
+def _solve_free(hessian: Array, linear: Array, work: Array, free: Array, count: int) -> None:
+    """Solve on the free variables by Cholesky; the answer goes to the last row of `work`."""
+    last = linear.size
+    for i in range(count):
+        forward = linear[free[i]]
+        pivot = hessian[free[i], free[i]]
+        for j in range(i):
+            entry = hessian[free[i], free[j]]
+            for k in range(j):
+                entry -= work[i, k] * work[j, k]
+            entry *= work[j, j]
+            work[i, j] = entry
+            pivot -= entry * entry
+            forward -= entry * work[last, j]
+        work[i, i] = 1 / math.sqrt(max(pivot, 1e-15 * hessian[free[i], free[i]]))
+        work[last, i] = forward * work[i, i]
+    for i in range(count - 1, -1, -1):
+        for j in range(i + 1, count):
+            work[last, i] -= work[j, i] * work[last, j]
+        work[last, i] *= work[i, i]
+
+
+@kernel("(f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
+def _solve_each(grams: Array, shortfalls: Array, multipliers: Array) -> None:
+    size = shortfalls.shape[1]
+    work, free = np.empty((size + 1, size)), np.empty(size, np.int64)
+    for c in range(len(grams)):
+        nonnegative_qp(grams[c], shortfalls[c], multipliers[c], work, free)
+
+
+class CiProjector:
+    """Projects each class's vector onto {x: Re(gᴴx) ≥ 1} for `rows` g (classes, rows, n_tx)."""
+
+    def __init__(self, rows: Array) -> None:
+        self._rows = np.ascontiguousarray(rows).view(float)
+        grams = self._rows @ self._rows.swapaxes(1, 2)
+        self._grams = grams + np.eye(rows.shape[1]) * (_RIDGE * grams + 1e-100)
+        self.multipliers = np.zeros(rows.shape[:2])
+
+    def __call__(self, x: Array) -> Array:
+        """The projection x + Σ λ·g; λ is left in `multipliers`."""
+        shortfalls = 1 - np.einsum("cri,ci->cr", self._rows, x.view(float))
+        _solve_each(self._grams, shortfalls, self.multipliers)
+        return x + np.einsum("cr,cri->ci", self.multipliers, self._rows).view(complex)

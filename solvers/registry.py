@@ -1,0 +1,129 @@
+"""The built-in solvers by name, and what is done for all of them alike."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib.util import find_spec
+from typing import Any
+
+from pydantic import ValidationError
+
+from solvers.options import (
+    DinkelbachOptions,
+    IpoptOptions,
+    LocalOptions,
+    Options,
+    PddOptions,
+    SdrOptions,
+)
+from solvers.problem import InputError, Problem, Solution, Status, Task
+from solvers.problem.clock import Clock
+
+
+@dataclass(frozen=True)
+class Method:
+    """`module` has `solve(task, options, clock)`. A method that cannot move antennas names the
+    solver whose array it borrows in `positions_from`."""
+
+    module: str
+    options: type[Options]
+    problems: tuple[Problem, ...]
+    positions_from: str | None = None
+
+
+_ALL = tuple(Problem)
+BUILT_IN = {
+    "pdd-ao": Method("solvers.pdd_ao", PddOptions, _ALL),
+    "dinkelbach-socp": Method("solvers.dinkelbach", DinkelbachOptions, _ALL, "pdd-ao"),
+    "eigen": Method("solvers.radar_only", Options, (Problem.RADAR,)),
+    "sdr": Method("solvers.sdr", SdrOptions, (Problem.RADAR,), "eigen"),
+    "decomposition": Method("solvers.decomposition.solver", Options, _ALL),
+    "ipopt": Method("solvers.ipopt", IpoptOptions, (Problem.ISAC, Problem.RADAR), "pdd-ao"),
+    "zf": Method("solvers.zero_forcing", Options, (Problem.ISAC,)),
+}
+
+
+def checked_options(name: str, given: Mapping[str, Any]) -> Options:
+    """The options of a built-in solver with defaults filled in, or an InputError."""
+    if name not in BUILT_IN:
+        raise InputError(f"unknown solver {name!r}: the built-in ones are {', '.join(BUILT_IN)}")
+    known = BUILT_IN[name].options
+    try:
+        options = known.model_validate(given)
+    except ValidationError as error:
+        first = error.errors()[0]
+        reason = first["msg"].lower()
+        if first["type"] == "extra_forbidden":
+            reason = f"unknown; the options are {', '.join(known.model_fields)}"
+        raise InputError(f"{name} option {first['loc'][0]}: {reason}") from None
+    for other in (options.positions_from, _start_from(options)):
+        if other is not None:
+            checked_options(other, {})
+    return options
+
+
+def why_skipped(name: str, problem: Problem) -> str | None:
+    """Why this built-in solver cannot take this problem, if it cannot."""
+    problems = BUILT_IN[name].problems
+    if problem not in problems:
+        return f"{name} does not solve the {problem} problem; choose --problem {' or '.join(problems)}."
+    if name == "ipopt" and find_spec("casadi") is None:
+        return 'ipopt needs CasADi: run pip install ".[ipopt]" in the isac-crossval checkout.'
+    return None
+
+
+def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) -> Solution:
+    """Run a built-in solver. Loading it, and any solver it builds on, counts as set-up."""
+    options = checked_options(name, given or {})
+    if reason := why_skipped(name, task.problem):
+        return Solution(Status.SKIPPED, message=reason)
+    clock = Clock(task.time_limit_s)
+    solution = _run(BUILT_IN[name], task, options, clock)
+    solving = clock.elapsed - clock.setup_seconds
+    return replace(solution, setup_seconds=clock.setup_seconds, solve_seconds=solving)
+
+
+def _run(method: Method, task: Task, options: Options, clock: Clock) -> Solution:
+    notes = []
+    with clock.setting_up():
+        module = importlib.import_module(method.module)
+        if proof := _proven_infeasible(task):
+            return proof
+        if starter := _start_from(options):
+            first = _earlier(starter, task, clock)
+            if first.design is None:
+                return replace(first, message=f"{starter} gave no start. {first.message}")
+            task = replace(task, start=first.design)
+            notes.append(f"Started from the design of {starter}.")
+        if task.positions is None and (lender := options.positions_from or method.positions_from):
+            array = None if options.positions_from else task.start
+            if array is None:
+                first = _earlier(lender, task, clock)
+                if first.design is None:
+                    return replace(first, message=f"{lender} gave no array. {first.message}")
+                array = first.design
+                notes.append(f"Antennas held at the final positions of {lender}.")
+            else:
+                notes.append("Antennas held at the positions of the start.")
+            task = replace(task, positions=array.positions)
+    solution: Solution = module.solve(task, options, clock)
+    return replace(solution, message=" ".join([*notes, solution.message]).strip())
+
+
+def _start_from(options: Options) -> str | None:
+    return options.start_from if isinstance(options, LocalOptions) else None
+
+
+def _earlier(name: str, task: Task, clock: Clock) -> Solution:
+    """Another solver's answer, to the same problem if it takes it, in half the time left."""
+    problems = BUILT_IN[name].problems
+    problem = task.problem if task.problem in problems else problems[0]
+    return run_built_in(name, replace(task, problem=problem, time_limit_s=clock.remaining / 2))
+
+
+def _proven_infeasible(task: Task) -> Solution | None:
+    from solvers.problem.answers import infeasibility_proof
+
+    return (
+        infeasibility_proof(task.instance, task.positions) if task.problem is Problem.ISAC else None
+    )

@@ -1,0 +1,57 @@
+"""The radar-only problem as a semidefinite program in W = wwᴴ, with beam recovery."""
+
+import cvxpy as cp
+import numpy as np
+
+from solvers.conic import solve_conic
+from solvers.eigen import illumination_form, radar_model
+from solvers.options import SdrOptions
+from solvers.problem import Array, Solution, Status, Task
+from solvers.problem.clock import Clock
+from solvers.problem.feasibility import restore
+from solvers.problem.islr import decibels, islr
+from solvers.problem.scaled import Scaled, real_form
+
+
+def solve(task: Task, options: SdrOptions, clock: Clock) -> Solution:
+    assert task.positions is not None
+    with clock.setting_up():
+        model = radar_model(task.instance, task.positions)
+        # Real and imaginary parts are stacked, because CVXPY drops small real parts of constants.
+        lifted = cp.Variable((2 * task.instance.n_tx,) * 2, PSD=True)
+
+        def form(matrix: Array) -> cp.Expression:
+            return cp.sum(cp.multiply(real_form(matrix), lifted))
+
+        problem = cp.Problem(
+            cp.Minimize(form(model.sidelobe_gram)),
+            [form(model.mainlobe_gram) == 1, form(illumination_form(model, model.floor)) >= 0],
+        )
+    if not solve_conic(problem, options.backend, 1e-9, clock):
+        return Solution(Status.NO_FEASIBLE_DESIGN, message=f"The SDP ended as {problem.status}.")
+    x = restore(model, np.array([_recover_beam(np.asarray(lifted.value), model)]))
+    if x is None:
+        return Solution(Status.NO_FEASIBLE_DESIGN)
+    return Solution(Status.SOLVED, model.to_design(x), claimed_islr_db=decibels(problem.value))
+
+
+def _recover_beam(lifted: Array, model: Scaled) -> Array:
+    """W·â, the compression of Theorem 2.
+
+    It lies in the range of W, where every vector attains the optimal Lagrangian, and is at least
+    as bright as W. If that is too bright for complementary slackness, it is turned back toward
+    the rest of the range until illumination binds.
+    """
+    values, vectors = np.linalg.eigh(lifted)
+    kept = values > 1e-6 * values[-1]
+    factors = np.ascontiguousarray((vectors[:, kept] * np.sqrt(values[kept])).T).view(complex)
+    bright = (factors.conj() @ model.beam) @ factors
+    bright /= np.vdot(model.beam, bright)
+    dark = factors - np.outer(factors @ model.beam.conj(), bright)
+    spare = dark[np.linalg.norm(dark, axis=1).argmax()]
+    beams = [bright]
+    if model.floor > 0 and np.linalg.norm(spare) > 1e-3 * np.sqrt(values[-1]):
+        quadratic = [np.vdot(spare, spare), 2 * np.vdot(bright, spare), np.vdot(bright, bright)]
+        roots = np.roots(np.real(quadratic) - [0, 0, 1 / model.floor])
+        beams += [bright + root.real * spare for root in roots]
+    return min(beams, key=lambda beam: islr(model, np.array([beam])).value)
