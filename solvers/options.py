@@ -28,7 +28,7 @@ class PddOptions(LocalOptions):
     penalty_shrink: float = Field(0.6, gt=0, lt=1)
     threshold_shrink: float = Field(0.8, gt=0, lt=1)
     max_outer: int = Field(80, ge=1)
-    max_inner: int = Field(100, ge=1)
+    max_inner: int = Field(300, ge=1)
     inner_tolerance: float = Field(1e-7, ge=0)
     residual_tolerance: float = Field(1e-4, ge=0)
     objective_tolerance: float = Field(2e-5, ge=0)

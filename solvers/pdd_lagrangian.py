@@ -13,12 +13,14 @@ class Lagrangian:
     """Holds ϱ and λ. The margins ψ list every CI row and, last, illumination.
 
     Each CI margin is divided by its user's typical row norm and the squares are averaged over the
-    frame, so that one ϱ suits any path loss and frame size.
+    frame, so that one ϱ suits any path loss and frame size. Illumination is relative to its floor;
+    a weaker penalty lets the waveform fade to zero, which costs the ISLR nothing.
     """
 
     def __init__(self, model: Scaled, x: Array, problem: Problem, penalty: float) -> None:
         self.problem = problem
         self.row_scale = np.sqrt(model.weight @ (np.abs(model.rows) ** 2).sum(axis=2))
+        self.light_scale = max(model.floor, 0.05)
         self.shares = np.append(np.repeat(model.weight, self.row_scale.size), 1.0)
         self.multipliers = np.zeros(self.shares.size)
         # ϱ is given relative to the objective's size.
@@ -50,7 +52,7 @@ class Point:
         else:
             self._islr, level = islr(model, x), 1.0
             self.objective, self.mainlobe = self._islr.value, self._islr.mainlobe
-            lit = np.vdot(model.beam, self._islr.mean).real - model.floor
+            lit = (np.vdot(model.beam, self._islr.mean).real - model.floor) / lagrangian.light_scale
         slack = np.append((margins - level) / lagrangian.row_scale, lit)
         self.pressure = np.maximum(lagrangian.multipliers - slack / lagrangian.penalty, 0)
         self.value = self.objective + lagrangian.penalty / 2 * lagrangian.shares @ self.pressure**2
@@ -61,17 +63,21 @@ class Point:
         model = self.model
         gradient = -np.einsum("cr,cri->ci", self._row_forces, model.rows.view(float)).view(complex)
         if self.pressure[-1] > 0:
-            along = 2 * self.pressure[-1] * model.weight * (self.x @ model.beam.conj())
+            along = 2 * self._light_force * model.weight * (self.x @ model.beam.conj())
             gradient -= np.outer(along, model.beam)
         return gradient if self._islr is None else gradient + self._islr.gradient
 
     @cached_property
     def position_gradient(self) -> Array:
         model, x = self.model, self.x
-        gradient = -constraint_position_gradient(model, x, self._row_forces, self.pressure[-1])
+        gradient = -constraint_position_gradient(model, x, self._row_forces, self._light_force)
         if self._islr is None:
             return gradient
         return gradient + islr_position_gradient(model, x, self._islr)
+
+    @property
+    def _light_force(self) -> float:
+        return self.pressure[-1] / self._lagrangian.light_scale
 
     @cached_property
     def _row_forces(self) -> Array:

@@ -100,7 +100,7 @@ class UserEntry(Section):
 
 class Scenario(Section):
     version: Whole = Field(SCENARIO_VERSION, ge=1)
-    seed: Whole = Field(0, ge=0, lt=2**63)
+    seed: Whole = Field(0, ge=0, lt=2**53)
     array: ArraySection = ArraySection.model_validate({})
     ofdm: OfdmSection = OfdmSection.model_validate({})
     sensing: SensingSection = SensingSection.model_validate({})

@@ -86,7 +86,9 @@ def factor_blocks(
                     hessian[i, j] += stiffness[c, a] * normals[c, a, i] * normals[c, a, j]
         factor, shift = factors[c], damping
         while not _cholesky(hessian, shift, factor) and shift < 1e30:
-            shift = max(4 * shift, 1e-4)
+            shift = max(3 * shift, 1e-4)
+        if shift > damping:  # barely definite would mean a huge step
+            _cholesky(hessian, 2 * shift, factor)
 
         block = columns[c]
         for i in range(size):

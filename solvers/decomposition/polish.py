@@ -14,8 +14,9 @@ from solvers.problem.clock import Clock
 from solvers.problem.scaled import Scaled, beam_basis, real_form
 
 _POWER, _LIGHT = -2, -1  # the last two constraints; the CI rows come before them
-_LONGEST_STEP = 1.0
-_MERIT_PENALTY = 1.0
+_LONGEST_STEP = 0.3
+_MERIT_PENALTY = 5.0
+_DAMPING = 100.0  # times the barrier: nearly flat blocks wait until the others have settled
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +58,15 @@ def polish(
         floor = accuracy * point.sidelobes
         target = max(gap * np.clip(2 * (1 - length) ** 2, 0.05, 0.8), floor)
         step, slack_step, dual_step = problem.newton(
-            point, slack, duals, target, damping * point.sidelobes
+            point, slack, duals, target, damping * point.sidelobes + _DAMPING * target
         )
-        longest = min(_reach(slack, slack_step), _LONGEST_STEP / max(np.abs(step).max(), 1e-300))
+        # Each class is shortened on its own, so that one far from its optimum holds back no other.
+        shares = np.minimum(
+            problem.class_reach(slack, slack_step),
+            _LONGEST_STEP / (np.abs(step).max(axis=1) + 1e-300),
+        )
+        step, slack_step = step * shares[:, None], slack_step * problem.for_constraints(shares)
+        longest = _reach(slack, slack_step).min()
         merit = _Merit(problem, point, np.maximum(duals + dual_step, 0), target)
         before, length = merit(point, slack), longest
         for _ in range(8):
@@ -70,7 +77,11 @@ def polish(
         damping = max(damping / 4, 1e-9) if length == longest else 10 * max(damping, 1e-4)
         change = abs(moved.islr / point.islr - 1)
         point, slack = moved, slack + length * slack_step
-        duals = np.maximum(duals + max(_reach(duals, dual_step), length) * dual_step, 0.01 * duals)
+        duals = np.maximum(
+            duals + dual_step * problem.for_constraints(problem.class_reach(duals, dual_step)),
+            0.1 * duals * min(1, target / gap),
+        )
+        length *= model.weight @ shares
         # Curvature moves the margins off their slacks; adopt the margins wherever that is safe.
         slack = np.where(point.margins > slack / 2, point.margins, slack)
         converged = (
@@ -134,6 +145,12 @@ class _Problem:
 
     def by_row(self, values: Array) -> Array:
         return values[:_POWER].reshape(self.row_norms.shape)
+
+    def class_reach(self, values: Array, step: Array) -> Array:
+        return self.by_row(_reach(values, step)).min(axis=1)
+
+    def for_constraints(self, per_class: Array) -> Array:
+        return np.append(np.repeat(per_class, self.row_norms.shape[1]), [1.0, 1.0])
 
     def point_at(self, x: Array) -> _Point:
         coordinates = x @ self._basis.conj()
@@ -241,6 +258,7 @@ class _Merit:
     """An augmented Lagrangian, which unlike an exact penalty accepts full steps near the end."""
 
     def __init__(self, problem: _Problem, origin: _Point, duals: Array, barrier: float) -> None:
+        self._penalty = origin.sidelobes + _MERIT_PENALTY * (duals[_POWER] + duals[_LIGHT])
         self._shares, self._origin, self._duals, self._barrier = (
             problem.shares,
             origin,
@@ -250,7 +268,7 @@ class _Merit:
 
     def __call__(self, point: _Point, slack: Array) -> float:
         miss = point.margins - slack
-        terms = miss * (_MERIT_PENALTY * self._origin.sidelobes * miss - self._duals)
+        terms = miss * (self._penalty * miss - self._duals)
         return point.islr * self._origin.mainlobe + self._shares @ (
             terms - self._barrier * np.log(slack)
         )
@@ -262,6 +280,6 @@ def _centred(margins: Array, duals: Array, barrier: float) -> tuple[Array, Array
     return slack, np.maximum(duals, barrier / slack)
 
 
-def _reach(values: Array, step: Array) -> float:
-    """The longest step, up to 1, that keeps `values` positive."""
-    return 1 / max(float((-step / values).max()) / 0.995, 1.0)
+def _reach(values: Array, step: Array) -> Array:
+    """For each of `values`, the longest step up to 1 that keeps it positive."""
+    return 1 / np.maximum(-step / (0.995 * values), 1.0)

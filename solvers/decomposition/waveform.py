@@ -14,11 +14,12 @@ from solvers.problem.feasibility import beam_start, restore
 from solvers.problem.islr import correlations, islr
 from solvers.problem.scaled import Scaled
 
-_SEARCH_SWEEPS, _SEARCH_CELLS = 4, 40
+_SEARCH_SWEEPS, _SEARCH_CELLS = 4, 60
 _COARSE = 3e-2  # of the sidelobe energy
 _ACCURACY = 1e-6
 _NEGLIGIBLE = 1e-4  # a relative gain in ISLR; about 0.0004 dB
 _CONTENDER = 0.02  # the most that `improve` usually gains
+_PATIENT_STEPS = 200
 _MAX_ROUNDS = 30
 _MAX_FAILED_MOVES = 5
 
@@ -61,12 +62,14 @@ def first_waveform(
 ) -> Waveform:
     """The local optimum that the multiplier search reaches from one beam."""
     start = search_multipliers(model, sweeper, beam, light)
-    found = Waveform(model, polish(model, start, 1e-3, accuracy, clock))
+    found = Waveform(model, polish(model, start, 2e-3, accuracy, clock))
     if found.point.converged or (x := restore(model, start.x)) is None:
         return found
-    # Very tight problems can defeat an infeasible start.
-    again = polish(model, Iterate(x, 0 * start.row_multipliers, 0.0, 0.0), 1e-2, accuracy, clock)
-    return min(found, Waveform(model, again), key=lambda waveform: waveform.islr)
+    # Very tight problems can defeat a start near the boundary; come from well inside instead.
+    feasible = Iterate(x, 0 * start.row_multipliers, 0.0, 0.0)
+    again = polish(model, feasible, 0.1, accuracy, clock, _PATIENT_STEPS)
+    unmoved = polish(model, feasible, accuracy, accuracy, clock, 0)
+    return min((found, Waveform(model, again), Waveform(model, unmoved)), key=lambda w: w.islr)
 
 
 def search_multipliers(model: Scaled, sweeper: Sweeper, beam: Array, light: float) -> Iterate:
@@ -154,12 +157,23 @@ def _pull(model: Scaled, ratio: float, mean: Array, light: float) -> Array:
 
 
 def _rival_beams(model: Scaled, multiplier: float, incumbent: float) -> list[Array]:
-    """Other eigenvectors whose radar-only ratio is below the incumbent, mixed with the best."""
+    """The best eigenvector mixed with others that are cheap enough to open another basin.
+
+    A mixture's radar-only ratio is the mean of the two, weighted by mainlobe energy.
+    """
     ratios, beams = eigen_beams(model, multiplier)
     beams = beams * np.exp(-1j * np.angle(model.beam.conj() @ beams))
-    return [
-        (beams[:, 0] + turn * beams[:, i]) / np.linalg.norm(beams[:, 0] + turn * beams[:, i])
-        for i in range(1, min(len(ratios), 3))
-        if ratios[i] < incumbent
-        for turn in (1.5, 1.5j, -1.5, -1.5j)
-    ]
+    rivals = []
+    for i in range(1, min(len(ratios), 3)):
+        extra = ratios[i] - ratios[0]
+        affordable = (incumbent - ratios[0]) / max(extra, 1e-12)
+        if ratios[i] < 1e6 and (
+            affordable > 0.25 or (affordable > 0.05 and extra < 0.1 * (1 + ratios[0]))
+        ):
+            pair, share = beams[:, [0, i]], min(affordable, 0.7)
+            pair = pair / np.sqrt((pair.conj() * (model.mainlobe_gram @ pair)).real.sum(axis=0))
+            mixed = [
+                pair @ [np.sqrt(1 - share), turn * np.sqrt(share)] for turn in (1, 1j, -1, -1j)
+            ]
+            rivals += [beam / np.linalg.norm(beam) for beam in mixed]
+    return rivals

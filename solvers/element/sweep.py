@@ -1,6 +1,9 @@
 """One pass of the per-element search over every class of a frame."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from solvers.problem.feasibility import row_error
 from solvers.problem.scaled import Scaled, beam_basis
 
 LEAST_PRICE = 1e-7  # a positive μ keeps every QP strictly convex
+_FEWEST_PER_THREAD = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +49,13 @@ class Sweeper:
         self._threshold = 1 - slack if tolerant else 1.0
 
     def __call__(
-        self, y: Array, price: float, tolerance: float, guess: Array, max_cells: int = 2000
+        self,
+        y: Array,
+        price: float,
+        tolerance: float,
+        guess: Array,
+        max_cells: int = 2000,
+        threads: int = 1,
     ) -> Sweep:
         """Search until each bound is within `tolerance` of its best cost, or `max_cells` is spent.
 
@@ -53,16 +63,24 @@ class Sweeper:
         """
         if not price >= LEAST_PRICE:
             raise ValueError(f"the price of power must be at least {LEAST_PRICE:g}")
-        lower, value, x, multipliers = search_classes(
-            self._diagonal,
-            self._column,
-            self._basis.conj().T @ y,
-            price,
-            self._threshold,
-            self._rows,
-            self._radius,
-            tolerance,
-            max_cells,
-            guess @ self._basis[:, 0].conj(),
-        )
+        pull, along = self._basis.conj().T @ y, guess @ self._basis[:, 0].conj()
+        cost = (self._diagonal, self._column, pull, price, self._threshold)
+
+        def search(part: slice) -> tuple[Array, ...]:
+            rows = self._rows[part]
+            return search_classes(*cost, rows, self._radius, tolerance, max_cells, along[part])
+
+        size = max(-(-len(along) // threads), _FEWEST_PER_THREAD)
+        others = [
+            _pool(os.getpid()).submit(search, slice(first, first + size))
+            for first in range(size, len(along), size)
+        ]
+        parts = [search(slice(size)), *(other.result() for other in others)]
+        lower, value, x, multipliers = map(np.concatenate, zip(*parts, strict=True))
         return Sweep(lower, value, x @ self._basis.T, multipliers)
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    """One for each process, since threads do not survive a fork."""
+    return ThreadPoolExecutor()

@@ -1,0 +1,45 @@
+"""What a certificate consists of."""
+
+from dataclasses import dataclass
+
+from solvers.problem import Array, Instance
+
+LEAF = -1
+JENSEN = 0  # the index, in a leaf, of the inequality T' ≥ Σ J_i·|s_i|²; cuts count from 1
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """A proof that T' ≥ (1 + ISLR)·‖s‖² for every feasible design, where s = Fᴴz̄ ∈ ℂᵏ.
+
+    `directions` is F (n_tx, k), `jensen` is J (k,), and `cap` is the greatest 1 + ISLR that T'
+    was built for. Cut j states T' ≥ 2Re(m_jᴴs) + offset_j, with m_j in `centres` (cuts, 2k) as
+    interleaved real parts, (μ, ν) in `multipliers` (cuts, 2), and the accuracy that it was
+    proven to in `tolerances`. `tree` lists boxes depth first, lower half first: the axis that is
+    halved, or LEAF. Each leaf has a row of `leaf_cuts` and of non-negative `leaf_weights`.
+    """
+
+    directions: Array
+    jensen: Array
+    cap: float
+    centres: Array
+    multipliers: Array
+    offsets: Array
+    tolerances: Array
+    tree: Array
+    leaf_cuts: Array
+    leaf_weights: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """A proof that no feasible design at `positions` has a linear ISLR below `islr`.
+
+    Without a `cover` it is the eigenvalue bound, with illumination multiplier `multiplier`.
+    """
+
+    instance: Instance
+    positions: Array
+    islr: float
+    multiplier: float = 0.0
+    cover: Cover | None = None
