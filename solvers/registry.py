@@ -72,6 +72,13 @@ def why_skipped(name: str, problem: Problem) -> str | None:
     return None
 
 
+def load_built_in(name: str) -> None:
+    """Import a solver and compile its kernels ahead of time, if it can run here at all."""
+    if not why_skipped(name, BUILT_IN[name].problems[0]):
+        importlib.import_module("solvers.pdd_ao")  # any solver may start from it; it loads most
+        importlib.import_module(BUILT_IN[name].module)
+
+
 def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) -> Solution:
     """Run a built-in solver. Loading it, and any solver it builds on, counts as set-up."""
     options = checked_options(name, given or {})

@@ -1,14 +1,14 @@
 """What every command shares: options, JSON output and exit codes."""
 
 import json
-import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 from rich.console import Console
 
+from crossval.files.keys import plain
 from solvers.problem import Problem
 
 EXIT_FINDING = 1
@@ -22,25 +22,32 @@ PositionsOption = Annotated[
     str,
     typer.Option(help="dense, sparse, random, virtual, movable, or wavelengths such as 0,3,6."),
 ]
+JobsOption = Annotated[int | None, typer.Option(help="Worker processes; one a core by default.")]
+GapOption = Annotated[float, typer.Option("--gap-db", help="The gap to prove, in dB.")]
+TimeLimitOption = Annotated[float, typer.Option("--time-limit", help="In seconds.")]
+ScenarioArgument = Annotated[
+    Path | None, typer.Argument(help="TOML, JSON or .mat; the paper's Table I if left out.")
+]
 
 
-def console(*, stderr: bool = False) -> Console:
+def console() -> Console:
     """A console that prints users' names and messages as they are."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    return Console(markup=False, highlight=False, emoji=False)
 
 
 def print_json(content: Mapping[str, Any]) -> None:
     """Print strict JSON: NaN and infinity become null."""
-    print(json.dumps(_plain(content), allow_nan=False))
+    print(json.dumps(plain(content), allow_nan=False))
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, int | str) else str(value)
+def say(text: str) -> None:
+    console().print(text, soft_wrap=True)
+
+
+def print_fields(fields: Mapping[str, Any]) -> None:
+    """Aligned names and values, leaving out what does not apply."""
+    shown = {name: value for name, value in fields.items() if plain(value) not in (None, "")}
+    for name, value in shown.items():
+        say(
+            f"  {name:<{max(map(len, shown))}}  {f'{value:.6g}' if isinstance(value, float) else value}"
+        )

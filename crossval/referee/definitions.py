@@ -7,6 +7,11 @@ import numpy as np
 from solvers.problem import Array, Design, Instance
 
 _SAMPLES_AT_ONCE = 2**21
+SPEED_OF_LIGHT = 299_792_458.0
+
+
+def wavelength_m(instance: Instance) -> float:
+    return SPEED_OF_LIGHT / instance.carrier_hz
 
 
 def steering(positions: Array, angles_deg: Array | float) -> Array:

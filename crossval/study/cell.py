@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from crossval.referee.assessment import Assessment, assess, checked_design
+from solvers.eigen import eigenvalue_bound_db
 from solvers.problem import (
     FEASIBILITY_TOLERANCE,
     Design,
@@ -19,6 +21,7 @@ from solvers.problem import (
     Task,
 )
 from solvers.problem.arrays import resolve_positions
+from solvers.registry import BUILT_IN
 
 DEFAULT_TIME_LIMIT_S = 600.0
 # Built-in solvers are asked to stop early enough to hand back a design before they are killed.
@@ -29,7 +32,7 @@ _SOFT_SHARE = 0.8
 class Cell:
     """`array` is a name or a list such as "0,3,6". `label` names the row's solver if not empty.
 
-    `tags` become columns of the results table, such as swept keys; they never affect the result.
+    A plug-in is looked for from `folder`. `tags` become columns of the results table, such as swept keys; they never affect the result.
     """
 
     instance: Instance
@@ -41,11 +44,21 @@ class Cell:
     time_limit_s: float = DEFAULT_TIME_LIMIT_S
     label: str = ""
     tags: Mapping[str, Any] = field(default_factory=dict)
+    folder: Path = field(default_factory=Path.cwd)
+    start: Design | None = None
 
     def task(self) -> Task:
         positions = resolve_positions(self.instance, self.array)
         limit = _SOFT_SHARE * self.time_limit_s
-        return Task(self.instance, positions, self.problem, self.seed, limit)
+        return Task(self.instance, positions, self.problem, self.seed, limit, self.start)
+
+    @property
+    def moves_antennas(self) -> bool:
+        """False also for a solver that only borrows another's array."""
+        borrows = self.solver in BUILT_IN and (
+            self.options.get("positions_from") or BUILT_IN[self.solver].positions_from
+        )
+        return self.array == "movable" and not borrows
 
     def identity(self) -> dict[str, Any]:
         """The columns that say which cell a row belongs to."""
@@ -73,8 +86,6 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
     `lower_bound_db` is the proven eigenvalue bound at the design's own positions. `gap_db` is
     given for feasible designs only.
     """
-    from solvers.eigen import eigenvalue_bound_db
-
     status, message, design = solution.status, solution.message, solution.design
     scores: dict[str, Any] = {f.name: math.nan for f in fields(Assessment)} | {"feasible": False}
     bound_db = math.nan
@@ -91,9 +102,11 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
     row = {
         "status": str(status),
         **scores,
-        "kkt_residual": free if cell.task().positions is None else held,
+        "objective_db": _objective_db(scores, cell.problem),
+        "kkt_residual": free if cell.moves_antennas else held,
         "kkt_residual_waveform": held,
         "lower_bound_db": bound_db,
+        "eigenvalue_bound_db": bound_db,
         "gap_db": scores["islr_db"] - bound_db if scores["feasible"] else math.nan,
         "verdict": _verdict(status, design, scores["feasible"]),
         "claimed_success": status.claims_success,
@@ -103,6 +116,7 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "iterations": int(solution.iterations),
         "setup_seconds": solution.setup_seconds,
         "solve_seconds": solution.solve_seconds,
+        "time_limit_s": float(cell.time_limit_s),
         "positions": "" if design is None else " ".join(f"{d:.9g}" for d in design.positions),
         "message": message or ("" if status is Status.SOLVED else status.advice),
     }
@@ -115,6 +129,13 @@ def _checked(cell: Cell, design: Design) -> Design:
     if fixed is not None and np.abs(design.positions - fixed).max() > FEASIBILITY_TOLERANCE:
         raise InputError("the solver moved the antennas of a fixed array")
     return design
+
+
+def _objective_db(scores: dict[str, Any], problem: Problem) -> float:
+    """What the problem minimises: the ISLR, or -20·log10(CI margin) for Comm-only."""
+    if problem is not Problem.COMM:
+        return scores["islr_db"]
+    return -20 * math.log10(scores["ci_margin"]) if scores["ci_margin"] > 0 else math.nan
 
 
 def _verdict(status: Status, design: Design | None, feasible: bool) -> str:

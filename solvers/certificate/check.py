@@ -1,12 +1,12 @@
 """Re-checking a certificate. Nothing here searches for centres, multipliers, weights or boxes."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
-from solvers.certificate.record import JENSEN, LEAF, Certificate, Cover
+from solvers.certificate.record import JENSEN, LEAF, Certificate, CertificateError, Cover
 from solvers.certificate.reduction import Reduction
 from solvers.eigen import is_eigenvalue_bound
 from solvers.problem import Array
@@ -17,11 +17,7 @@ _ROUNDING = 1e-12
 _LEAVES_AT_ONCE = 50_000
 
 
-class CertificateError(Exception):
-    """The certificate does not prove what it states."""
-
-
-def check(certificate: Certificate, progress: Callable[[int, int], None] | None = None) -> None:
+def check(certificate: Certificate, threads: int, progress: Callable[[str], None]) -> None:
     """Raise CertificateError unless every step of the proof holds."""
     instance, cover = certificate.instance, certificate.cover
     model = Scaled(instance, certificate.positions, merged_classes(instance))
@@ -32,13 +28,12 @@ def check(certificate: Certificate, progress: Callable[[int, int], None] | None 
     try:
         reduction = Reduction(model, cover.directions, cover.jensen, cover.cap)
         check_boxes(cover, reduction.reach, 1 + certificate.islr)
-        with ThreadPoolExecutor(os.cpu_count()) as pool:
-            count = len(cover.offsets)
-            for done, _ in enumerate(
-                pool.map(lambda j: _check_cut(reduction, cover, j), range(count))
-            ):
-                if progress:
-                    progress(done + 1, count)
+        count, pool = len(cover.offsets), ThreadPoolExecutor(threads)
+        try:
+            for done, _ in enumerate(pool.map(partial(_check_cut, reduction, cover), range(count))):
+                progress(f"Proved {done + 1} of {count} cuts")
+        finally:
+            pool.shutdown(cancel_futures=True)
     except (ArithmeticError, ValueError) as error:
         raise CertificateError(str(error)) from None
 

@@ -38,6 +38,12 @@ class Progress:
     directions: int
     cuts: int
 
+    def __str__(self) -> str:
+        return (
+            f"Gap {self.upper_db - self.lower_bound_db:.3f} dB; proving "
+            f"{self.upper_db - self.level_db:.3f} dB with {self.directions} directions, {self.cuts} cuts"
+        )
+
 
 class Prover:
     """`certificate` is always the best proof so far, and `design` any better design met."""

@@ -1,11 +1,16 @@
 """What a certificate consists of."""
 
+import math
 from dataclasses import dataclass
 
 from solvers.problem import Array, Instance
 
 LEAF = -1
 JENSEN = 0  # the index, in a leaf, of the inequality T' ≥ Σ J_i·|s_i|²; cuts count from 1
+
+
+class CertificateError(Exception):
+    """The certificate does not prove what it states."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,3 +48,7 @@ class Certificate:
     islr: float
     multiplier: float = 0.0
     cover: Cover | None = None
+
+    @property
+    def islr_db(self) -> float:
+        return 10 * math.log10(self.islr) if self.islr > 0 else -math.inf

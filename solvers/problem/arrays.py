@@ -8,11 +8,12 @@ from solvers.problem.errors import InputError
 from solvers.problem.instance import Array, Instance
 from solvers.problem.solution import FEASIBILITY_TOLERANCE
 
+ArraySource = str | Sequence[float] | Array
 ARRAY_NAMES = ("dense", "sparse", "random", "virtual", "movable")
 _RANDOM_ARRAY_STREAM = 3  # scenario files draw paths and symbols from streams 1 and 2
 
 
-def resolve_positions(instance: Instance, array: str | Sequence[float] | Array) -> Array | None:
+def resolve_positions(instance: Instance, array: ArraySource) -> Array | None:
     """Positions for an array name, a list or a text such as "0,3,6"; None for `movable`."""
     if isinstance(array, str):
         name = array.strip().lower()
@@ -29,6 +30,20 @@ def resolve_positions(instance: Instance, array: str | Sequence[float] | Array) 
             "or a list of wavelengths such as 0,3,6,9,12,15"
         ) from None
     return _checked(instance, positions, "positions")
+
+
+def fixed_positions(instance: Instance, array: ArraySource) -> Array:
+    positions = resolve_positions(instance, array)
+    if positions is None:
+        raise InputError("positions must be a fixed array here, not movable")
+    return positions
+
+
+def array_name(array: ArraySource) -> str:
+    """The text that stands for an array in tables, and that `resolve_positions` reads back."""
+    if isinstance(array, str):
+        return array.strip().lower()
+    return ",".join(repr(float(value)).removesuffix(".0") for value in np.ravel(array))
 
 
 def named_array(instance: Instance, name: str) -> Array:

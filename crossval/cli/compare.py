@@ -1,0 +1,131 @@
+"""`run`, `study`, `report` and `reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from rich.table import Table
+
+import crossval
+from crossval.cli.common import (
+    EXIT_FINDING,
+    JobsOption,
+    JsonFlag,
+    ScenarioArgument,
+    TimeLimitOption,
+    console,
+    print_json,
+    say,
+)
+from crossval.comparing import DEFAULT_FOLDER, RUN_ARRAYS
+from crossval.study.cell import DEFAULT_TIME_LIMIT_S
+from crossval.study.results import Results, manifest_of
+
+OutOption = Annotated[Path, typer.Option(help="A new or empty folder, or an earlier run's.")]
+SchedulerOption = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
+
+
+def run(
+    scenario: ScenarioArgument = None,
+    out: OutOption = Path(DEFAULT_FOLDER),
+    positions: Annotated[
+        list[str] | None,
+        typer.Option(help="An array to compare on, instead of the usual four. Repeatable."),
+    ] = None,
+    solver: Annotated[list[str] | None, typer.Option(help="A further solver. Repeatable.")] = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Spend up to 90 s, not 5, on each bound.")
+    ] = False,
+    time_limit: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
+    jobs: JobsOption = None,
+    json: JsonFlag = False,
+) -> None:
+    """Compare PDD-AO with the other formulations on one scenario."""
+    results = crossval.run(
+        scenario,
+        out,
+        positions=positions or RUN_ARRAYS,
+        extra_solvers=solver or (),
+        certify=certify,
+        time_limit_s=time_limit,
+        jobs=jobs,
+        progress=True,
+    )
+    _show(results, json)
+    if not results.table.loc[results.table["problem"] == "isac", "feasible"].any():
+        raise typer.Exit(EXIT_FINDING)
+
+
+def study(
+    study: Annotated[Path, typer.Argument(help="A study file. Plug-ins that it names are run.")],
+    out: OutOption,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run crashed and timed-out cells again.")
+    ] = False,
+    json: JsonFlag = False,
+) -> None:
+    """Run solvers x arrays x seeds x swept keys. Resumes where it stopped."""
+    _show(
+        crossval.run_study(
+            study, out, jobs=jobs, scheduler=scheduler, retry_failed=retry_failed, progress=True
+        ),
+        json,
+    )
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(help="An output folder.")], json: JsonFlag = False
+) -> None:
+    """Rebuild the reports of an output folder without solving."""
+    _show(crossval.rebuild_report(folder), json, solved=False)
+
+
+def reproduce(
+    out: OutOption,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Fewer draws, sweep points and trials.")
+    ] = False,
+    settings: Annotated[
+        Path | None, typer.Option(help="A TOML file; see docs/reproducing.md.")
+    ] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    json: JsonFlag = False,
+) -> None:
+    """Redo the paper's figures and check its claims."""
+    _show(
+        crossval.reproduce(
+            out, quick=quick, settings=settings, jobs=jobs, scheduler=scheduler, progress=True
+        ),
+        json,
+    )
+
+
+def _show(results: Results, as_json: bool, solved: bool = True) -> None:
+    findings, summary = results.findings, results.summary
+    manifest, page = manifest_of(results), results.folder / "report.html"
+    counts = {name: manifest.get(name, 0) if solved else 0 for name in ("computed", "reused")}
+    if as_json:
+        print_json(
+            {
+                "report": page,
+                **counts,
+                "findings": findings,
+                "rows": results.table.to_dict("records"),
+            }
+        )
+        return
+    table = Table(box=None, header_style="bold", pad_edge=False)
+    for name in summary.columns:
+        table.add_column(name, overflow="fold")
+    for row in summary.itertuples(index=False):
+        table.add_row(*row)
+    screen = console()
+    screen.width = screen.width if screen.is_terminal else 160
+    screen.print(table)
+    for finding in findings:
+        screen.print(f"\n{finding}")
+    done = f"{counts['computed']} cells computed, {counts['reused']} reused. " if solved else ""
+    say(f"\n{done}Report: {page}")

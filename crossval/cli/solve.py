@@ -1,0 +1,117 @@
+"""`solve` and `export`."""
+
+import json as json_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import crossval
+from crossval.cli.common import (
+    EXIT_FINDING,
+    EXIT_UNUSABLE_INPUT,
+    JsonFlag,
+    PositionsOption,
+    ProblemOption,
+    ScenarioArgument,
+    TimeLimitOption,
+    print_fields,
+    print_json,
+    say,
+)
+from crossval.files.design import checked_design_path
+from crossval.files.scenario import gather_keys
+from crossval.study.cell import DEFAULT_TIME_LIMIT_S
+from solvers.problem import InputError, Problem, Status
+
+_SHOWN = "status islr_db ci_margin feasible max_violation kkt_residual positions setup_seconds solve_seconds"
+
+
+def solve(
+    solver: Annotated[
+        str,
+        typer.Option(
+            help="A built-in name, FILE.py:FUNCTION, MODULE:FUNCTION or 'command:PROGRAM ...'."
+        ),
+    ],
+    scenario: ScenarioArgument = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Where to save the design: .npz or .mat.")
+    ] = None,
+    problem: ProblemOption = Problem.ISAC,
+    positions: PositionsOption = "movable",
+    option: Annotated[
+        list[str] | None, typer.Option(help="A solver option as NAME=VALUE. Repeatable.")
+    ] = None,
+    start: Annotated[
+        Path | None, typer.Option(help="A design file for a local solver to start from.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(help="The solver's seed; the scenario's by default.")
+    ] = None,
+    time_limit: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
+    json: JsonFlag = False,
+) -> None:
+    """Run one solver and referee its design."""
+    if out is not None:
+        checked_design_path(out)
+    result = crossval.solve(
+        scenario,
+        solver,
+        positions,
+        problem=problem,
+        seed=seed,
+        options=dict(map(_option, option or [])),
+        start=start,
+        time_limit_s=time_limit,
+    )
+    saved = out if result.design is not None else None
+    if saved and result.design:
+        crossval.save_design(saved, result.design)
+    if json:
+        print_json({**result.row, "design_file": saved})
+    else:
+        say(
+            f"{solver} on the {problem} problem: {result.row['verdict']}. {result.row['message']}".strip()
+        )
+        print_fields({name: result.row[name] for name in _SHOWN.split()} | {"saved": saved})
+    if not result.feasible:
+        raise typer.Exit(EXIT_UNUSABLE_INPUT if result.status is Status.SKIPPED else EXIT_FINDING)
+
+
+def export(
+    out: Annotated[Path, typer.Option(help="The file to write: .mat or .json.")],
+    scenario: ScenarioArgument = None,
+    paths: Annotated[
+        Path | None, typer.Option(help="A CSV path table that replaces the users.")
+    ] = None,
+    ray_tracer: Annotated[
+        bool,
+        typer.Option("--ray-tracer", help="The table follows the ray tracers' sign convention."),
+    ] = False,
+    json: JsonFlag = False,
+) -> None:
+    """Write the exact instance: parameters, paths and symbols."""
+    if ray_tracer and paths is None:
+        raise InputError("--ray-tracer describes a table given with --paths")
+    if paths is None:
+        instance = crossval.load_scenario(scenario)
+    else:
+        keys = {k: v for k, v in gather_keys(scenario, Path()).items() if k != "users"}
+        table = {"file": str(paths), "convention": "ray-tracer" if ray_tracer else "paper"}
+        instance = crossval.load_scenario(keys | {"path_table": table})
+    crossval.export_scenario(instance, out)
+    if json:
+        print_json({"file": out, "instance": instance.fingerprint})
+    else:
+        say(f"Wrote instance {instance.fingerprint[:12]} to {out}")
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--option {text}: expected NAME=VALUE")
+    try:
+        return name.strip(), json_module.loads(value)
+    except ValueError:
+        return name.strip(), value.strip()

@@ -1,0 +1,193 @@
+"""`verify` and `bound`."""
+
+import itertools
+import math
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import crossval
+from crossval.bounding import DEFAULT_GAP_DB, DEFAULT_TIME_LIMIT_S
+from crossval.cli.common import (
+    EXIT_FINDING,
+    GapOption,
+    JsonFlag,
+    ProblemOption,
+    ScenarioArgument,
+    TimeLimitOption,
+    print_fields,
+    print_json,
+    say,
+)
+from crossval.files.design import checked_design_path
+from crossval.progress import status_line
+from crossval.rounding import ceiling_db, floor_db
+from solvers.problem import Design, InputError, Problem
+
+_SHOWN = "islr_db max_violation ci_margin power_w illumination_w kkt_residual kkt_residual_with_positions rank"
+
+
+def verify(
+    design: Annotated[Path, typer.Argument(help=".npz, MATLAB (v5 to v7.3) or Octave text.")],
+    scenario: Annotated[Path, typer.Option(help="The scenario that the design was made for.")],
+    problem: ProblemOption = Problem.ISAC,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Prove how far it is from the optimum.")
+    ] = False,
+    gap_db: GapOption = DEFAULT_GAP_DB,
+    time_limit: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
+    search: Annotated[
+        bool, typer.Option(help="With --certify, look for a better array too.")
+    ] = True,
+    out: Annotated[
+        Path | None, typer.Option(help="Where to save a better design; NAME.better.npz by default.")
+    ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(help="With --certify, save the proof here.")
+    ] = None,
+    x_name: Annotated[
+        str | None, typer.Option(help="The waveform's variable, such as result.X.")
+    ] = None,
+    positions_name: Annotated[str | None, typer.Option(help="The positions' variable.")] = None,
+    positions_unit: Annotated[str, typer.Option(help="wavelengths or metres.")] = "wavelengths",
+    axes: Annotated[
+        str | None, typer.Option(help="The stored order, such as subcarrier,symbol,antenna.")
+    ] = None,
+    positions: Annotated[
+        str | None, typer.Option(help="The array, if the file holds none.")
+    ] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Say whether a design is feasible and, with --certify, how far it is from optimal."""
+    if out is not None:
+        checked_design_path(out)
+    if certificate and (not certify or problem is Problem.COMM):
+        raise InputError("--certificate needs --certify, on the isac or radar problem")
+    instance = crossval.load_scenario(scenario)
+    loaded = crossval.load_design(
+        design,
+        instance,
+        x_name=x_name,
+        positions_name=positions_name,
+        positions_unit=positions_unit,
+        axes=axes,
+        positions=None if positions == "movable" else positions,
+    )
+    with status_line(certify) as show:
+        result = crossval.verify(
+            loaded,
+            instance,
+            problem=problem,
+            certify=certify,
+            gap_db=gap_db,
+            time_limit_s=time_limit,
+            search_positions=search,
+            certificate_path=certificate,
+            progress=show,
+        )
+    fields: dict[str, Any] = {"problem": problem, **vars(result), "positions": loaded.positions}
+    fields["better_design"] = _save(result.better_design, out, design, "better")
+    fields["searched_design"] = _save(result.searched_design, None, out or design, "better-array")
+    if json:
+        print_json(fields)
+    else:
+        say("\n".join([result.statement, *(f"Hint: {hint}" for hint in result.hints)]))
+        saved = {
+            "better design": fields["better_design"],
+            "better array": fields["searched_design"],
+        }
+        print_fields({name: fields[name] for name in _SHOWN.split()} | _interval(result) | saved)
+    if result.verdict in (crossval.Verdict.INFEASIBLE, crossval.Verdict.SUBOPTIMAL):
+        raise typer.Exit(EXIT_FINDING)
+
+
+def bound(
+    scenario: ScenarioArgument = None,
+    positions: Annotated[
+        str | None, typer.Option(help="As for solve; movable bounds at the best array found.")
+    ] = None,
+    problem: ProblemOption = Problem.ISAC,
+    gap_db: GapOption = DEFAULT_GAP_DB,
+    time_limit: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
+    out: Annotated[Path | None, typer.Option(help="Save the certificate here.")] = None,
+    check: Annotated[Path | None, typer.Option(help="Re-check this certificate instead.")] = None,
+    json: JsonFlag = False,
+) -> None:
+    """Prove a lower bound on the ISLR at fixed positions. Ctrl-C keeps what is proven."""
+    if check is not None:
+        return _check(check, scenario, positions, json)
+    with status_line(True) as show:
+        proof = crossval.bound(
+            scenario,
+            positions or "movable",
+            problem=problem,
+            gap_db=gap_db,
+            time_limit_s=time_limit,
+            progress=show,
+        )
+    has_bound = not math.isnan(proof.lower_bound_db)
+    saved = out if has_bound else None
+    if saved:
+        proof.save(saved)
+    if json:
+        fields = {k: v for k, v in vars(proof).items() if k not in ("design", "_certificate")}
+        print_json({"problem": problem, **fields, "gap_db": proof.gap_db, "certificate": saved})
+    elif has_bound:
+        say(
+            f"No feasible design at these positions has an ISLR below {floor_db(proof.lower_bound_db)} dB. {proof.message}".strip()
+        )
+        where = " ".join(f"{value:.9g}" for value in proof.positions)
+        fields = {"positions": where, "best islr_db": proof.islr_db, **_interval(proof)}
+        print_fields(fields | {"seconds": round(proof.seconds, 1), "certificate": saved})
+    else:
+        say(proof.message)
+    if not has_bound:
+        raise typer.Exit(EXIT_FINDING)
+    return None
+
+
+def _check(path: Path, scenario: Path | None, positions: str | None, as_json: bool) -> None:
+    with status_line(True) as show:
+        result = crossval.check_certificate(path, scenario, positions, progress=show)
+    if as_json:
+        print_json(vars(result) | {"verdict": "valid" if result.valid else "rejected"})
+    else:
+        say(result.message)
+        print_fields(
+            {
+                "positions": ""
+                if result.positions is None
+                else " ".join(f"{d:.9g}" for d in result.positions)
+            }
+        )
+    if not result.valid:
+        raise typer.Exit(EXIT_FINDING)
+
+
+def _interval(result: "crossval.Bound | crossval.Verification") -> dict[str, str]:
+    fields = {
+        "lower_bound_db": floor_db(result.lower_bound_db),
+        "gap_db": ceiling_db(result.gap_db),
+    }
+    return {name: text for name, text in fields.items() if text != "nan"}
+
+
+def _save(design: Design | None, chosen: Path | None, source: Path, word: str) -> Path | None:
+    """Save where the user chose, or else under a new name: beside `source`, or here."""
+    if design is None:
+        return None
+    suffix = ".npz" if source.suffix.lower() == ".npz" else ".mat"
+    folder = source.parent if _writable(source.parent) else Path()
+    names = (
+        folder / f"{source.stem}.{word}{f'-{n}' if n > 1 else ''}{suffix}"
+        for n in itertools.count(1)
+    )
+    path = chosen or next(name for name in names if not name.exists())
+    crossval.save_design(path, design)
+    return path
+
+
+def _writable(folder: Path) -> bool:
+    return os.access(folder, os.W_OK) and bool(folder.stat().st_mode & 0o222)

@@ -1,0 +1,106 @@
+"""Certificates as self-contained JSON files."""
+
+import base64
+import hashlib
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crossval.files.draw import build_instance, scenario_keys
+from crossval.files.keys import plain, read_versioned, write_versioned
+from crossval.files.text import MAX_TEXT_BYTES
+from solvers.certificate.record import Certificate, CertificateError, Cover
+from solvers.problem import Array, InputError
+
+CERTIFICATE_VERSION = 1
+_ENVELOPE = ("format", "version", "sha256")
+_PACKED = {"tree": "i1", "leaf_cuts": "<i4", "leaf_weights": "<u2"}
+
+
+def save_certificate(path: Path, certificate: Certificate) -> None:
+    content: dict[str, Any] = {
+        "lower_bound_db": certificate.islr_db,
+        "islr": certificate.islr,
+        "positions": certificate.positions,
+        "instance_fingerprint": certificate.instance.fingerprint,
+        "multiplier": certificate.multiplier,
+        "instance": scenario_keys(certificate.instance),
+        "cover": None,
+    }
+    if cover := certificate.cover:
+        content["cover"] = {
+            **vars(cover),
+            "directions": np.ascontiguousarray(cover.directions).view(float),
+            **{name: _pack(getattr(cover, name), dtype) for name, dtype in _PACKED.items()},
+        }
+    content = plain(content)
+    write_versioned(
+        path, "certificate", CERTIFICATE_VERSION, {"sha256": digest(content), **content}, None
+    )
+
+
+def load_certificate(path: Path) -> Certificate:
+    """Raises CertificateError if the file was altered. The proof itself is not checked here."""
+    keys = read_versioned(path, "certificate", CERTIFICATE_VERSION)
+    if keys.get("sha256") != digest(keys):
+        raise CertificateError("the file was altered after it was written")
+    try:
+        instance = build_instance(keys["instance"], f"{path}, instance")
+        certificate = Certificate(
+            instance,
+            _finite(keys["positions"], instance.n_tx),
+            float(_finite(keys["islr"], 1)[0]),
+            float(_finite(keys["multiplier"], 1)[0]),
+            None if keys["cover"] is None else _cover(keys["cover"], instance.n_tx),
+        )
+        stated = -np.inf if keys["lower_bound_db"] is None else keys["lower_bound_db"]
+        consistent = np.isclose(stated, certificate.islr_db, rtol=0, atol=1e-12)
+        consistent &= keys["instance_fingerprint"] == instance.fingerprint
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, zlib.error) as error:
+        raise CertificateError(f"the file is malformed ({error})") from None
+    if not consistent:
+        raise CertificateError("the stated bound or instance is not the one in the proof")
+    return certificate
+
+
+def digest(keys: dict[str, Any]) -> str:
+    """Reveals any edit. It is no signature: validity rests on the checker alone."""
+    content = {key: value for key, value in keys.items() if key not in _ENVELOPE}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _cover(keys: dict[str, Any], n_tx: int) -> Cover:
+    count, cuts = len(keys["jensen"]), len(keys["offsets"])
+    return Cover(
+        directions=_finite(keys["directions"], n_tx, 2 * count).view(complex),
+        jensen=_finite(keys["jensen"], count),
+        cap=float(_finite(keys["cap"], 1)[0]),
+        centres=_finite(keys["centres"], cuts, 2 * count),
+        multipliers=_finite(keys["multipliers"], cuts, 2),
+        offsets=_finite(keys["offsets"], cuts),
+        tolerances=_finite(keys["tolerances"], cuts),
+        tree=_unpack(keys, "tree"),
+        leaf_cuts=_unpack(keys, "leaf_cuts").reshape(-1, 2 * count + 1),
+        leaf_weights=_unpack(keys, "leaf_weights").reshape(-1, 2 * count + 1),
+    )
+
+
+def _finite(values: Any, *shape: int) -> Array:
+    array = np.array(values, dtype=float).reshape(shape)
+    if not (np.abs(array) < 1e100).all():
+        raise ValueError("a number is not finite")
+    return array
+
+
+def _pack(array: Array, dtype: str) -> str:
+    return base64.b64encode(zlib.compress(array.astype(dtype).tobytes())).decode()
+
+
+def _unpack(keys: dict[str, Any], name: str) -> Array:
+    data = zlib.decompressobj().decompress(base64.b64decode(keys[name]), MAX_TEXT_BYTES)
+    return np.frombuffer(data, _PACKED[name])

@@ -1,0 +1,56 @@
+"""The one place where input files are opened and text is decoded."""
+
+import codecs
+from pathlib import Path
+
+from solvers.problem import InputError
+
+MAX_TEXT_BYTES = 2**29
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: Path, first: int | None = None) -> bytes:
+    """The whole of a non-empty file within the size limit, or its `first` bytes."""
+    try:
+        with path.open("rb") as file:
+            too_large = first is None and path.stat().st_size > MAX_TEXT_BYTES
+            content = b"" if too_large else file.read(first or MAX_TEXT_BYTES)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    if too_large:
+        raise InputError(f"{path} is above the size limit of {MAX_TEXT_BYTES >> 20} MiB")
+    if not content:
+        raise InputError(f"{path} is empty")
+    return content
+
+
+def read_text(path: Path) -> str:
+    """Text in any common encoding, with plain newlines and ordinary spaces and minus signs."""
+    content = read_bytes(path)
+    try:
+        text = content.decode(_encoding(content))
+    except UnicodeDecodeError:
+        # Everything that carries meaning is ASCII, so the code page only affects names.
+        text = content.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.translate({0xFEFF: None, 0x200B: None, 0xA0: " ", 0x202F: " ", 0x2212: "-"})
+    if not text.strip():
+        raise InputError(f"{path} is empty")
+    return text
+
+
+def _encoding(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]
+    if head[1::2].count(0) > len(head) / 3:
+        return "utf-16-le"
+    return "utf-16-be" if head[::2].count(0) > len(head) / 3 else "utf-8"

@@ -1,0 +1,38 @@
+"""The hardware and library versions that results were obtained with."""
+
+import os
+import platform
+import re
+from importlib import metadata
+from pathlib import Path
+
+_LIBRARIES = (
+    "isac-crossval",
+    "numpy",
+    "scipy",
+    "numba",
+    "cvxpy",
+    "scs",
+    "clarabel",
+    "casadi",
+    "pandas",
+)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def describe_machine() -> dict[str, str]:
+    """Hardware and versions, without host or user names."""
+    versions = [f"Python {platform.python_version()}"]
+    for name in _LIBRARIES:
+        try:
+            versions.append(f"{name} {metadata.version(name)}")
+        except metadata.PackageNotFoundError:
+            continue
+    cpu_info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpu_info.read_text()) if cpu_info.exists() else None
+    processor = model[1] if model else platform.processor() or "unknown processor"
+    hardware = f"{processor}, {usable_cores()} cores, {platform.system()} {platform.machine()}"
+    return {"hardware": hardware, "versions": ", ".join(versions)}

@@ -1,0 +1,54 @@
+"""The users' symbol error rate, by simulation and in closed form."""
+
+import numpy as np
+
+from crossval.paper.rates import Rate
+from crossval.referee.assessment import checked_design
+from crossval.referee.definitions import noise_power_w, psk_symbols, received
+from solvers.problem import Array, Design, InputError, Instance
+
+_NODES = 128
+
+
+def simulate_ser(instance: Instance, design: Design, frames: int = 1000, seed: int = 0) -> Rate:
+    """Send the frame `frames` times through fresh noise; users pick the nearest PSK phase."""
+    if frames < 1:
+        raise InputError("at least one frame must be simulated")
+    clean, rng = received(instance, checked_design(instance, design)), np.random.default_rng(seed)
+    order, errors = instance.psk_order, 0
+    for _ in range(frames):
+        heard = clean + complex_noise(rng, clean.shape, noise_power_w(instance))
+        decided = np.rint(np.angle(heard) * order / (2 * np.pi)).astype(int) % order
+        errors += int(np.count_nonzero(decided != instance.symbols))
+    return Rate(errors, frames * clean.size)
+
+
+def expected_ser(instance: Instance, design: Design) -> float:
+    """The mean over users and resource elements of Pawula's integral for PSK.
+
+    A point at SNR γ crosses a decision boundary that lies ψ away with probability
+    (1/2π)·∫ exp(-γ·sin²ψ / sin²t) dt over t from 0 to π - ψ.
+    """
+    points = (
+        received(instance, checked_design(instance, design)) * psk_symbols(instance).conj()
+    ).ravel()
+    snr, phase = np.abs(points) ** 2 / noise_power_w(instance), np.abs(np.angle(points))
+    half_angle = np.pi / instance.psk_order
+    near, far = half_angle - phase, half_angle + phase
+    # Outside its sector, a point is decided rightly only between the two boundaries.
+    beyond_far = np.where(far <= np.pi, _beyond(snr, far), -_beyond(snr, 2 * np.pi - far))
+    beyond_near = _beyond(snr, np.abs(near))
+    return float((np.where(near >= 0, beyond_near, 1 - beyond_near) + beyond_far).mean())
+
+
+def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> Array:
+    return np.sqrt(power / 2) * rng.standard_normal((*shape, 2)).view(complex)[..., 0]
+
+
+def _beyond(snr: Array, angle: Array) -> Array:
+    span = np.pi - np.minimum(angle, np.pi)
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    depth, total = snr * np.sin(angle) ** 2, np.zeros(snr.size)
+    for node, weight in zip(nodes, weights, strict=True):
+        total += weight * np.exp(-depth / (np.sin(span * (node + 1) / 2) ** 2 + 1e-300))
+    return total * span / (4 * np.pi)

@@ -1,0 +1,162 @@
+"""The echo model, the matched filter, and detection of a weak target beside a strong one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from crossval.paper.link import complex_noise
+from crossval.paper.rates import Rate
+from crossval.referee.assessment import checked_design
+from crossval.referee.definitions import (
+    SPEED_OF_LIGHT,
+    noise_power_w,
+    radiated,
+    steering,
+    wavelength_m,
+)
+from solvers.problem import Array, Design, InputError, Instance
+
+
+@dataclass(frozen=True)
+class Target:
+    """A point target on the range-Doppler grid.
+
+    By default it stands at the scenario's target angle and at the range of its delay bin,
+    bin·c/(2B). `range_m` changes only its amplitude, √(RCS·λ²/((4π)³R⁴)).
+    """
+
+    rcs_dbsm: float
+    delay_bin: int
+    doppler_bin: int
+    range_m: float | None = None
+    angle_deg: float | None = None
+
+    def distance_m(self, instance: Instance) -> float:
+        of_bin = self.delay_bin * SPEED_OF_LIGHT / (2 * instance.bandwidth_hz)
+        return of_bin if self.range_m is None else self.range_m
+
+    def amplitude(self, instance: Instance) -> float:
+        range_m = self.distance_m(instance)
+        if not range_m > 0:
+            raise InputError("a target needs a positive range: set range_m or a delay bin from 1")
+        return float(
+            np.sqrt(10 ** (self.rcs_dbsm / 10) / (4 * np.pi) ** 3)
+            * wavelength_m(instance)
+            / range_m**2
+        )
+
+    def angle(self, instance: Instance) -> float:
+        return instance.target_deg if self.angle_deg is None else self.angle_deg
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Measured rates at the threshold that was set for the false-alarm rate `design_pfa`."""
+
+    design_pfa: float
+    false_alarms: Rate
+    detections: Rate
+
+
+def radar_echo(
+    instance: Instance,
+    design: Design,
+    targets: Sequence[Target],
+    rng: np.random.Generator | None = None,
+) -> Array:
+    """y[receive antenna, subcarrier, symbol] in √W. With `rng`, targets get uniform phases and
+    noise is added at the scenario's level."""
+    design = checked_design(instance, design)
+    subcarrier, symbol = np.ogrid[: instance.n_subcarriers, : instance.n_symbols]
+    echo = np.zeros((instance.n_rx, *instance.shape[1:]), complex)
+    for target in targets:
+        cycles = (
+            target.doppler_bin * symbol / instance.n_symbols
+            - target.delay_bin * subcarrier / instance.n_subcarriers
+        )
+        turn = np.exp(2j * np.pi * (cycles + (rng.random() if rng else 0)))
+        echo += (
+            target.amplitude(instance) * turn * _signature(instance, design, target.angle(instance))
+        )
+    return echo + complex_noise(rng, echo.shape, noise_power_w(instance)) if rng else echo
+
+
+def matched_filter(
+    instance: Instance, design: Design, echo: Array, angle_deg: float | None = None
+) -> Array:
+    """[delay bin, Doppler bin] at one angle, scaled so that the noise in each cell has power 1."""
+    angle = instance.target_deg if angle_deg is None else angle_deg
+    signature = _signature(instance, checked_design(instance, design), angle)
+    products = (signature.conj() * echo).sum(axis=0)
+    cells = np.fft.fft(np.fft.ifft(products, axis=0, norm="forward"), axis=1)
+    return cells / max(np.linalg.norm(signature) * np.sqrt(noise_power_w(instance)), 1e-300)
+
+
+def simulate_detection(
+    instance: Instance,
+    design: Design,
+    weak: Target,
+    strong: Target | None = None,
+    pfa: Sequence[float] = (1e-3,),
+    *,
+    anywhere: bool = False,
+    trials: int = 100_000,
+    seed: int = 0,
+) -> list[Detection]:
+    """Threshold the power in the weak target's cell, for each false-alarm rate in `pfa`.
+
+    The threshold gives that rate with the strong target present and the weak one absent. With
+    `anywhere`, the weak target is in a random cell other than the strong one's, and one threshold
+    serves them all. The filter is linear, so the noise is drawn at its output.
+    """
+    if trials < 1 or not all(0 < rate < 1 for rate in pfa):
+        raise InputError("false-alarm rates must lie between 0 and 1, and trials be positive")
+
+    def response(targets: list[Target]) -> Array:
+        return matched_filter(
+            instance, design, radar_echo(instance, design, targets), weak.angle(instance)
+        )
+
+    def cell(target: Target) -> tuple[int, int]:
+        return target.delay_bin % instance.n_subcarriers, target.doppler_bin % instance.n_symbols
+
+    leakage = np.abs(response([strong] if strong else []))
+    if anywhere and strong and leakage.size > 1:
+        leakage = np.delete(leakage, np.ravel_multi_index(cell(strong), leakage.shape))
+    else:
+        leakage = np.array([leakage[cell(weak)]])
+    rng = np.random.default_rng(seed)
+    absent = rng.choice(leakage, trials) + complex_noise(rng, (trials,), 1.0)
+    present = absent + response([weak])[cell(weak)] * np.exp(2j * np.pi * rng.random(trials))
+    absent, present = np.abs(absent), np.abs(present)
+    thresholds = [_threshold(leakage, rate) for rate in pfa]
+    return [
+        Detection(
+            rate,
+            Rate(int((absent > level).sum()), trials),
+            Rate(int((present > level).sum()), trials),
+        )
+        for rate, level in zip(pfa, thresholds, strict=True)
+    ]
+
+
+def _threshold(leakage: Array, pfa: float) -> float:
+    """The magnitude that leakage plus unit noise exceeds with probability `pfa`."""
+    from scipy.optimize import brentq
+    from scipy.special import chndtr, ndtr
+
+    # Far above the noise the Rice distribution is normal, and its series is slow.
+    near, far = leakage[leakage < 100], leakage[leakage >= 100]
+
+    def excess(level: float) -> float:
+        rice = 1 - chndtr(2 * level**2, 2, 2 * near[near > level - 10] ** 2)
+        normal = ndtr(np.sqrt(2) * (far + 0.25 / far - level))
+        return (rice.sum() + normal.sum()) / leakage.size - pfa
+
+    return float(brentq(excess, 0, leakage.max() + 10))
+
+
+def _signature(instance: Instance, design: Design, angle_deg: float) -> Array:
+    receive = steering(0.5 * np.arange(instance.n_rx), angle_deg)
+    return receive[:, None, None] * radiated(design, angle_deg)

@@ -1,0 +1,61 @@
+"""The verdict on a design, and the rule that gives it."""
+
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from crossval.referee.assessment import Assessment
+from solvers.problem import FEASIBILITY_TOLERANCE, Design
+
+
+class Verdict(StrEnum):
+    """FEASIBLE is given when no certificate was asked for."""
+
+    INFEASIBLE = "infeasible"
+    FEASIBLE = "feasible"
+    CERTIFIED = "certified"
+    SUBOPTIMAL = "suboptimal"
+    UNDECIDED = "undecided"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verification(Assessment):
+    """The referee's numbers with a verdict. Bounds and gaps hold at the design's own positions.
+
+    `better_design` is a feasible design at those positions that is better by more than the gap
+    asked for. `searched_design` is one at other positions that the position search found to be
+    better; `searched_islr_db` is that search's best, better or not. For Comm-only, `gap_db`
+    compares margins and `margin_bound` is the proven limit on `ci_margin`.
+    """
+
+    verdict: Verdict
+    statement: str
+    hints: tuple[str, ...] = ()
+    lower_bound_db: float = math.nan
+    gap_db: float = math.nan
+    margin_bound: float = math.nan
+    best_islr_db: float = math.nan
+    searched_islr_db: float = math.nan
+    better_design: Design | None = field(default=None, repr=False)
+    searched_design: Design | None = field(default=None, repr=False)
+
+
+def decide(proven_gap_db: float, known_loss_db: float, allowed_db: float) -> Verdict:
+    """For a feasible design, from its distance to a proven bound and to a feasible rival."""
+    if proven_gap_db <= allowed_db:
+        return Verdict.CERTIFIED
+    return Verdict.SUBOPTIMAL if known_loss_db > allowed_db else Verdict.UNDECIDED
+
+
+def describe_violations(score: Assessment) -> str:
+    parts = [
+        f"{name} by {value:.3g} {unit}"
+        for name, value, unit in (
+            ("CI", score.ci_violation, "of its threshold"),
+            ("illumination", score.illumination_violation, "of its threshold"),
+            ("power", score.power_violation, "of the budget"),
+            ("the position limits", score.position_violation, "wavelengths"),
+        )
+        if value > FEASIBILITY_TOLERANCE
+    ]
+    return f"Infeasible: it violates {', '.join(parts)} (tolerance {FEASIBILITY_TOLERANCE:g})."

@@ -1,0 +1,83 @@
+"""A report as data, before it is written as HTML, Markdown, LaTeX or PDF."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure as Drawing
+
+Format = Callable[[Any], str] | str
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`columns` maps a column of `data` to its heading and format: a format spec or a function."""
+
+    name: str
+    caption: str
+    data: pd.DataFrame
+    columns: Mapping[str, tuple[str, Format]]
+
+    def text(self) -> pd.DataFrame:
+        """Every cell as a string, under its heading."""
+        return pd.DataFrame(
+            {
+                heading: [_formatted(value, style) for value in self.data[name]]
+                for name, (heading, style) in self.columns.items()
+            },
+            dtype=object,
+        )
+
+    def only(self, names: str) -> "Table":
+        """The same table with just these space-separated columns."""
+        return replace(self, columns={name: self.columns[name] for name in names.split()})
+
+    def numeric(self) -> list[bool]:
+        return [style != "" and style is not yes_no for _, style in self.columns.values()]
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """`draw` is called under the house style. `data` is written beside the figure as CSV."""
+
+    name: str
+    caption: str
+    draw: Callable[[], "Drawing"]
+    data: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    title: str
+    items: list[Table | Figure]
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    """`summary` is for the terminal. `files` are further CSV files, by name."""
+
+    title: str
+    findings: list[str]
+    sections: list[Section]
+    facts: dict[str, str]
+    summary: Table
+    files: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def yes_no(value: Any) -> str:
+    return "yes" if value else "no"
+
+
+def _formatted(value: Any, style: Format) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if callable(style):
+        return style(value)
+    if style and value == math.inf:
+        return "failed"
+    text = format(value, style)
+    return text.removeprefix("-") if style and float(text.rstrip("%")) == 0 else text

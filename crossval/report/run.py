@@ -1,0 +1,157 @@
+"""The report of `crossval run`."""
+
+from functools import partial
+
+import pandas as pd
+
+from crossval.report import run_figures
+from crossval.report.document import Document, Figure, Format, Section, Table, yes_no
+from crossval.report.run_findings import findings, ranked
+from crossval.rounding import ceiling_db, floor_db
+from crossval.study.results import Results, manifest_of
+from solvers.problem import Instance
+
+_WHO: dict[str, tuple[str, Format]] = {"array": ("Array", ""), "solver": ("Solver", "")}
+_CELL = {"problem": ("Problem", ""), **_WHO}
+_OPTIMA = _WHO | {
+    "status": ("Status", ""),
+    "islr_db": ("ISLR (dB)", ".4f"),
+    "feasible": ("Feasible", yes_no),
+    "above_best_db": ("Above best (dB)", ".4f"),
+    "gap_db": ("Proven gap (dB)", ceiling_db),
+    "eigenvalue_gap_db": ("Gap to eigenvalue bound (dB)", ceiling_db),
+    "kkt_residual": ("KKT residual", ".0e"),
+    "setup_seconds": ("Set-up (s)", ".2f"),
+    "solve_seconds": ("Solve (s)", ".2f"),
+}
+
+
+def run_document(results: Results) -> Document:
+    table = ranked(results.table)
+    isac, radar = (table[table["problem"] == name] for name in ("isac", "radar"))
+    instance, manifest = results.instance(table["key"].iloc[0]), manifest_of(results)
+    intervals = _intervals(isac, manifest.get("bounds", []))
+    optima = _optima("optima", isac)
+    sections = [
+        Section("The ISAC problem", [optima]),
+        Section("Certified intervals", _interval_items(intervals, isac)),
+        Section("Radar only", [_optima("radar-optima", radar)] if len(radar) else []),
+        Section("Agreement between formulations", [_agreement(table)]),
+        Section("Feasibility", [_feasibility(table), *_notes(table)]),
+        Section("Figures", run_figures.figures(results, table)),
+    ]
+    facts = {"Scenario": describe(instance), "Seed": str(instance.seed)}
+    facts["Exact instance"] = table["scenario_file"].iloc[0]
+    summary = optima.only("array solver status islr_db feasible gap_db solve_seconds")
+    return Document(
+        f"ISAC cross-validation: {manifest['title']}",
+        findings(table, intervals),
+        sections,
+        facts,
+        summary,
+    )
+
+
+def describe(instance: Instance) -> str:
+    return (
+        f"{instance.n_tx} transmit antennas at least {instance.min_spacing_wavelengths:g} wavelengths "
+        f"apart on a {instance.aperture_wavelengths:g}-wavelength rail; {instance.n_rx} receive antennas; "
+        f"{instance.n_subcarriers} subcarriers x {instance.n_symbols} symbols, "
+        f"{instance.bandwidth_hz / 1e6:g} MHz at {instance.carrier_hz / 1e9:g} GHz; target at "
+        f"{instance.target_deg:g}° ± {instance.mainlobe_halfwidth_deg:g}° on a {instance.grid_step_deg:g}° grid; "
+        f"budget {instance.budget_w:g} W and illumination {instance.illumination_w:g} W per symbol; "
+        f"{instance.n_users} users, {instance.psk_order}-PSK, QoS {instance.qos_db:g} dB, noise {instance.noise_dbm:g} dBm."
+    )
+
+
+def _optima(name: str, rows: pd.DataFrame) -> Table:
+    caption = (
+        "The referee's scores, best feasible design first. A gap is the distance to a proven lower "
+        "bound at that design's own positions. The KKT residual includes the positions where the "
+        "solver moves them. Set-up includes any solver that this one builds on."
+    )
+    if name != "optima":
+        caption = "Without users. The eigenvalue solve is exact at fixed positions."
+    columns = {k: v for k, v in _OPTIMA.items() if name == "optima" or k != "gap_db"}
+    return Table(name, caption, rows, columns)
+
+
+def _intervals(isac: pd.DataFrame, bounds: list[dict]) -> pd.DataFrame:
+    best = isac[isac["feasible"]].groupby("array", sort=False).head(1)
+    proofs = pd.DataFrame(bounds, columns=["array", "status", "seconds", "file"])
+    return best.drop(columns="status").merge(
+        proofs.astype({"array": best["array"].dtype}), on="array", how="left"
+    )
+
+
+def _interval_items(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table | Figure]:
+    if intervals.empty:
+        return []
+    columns: dict[str, tuple[str, Format]] = {
+        "array": ("Array", ""),
+        "eigenvalue_bound_db": ("Eigenvalue bound (dB)", floor_db),
+        "lower_bound_db": ("Certified bound (dB)", floor_db),
+        "islr_db": ("Best design (dB)", ".4f"),
+        "gap_db": ("Gap (dB)", ceiling_db),
+        "status": ("Ended by", ""),
+        "seconds": ("Time (s)", ".1f"),
+        "file": ("Certificate", ""),
+    }
+    caption = (
+        "The optimum at each array's positions lies between the certified bound and the best design. "
+        "For movable antennas that means the best array found; other arrays are not covered."
+    )
+    return [
+        Table("intervals", caption, intervals, columns),
+        Figure(
+            "intervals",
+            "Each interval, with the designs that share its positions, relative to the best design.",
+            partial(run_figures.draw_intervals, intervals, isac, list(isac["solver"])),
+        ),
+    ]
+
+
+def _agreement(table: pd.DataFrame) -> Table:
+    feasible = table.assign(score=table["islr_db"].where(table["feasible"]))
+    groups = feasible.groupby(["problem", "array"], sort=False)["score"]
+    spread = groups.agg(count="count", best="min", worst="max").reset_index()
+    columns: dict[str, tuple[str, Format]] = {
+        "problem": ("Problem", ""),
+        "array": ("Array", ""),
+        "count": ("Feasible designs", "d"),
+        "best": ("Best (dB)", ".4f"),
+        "worst": ("Worst (dB)", ".4f"),
+        "spread": ("Spread (dB)", ".4f"),
+    }
+    caption = "Agreement is evidence, not proof. With movable antennas the spread is mostly between arrays."
+    return Table(
+        "agreement", caption, spread.assign(spread=spread["worst"] - spread["best"]), columns
+    )
+
+
+def _feasibility(table: pd.DataFrame) -> Table:
+    columns = _CELL | {
+        "ci_violation": ("CI", _violation),
+        "illumination_violation": ("Illumination", _violation),
+        "power_violation": ("Power", _violation),
+        "position_violation": ("Positions", _violation),
+        "violation_before_restoring": ("Worst before restoring", _violation),
+        "islr_db": ("Referee's ISLR (dB)", ".4f"),
+        "claimed_islr_db": ("Solver's claim (dB)", ".4f"),
+    }
+    caption = (
+        "Violations as fractions of each threshold (positions: in wavelengths); feasible means at most "
+        "1e-6. The violation before restoring and the claim are the solver's own figures."
+    )
+    return Table("feasibility", caption, table, columns)
+
+
+def _notes(table: pd.DataFrame) -> list[Table]:
+    noted = table[table["message"] != ""]
+    return [
+        Table("notes", "What the solvers reported.", noted, _CELL | {"message": ("Note", "")})
+    ] * bool(len(noted))
+
+
+def _violation(value: float) -> str:
+    return f"{value:.0e}" if value else "0"

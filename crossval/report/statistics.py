@@ -1,0 +1,118 @@
+"""Statistics over a study's cells. A cell without a feasible design counts, as an infinite loss."""
+
+import itertools
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+TIME_SHIFT_S = 1.0
+
+
+def scored(table: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
+    """Add `score_db`, `above_best_db`, `proven_gap_db`, and `charged_seconds`.
+
+    A failure is charged its time limit. A proof of infeasibility is an answer, not a failure.
+    """
+    score = table["objective_db"].where(table["feasible"]).fillna(math.inf)
+    best = score.groupby([table[key] for key in ("problem", "array", "seed", *sweep)]).transform(
+        "min"
+    )
+    seconds = table["setup_seconds"] + table["solve_seconds"]
+    answered = table["feasible"] | (table["status"] == "infeasible")
+    return table.assign(
+        score_db=score,
+        above_best_db=(score - best.where(np.isfinite(best), 0.0)),
+        proven_gap_db=table["gap_db"].where(table["feasible"], math.inf),
+        seconds=seconds,
+        charged_seconds=seconds.where(answered, table["time_limit_s"]),
+    )
+
+
+def quantile(values: ArrayLike, share: float) -> float:
+    """The usual interpolated quantile, made infinite if a failure takes part in it."""
+    ordered = np.sort(np.asarray(values, dtype=float))
+    place = share * (ordered.size - 1)
+    low, high = ordered[math.floor(place)], ordered[math.ceil(place)]
+    return float(high if math.isinf(high) or low == high else low + (high - low) * (place % 1))
+
+
+def shifted_geometric_mean(seconds: ArrayLike) -> float:
+    return float(np.exp(np.log(np.asarray(seconds) + TIME_SHIFT_S).mean()) - TIME_SHIFT_S)
+
+
+def summary(cells: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
+    """One row for each problem, array, setting and solver."""
+    keys = ["problem", "array", *sweep, "solver"]
+    rows = [
+        dict(zip(keys, values, strict=True))
+        | {
+            "cells": len(group),
+            "claimed": group["claimed_success"].mean(),
+            "verified": group["feasible"].mean(),
+            "proven_infeasible": (group["status"] == "infeasible").mean(),
+            "median_seconds": group["seconds"].median(),
+            "mean_seconds": shifted_geometric_mean(group["charged_seconds"]),
+        }
+        | {
+            f"{column}_{round(100 * share)}": quantile(group[column], share)
+            for column in ("score_db", "above_best_db", "proven_gap_db")
+            for share in (0.1, 0.5, 0.9)
+        }
+        for values, group in cells.groupby(keys, sort=False)
+    ]
+    return pd.DataFrame(rows).sort_values("problem", kind="stable")
+
+
+def paired_differences(cells: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
+    """First minus second solver on the same draws, with Student's 95% interval for the mean.
+
+    Draws on which either failed cannot enter the mean, so they are counted beside it.
+    """
+    keys, rows = ["problem", "array", *sweep], []
+    for values, group in cells.groupby(keys, sort=False):
+        scores = group.pivot(index="seed", columns="solver", values="score_db")
+        for first, second in itertools.combinations(group["solver"].unique(), 2):
+            pair = scores[[first, second]].dropna()
+            fine = np.isfinite(pair)
+            differences = (pair[first] - pair[second])[fine.all(axis=1)]
+            count, mean = len(differences), differences.mean()
+            reach = stats.t.ppf(0.975, count - 1) * differences.sem() if count > 1 else math.nan
+            rows.append(
+                dict(zip(keys, values, strict=True))
+                | {
+                    "first": first,
+                    "second": second,
+                    "pairs": count,
+                    "mean": mean,
+                    "low": mean - reach,
+                    "high": mean + reach,
+                }
+                | {
+                    "first_failed": int((~fine[first]).sum()),
+                    "second_failed": int((~fine[second]).sum()),
+                }
+            )
+    columns = [
+        *keys,
+        "first",
+        "second",
+        "pairs",
+        "mean",
+        "low",
+        "high",
+        "first_failed",
+        "second_failed",
+    ]
+    return pd.DataFrame(rows, columns=columns).sort_values("problem", kind="stable")
+
+
+def time_ratios(cells: pd.DataFrame, sweep: list[str]) -> pd.Series:
+    """Each cell's time over the fastest feasible solver's on the same instance."""
+    seconds = cells["seconds"].clip(lower=1e-6).where(cells["feasible"], math.inf)
+    fastest = seconds.groupby(
+        [cells[key] for key in ("problem", "array", "seed", *sweep)]
+    ).transform("min")
+    return (seconds / fastest).fillna(math.inf)

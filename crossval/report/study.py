@@ -1,0 +1,150 @@
+"""The report of `crossval study`."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from crossval.report import statistics, study_figures
+from crossval.report.document import Document, Format, Section, Table
+from crossval.report.run import describe
+from crossval.report.run_findings import listed
+from crossval.rounding import ceiling_db
+from crossval.study.results import Results, manifest_of
+
+Columns = dict[str, tuple[str, Format]]
+
+
+def study_document(results: Results) -> Document:
+    manifest = manifest_of(results)
+    sweep = manifest.get("sweep", [])
+    cells = statistics.scored(results.table, sweep)
+    summary = statistics.summary(cells, sweep)
+    where: Columns = {"problem": ("Problem", ""), "array": ("Array", "")} | {
+        key: (key, "") for key in sweep
+    }
+    who = where | {"solver": ("Solver", "")}
+    pairs = statistics.paired_differences(cells, sweep)
+    quality = _quality(summary, who)
+    sections = [
+        Section("Quality", [quality, _gaps(summary, who)]),
+        Section("Success and time", [_success(summary, who)]),
+        Section("Figures", study_figures.figures(cells, sweep)),
+        Section("Paired differences", [_pairs(pairs, where)] if len(pairs) else []),
+        Section("Cells without a feasible design", _failures(cells)),
+    ]
+    seeds = sorted(cells["seed"].unique())
+    facts = {
+        "First scenario": describe(results.instance(cells["key"].iloc[0])),
+        "Seeds": ", ".join(map(str, seeds[:30]))
+        + (f", … ({len(seeds)} in all)" if len(seeds) > 30 else ""),
+    }
+    findings = list(_findings(cells, results.missing_cells))
+    return Document(f"ISAC study: {manifest['title']}", findings, sections, facts, quality)
+
+
+def _findings(cells: pd.DataFrame, missing: int) -> Iterator[str]:
+    if missing:
+        yield f"This study is incomplete: {missing} cells have not been computed. Run it again to finish."
+    proven, claimed = (cells["status"] == "infeasible").sum(), cells["claimed_success"]
+    yield (
+        f"Of {len(cells)} cells, solvers claim a design in {claimed.sum()} and the referee finds "
+        f"{cells['feasible'].sum()} feasible; {proven} are proven infeasible and "
+        f"{(~claimed).sum() - proven} ended without a design."
+    )
+    for (problem, array), group in cells.groupby(["problem", "array"], sort=False):
+        medians = (
+            group.groupby("solver", sort=False)["score_db"]
+            .agg(statistics.quantile, 0.5)
+            .sort_values(kind="stable")
+        )
+        parts = [
+            f"{name} {value:.2f} dB" if math.isfinite(value) else f"{name} failed"
+            for name, value in medians.items()
+        ]
+        measure = "-20·log10(CI margin)" if problem == "comm" else "ISLR"
+        yield f"Median {measure} on the {problem} problem, {array} array: {listed(parts)}."
+    for solver, group in cells[claimed & ~cells["feasible"]].groupby("solver", sort=False):
+        yield f"{solver} returned {len(group)} designs that the referee finds infeasible."
+
+
+def _quality(summary: pd.DataFrame, who: Columns) -> Table:
+    columns = who | {
+        "verified": ("Feasible", ".0%"),
+        "score_db_10": ("ISLR 10% (dB)", ".3f"),
+        "score_db_50": ("Median (dB)", ".3f"),
+        "score_db_90": ("90% (dB)", ".3f"),
+    }
+    caption = (
+        "Quantiles over seeds. Cells without a feasible design rank last, and a quantile that reaches "
+        "them reads 'failed'. For the comm problem the value is -20·log10 of the CI margin."
+    )
+    return Table("quality", caption, summary, columns)
+
+
+def _gaps(summary: pd.DataFrame, who: Columns) -> Table:
+    def gap(value: float) -> str:
+        return ceiling_db(value) if math.isfinite(value) else "failed"
+
+    columns = who | {
+        "above_best_db_50": ("Above best, median (dB)", ".3f"),
+        "above_best_db_90": ("Above best, 90% (dB)", ".3f"),
+        "proven_gap_db_10": ("Gap 10% (dB)", gap),
+        "proven_gap_db_50": ("Gap median (dB)", gap),
+        "proven_gap_db_90": ("Gap 90% (dB)", gap),
+    }
+    caption = (
+        "Distance to the best solver on the same instance and array, and the gap to the eigenvalue "
+        "bound at the design's own positions."
+    )
+    return Table("gaps", caption, summary, columns)
+
+
+def _success(summary: pd.DataFrame, who: Columns) -> Table:
+    columns = who | {
+        "cells": ("Cells", "d"),
+        "claimed": ("Claimed", ".0%"),
+        "verified": ("Verified", ".0%"),
+        "proven_infeasible": ("Proven infeasible", ".0%"),
+        "median_seconds": ("Median time (s)", ".2f"),
+        "mean_seconds": ("Shifted geometric mean (s)", ".2f"),
+    }
+    caption = (
+        f"Time is set-up plus solve. The geometric mean is shifted by {statistics.TIME_SHIFT_S:g} s "
+        "and charges each failure its time limit."
+    )
+    return Table("success", caption, summary, columns)
+
+
+def _pairs(pairs: pd.DataFrame, where: Columns) -> Table:
+    columns = where | {
+        "first": ("First", ""),
+        "second": ("Second", ""),
+        "pairs": ("Pairs", "d"),
+        "mean": ("Mean (dB)", ".3f"),
+        "low": ("95% from", ".3f"),
+        "high": ("95% to", ".3f"),
+        "first_failed": ("First failed", "d"),
+        "second_failed": ("Second failed", "d"),
+    }
+    caption = (
+        "First minus second on the same seeds, so negative favours the first. Student's interval, over the "
+        "seeds where both are feasible, and not adjusted for the number of comparisons."
+    )
+    return Table("paired-differences", caption, pairs, columns)
+
+
+def _failures(cells: pd.DataFrame) -> list:
+    failed = cells[~cells["feasible"]].groupby(["solver", "status"], sort=False)["message"]
+    columns: Columns = {
+        "solver": ("Solver", ""),
+        "status": ("Status", ""),
+        "size": ("Cells", "d"),
+        "first": ("First message", ""),
+    }
+    rows = failed.agg(["size", "first"]).reset_index()
+    return (
+        [Table("failures", "results.csv has each cell's message.", rows, columns)]
+        if len(rows)
+        else []
+    )

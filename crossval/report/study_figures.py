@@ -1,0 +1,97 @@
+"""The figures of `crossval study`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
+
+from crossval.report import statistics
+from crossval.report.document import Figure, Table
+from crossval.report.escape import plot_label
+from crossval.report.style import add_legend, panels, solver_styles
+
+_UNITS = {
+    "db": "dB",
+    "dbm": "dBm",
+    "w": "W",
+    "hz": "Hz",
+    "deg": "degrees",
+    "m": "m",
+    "wavelengths": "wavelengths",
+}
+_CLOSE_DB = 1e-3
+
+
+def figures(cells: pd.DataFrame, sweep: list[str]) -> list[Table | Figure]:
+    caption = (
+        "Performance profiles: the share of cells that a solver brings within a distance of the best "
+        "design, and within a factor of the fastest time. A failed cell is never reached."
+    )
+    profiled = cells.assign(time_ratio=statistics.time_ratios(cells, sweep))
+    items: list[Table | Figure] = [Figure("profiles", caption, partial(_draw_profiles, profiled))]
+    for key in sweep:
+        others = " and the other swept keys" if len(sweep) > 1 else ""
+        caption = f"Against {key}: the median and quartiles over seeds{others}. A point is missing where half the cells failed."
+        groups = cells.groupby(["problem", "array", "solver", key], sort=False)["score_db"]
+        quartiles = {
+            name: groups.agg(statistics.quantile, q)
+            for name, q in (("low", 0.25), ("median", 0.5), ("high", 0.75))
+        }
+        data = pd.DataFrame(quartiles).reset_index()
+        items.append(Figure(f"sweep-{key}", caption, partial(_draw_sweep, data, key), data))
+    return items
+
+
+def draw_band(ax: Axes, x: Any, low: Any, middle: Any, high: Any, style: dict[str, Any]) -> None:
+    """A line with its spread. Infinite values leave a gap."""
+    low, middle, high = (np.where(np.isfinite(v), v, np.nan) for v in (low, middle, high))
+    ax.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
+    ax.plot(x, middle, **style)
+
+
+def _draw_profiles(cells: pd.DataFrame) -> Drawing:
+    groups = cells.groupby("problem")
+    figure, axes = panels(2 * len(groups))
+    styles = solver_styles(cells["solver"])
+    for (problem, group), left, right in zip(groups, axes[::2], axes[1::2], strict=True):
+        for ax, column, least, label in (
+            (left, "above_best_db", _CLOSE_DB, "Distance to the best design (dB)"),
+            (right, "time_ratio", 1.0, "Time over the fastest"),
+        ):
+            finite = group[column][np.isfinite(group[column])].to_numpy()
+            end = max(2 * finite.max(initial=0), 10 * least)
+            for solver, rows in group.groupby("solver", sort=False):
+                values = np.sort(rows[column].clip(lower=least).to_numpy())
+                steps = np.concatenate([[least], values[np.isfinite(values)], [end]])
+                shares = np.searchsorted(values, steps, side="right") / values.size
+                ax.step(steps, shares, where="post", markevery=0.2, **styles[solver])
+            ax.set(
+                xscale="log",
+                xlim=(least, end),
+                ylim=(-0.03, 1.03),
+                xlabel=label,
+                ylabel="Share of cells",
+                title=problem,
+            )
+    return add_legend(figure, axes)
+
+
+def _draw_sweep(data: pd.DataFrame, key: str) -> Drawing:
+    groups = data.groupby(["problem", "array"], sort=False)
+    figure, axes = panels(len(groups))
+    styles, unit = solver_styles(data["solver"]), _UNITS.get(key.rpartition("_")[2])
+    for ax, ((problem, array), group) in zip(axes, groups, strict=True):
+        for solver, rows in group.sort_values(key).groupby("solver", sort=False):
+            draw_band(ax, rows[key], rows["low"], rows["median"], rows["high"], styles[solver])
+        if pd.api.types.is_numeric_dtype(data[key]) and data[key].nunique() <= 10:
+            ax.set_xticks(sorted(data[key].unique()))
+        ylabel = "-20·log10(CI margin) (dB)" if problem == "comm" else "3D ISLR (dB)"
+        ax.set(
+            title=plot_label(f"{problem}, {array}"),
+            xlabel=f"{key} ({unit})" if unit else key,
+            ylabel=ylabel,
+        )
+    return add_legend(figure, axes)

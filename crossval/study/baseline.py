@@ -1,0 +1,135 @@
+"""Baseline files: recording a study's outcomes, and running it again to compare."""
+
+import math
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from crossval.files.keys import read_versioned, write_versioned
+from crossval.files.schema import Section, validate
+from crossval.machine import describe_machine
+from crossval.study.gate import DEFAULT_TOLERANCES_DB, Gate, Outcome, compare
+from crossval.study.pipeline import Execution, executed
+from crossval.study.spec import load_study
+from solvers.problem import InputError
+
+BASELINE_VERSION = 1
+
+
+class BaselineFile(Section):
+    """`study` is relative to the baseline's own folder."""
+
+    format: str
+    version: int = 1
+    study: str
+    machine: dict[str, str] = {}
+    cells: list[Outcome] = Field(min_length=1)
+
+
+def record_baseline(
+    study: str | Path, out: str | Path, *, jobs: int | None = None, progress: bool = False
+) -> int:
+    """Run a study and record each cell's outcome in `out`. Returns the number of cells."""
+    study, out = Path(study), Path(out)
+    if out.exists():
+        try:
+            read_versioned(out, "baseline", BASELINE_VERSION)
+        except InputError as error:
+            raise InputError(f"{error}; it is left as it is") from None
+    outcomes = _run(study, Execution(jobs, progress=progress))
+    _write(out, study, outcomes)
+    return len(outcomes)
+
+
+def check_baseline(
+    baseline: str | Path,
+    *,
+    study: str | Path | None = None,
+    tolerance_db: float | None = None,
+    time_ratio: float | None = None,
+    update: bool = False,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Gate:
+    """Run the baseline's study afresh with the current code, and compare cell by cell.
+
+    With `time_ratio`, a cell also fails if it takes that many times longer, relative to a
+    calibration workload. `update` records improvements, new cells and changed instances, unless
+    something regressed.
+    """
+    if tolerance_db is not None and not 0 <= tolerance_db < math.inf:
+        raise InputError(f"the tolerance must be a finite number of dB from 0, not {tolerance_db}")
+    if time_ratio is not None and not 1 <= time_ratio < math.inf:
+        raise InputError(f"the time ratio must be a finite number from 1, not {time_ratio}")
+    path = Path(baseline)
+    recorded = validate(BaselineFile, read_versioned(path, "baseline", BASELINE_VERSION), str(path))
+    study = Path(study) if study else path.parent / recorded.study
+    if not study.is_file():
+        raise InputError(
+            f"{path} was recorded from {study}, which is missing; name it with --study"
+        )
+    tolerances = DEFAULT_TOLERANCES_DB if tolerance_db is None else (tolerance_db, tolerance_db)
+    gate, accepted = compare(
+        recorded.cells, _run(study, Execution(jobs, progress=progress)), tolerances, time_ratio
+    )
+    if update and not gate.regressions:
+        if accepted != recorded.cells:
+            _write(path, study, accepted)
+        return Gate(gate.changes, updated=True)
+    return gate
+
+
+def calibration_seconds() -> float:
+    """The best of several runs of a fixed mix of small-array NumPy and interpreter work."""
+    waveform = np.exp(1j * np.arange(512.0 * 6)).reshape(512, 6)
+    times = []
+    with threadpool_limits(1):
+        for _ in range(5):
+            began = time.perf_counter()
+            for _ in range(400):
+                gram = waveform.conj().T @ waveform + np.eye(6)
+                np.exp(1j * np.abs(waveform @ np.linalg.inv(gram)))
+            times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def _run(study: Path, execution: Execution) -> list[Outcome]:
+    """Always in an empty folder: a gate that reused stored cells could miss a change."""
+    cells, about = load_study(study)
+    unit = calibration_seconds()
+    with (
+        tempfile.TemporaryDirectory(prefix="crossval-") as folder,
+        executed(cells, Path(folder), about, execution) as store,
+    ):
+        keys = [entry["key"] for entry in store.manifest()["cells"]]
+        rows = [(store.cell(key) or {})["row"] for key in keys]
+    return [
+        Outcome(
+            cell=cell.identity(),
+            instance=cell.instance.fingerprint[:16],
+            status=row["status"],
+            feasible=row["feasible"],
+            objective_db=round(row["objective_db"], 6)
+            if math.isfinite(row["objective_db"])
+            else None,
+            relative_time=float(f"{row['solve_seconds'] / unit:.2g}"),
+            message="" if row["feasible"] else row["message"],
+        )
+        for cell, row in zip(cells, rows, strict=True)
+    ]
+
+
+def _write(path: Path, study: Path, outcomes: list[Outcome]) -> None:
+    content = {
+        "study": Path(os.path.relpath(study.resolve(), path.resolve().parent)).as_posix(),
+        "machine": describe_machine(),
+        "cells": [
+            o.model_dump(exclude_defaults=True) for o in sorted(outcomes, key=lambda o: o.name)
+        ],
+    }
+    write_versioned(path, "baseline", BASELINE_VERSION, content)

@@ -1,0 +1,99 @@
+"""Running cells on a Dask cluster. Everything a cell needs travels with it."""
+
+import logging
+import threading
+import time
+from collections.abc import Generator, Iterable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from crossval.study.cell import CellResult, judge
+from crossval.study.code import built_in_digest, referee_digest
+from crossval.study.local import Job
+from crossval.study.worker import Worker
+from solvers.problem import InputError, Solution, Status
+
+_CONNECT_S = 10
+_NO_WORKERS_S = 120
+_POLL_S = 2
+_own = threading.local()
+
+
+def run_on_cluster(
+    jobs: Iterable[Job], address: str
+) -> Generator[tuple[str, CellResult], None, None]:
+    """Each job's key and result as it finishes. Dask reruns the cells of a worker that dies."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(
+            '--scheduler needs Dask: run pip install ".[dask]" in the isac-crossval checkout'
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+    try:
+        yield from _drive(client, iter(jobs), address)
+    except (OSError, CancelledError, RuntimeError) as error:
+        raise InputError(
+            f"lost the Dask scheduler at {address} ({type(error).__name__}); "
+            "finished cells are stored, so run again to resume"
+        ) from None
+    finally:
+        with suppress(Exception):
+            client.close(timeout=_POLL_S)
+
+
+def _drive(
+    client: Any, waiting: Iterable[Job], address: str
+) -> Generator[tuple[str, CellResult], None, None]:
+    import distributed
+
+    running: dict[Any, Job] = {}
+    staffed_at, digests = time.monotonic(), (built_in_digest(), referee_digest())
+    while True:
+        if client.status != "running":
+            raise ConnectionError
+        slots = sum(client.nthreads().values())
+        staffed_at = time.monotonic() if slots else staffed_at
+        if time.monotonic() - staffed_at > _NO_WORKERS_S:
+            raise InputError(
+                f"the Dask scheduler at {address} has had no workers for {_NO_WORKERS_S} s"
+            )
+        for job in islice(waiting, max(2 * max(slots, 1) - len(running), 0)):
+            running[client.submit(_run_remotely, _Parcel(job), digests, pure=False)] = job
+        if not running:
+            return
+        with suppress(TimeoutError):
+            distributed.wait(list(running), _POLL_S, "FIRST_COMPLETED")
+        for future in [future for future in running if future.done()]:
+            key, cell, _ = running.pop(future)
+            try:
+                yield key, future.result()
+            except distributed.KilledWorker:
+                message = "Every Dask worker that ran this cell died."
+                yield key, judge(cell, Solution(Status.CRASHED, message=message))
+
+
+class _Parcel:
+    """Hides a job from Dask, which would take tuples and dataclasses apart to look for tasks."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+
+def _run_remotely(parcel: _Parcel, digests: tuple[str, str]) -> CellResult:
+    if digests != (built_in_digest(), referee_digest()):
+        raise InputError(
+            "a Dask worker has a different version of isac-crossval; install the same one"
+        )
+    if not hasattr(_own, "worker"):
+        _own.worker = Worker()
+    with threadpool_limits(1):
+        return _own.worker.run(*parcel.job[1:])

@@ -1,0 +1,163 @@
+"""Finding a solver's code without running it, to key results by it and ship it to workers."""
+
+import ast
+import hashlib
+import shlex
+import shutil
+import sys
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import metadata
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal
+
+import solvers
+from crossval.files.text import read_bytes
+from solvers.problem import InputError
+from solvers.registry import BUILT_IN
+
+ENTRY_POINT_GROUP = "isac_crossval.solvers"
+COMMAND_PREFIX = "command:"
+
+
+@dataclass(frozen=True, eq=False)
+class SolverCode:
+    """`target` is a built-in name, a file in `folder`, a module or a command line.
+
+    `files` maps paths relative to `folder` to their content, and travels with each cell.
+    `elsewhere` is a hash of code that workers must have installed themselves.
+    """
+
+    kind: Literal["built-in", "file", "module", "command"]
+    target: str
+    function: str = ""
+    folder: Path = Path()
+    files: dict[str, bytes] = field(default_factory=dict)
+    elsewhere: str = ""
+
+    @cached_property
+    def digest(self) -> str:
+        """Covers the referee too, since a stored row holds its numbers."""
+        own = built_in_digest() if self.kind == "built-in" else self.elsewhere
+        return _digest({**self.files, "": f"{own} {referee_digest()}".encode()})
+
+
+def locate(solver: str, folder: Path) -> SolverCode:
+    """Resolve a solver's name from `folder`, or raise an InputError that lists the forms."""
+    if solver in BUILT_IN:
+        return SolverCode("built-in", solver)
+    if solver.startswith(COMMAND_PREFIX):
+        return _command(solver.removeprefix(COMMAND_PREFIX), folder)
+    for entry in metadata.entry_points(group=ENTRY_POINT_GROUP, name=solver):
+        return _module(entry.module, entry.attr or "solve", folder)
+    where, _, function = solver.rpartition(":")
+    if not where or not all(part.isidentifier() for part in function.split(".")):
+        raise InputError(
+            f"unknown solver {solver!r}: expected one of {', '.join(BUILT_IN)}, FILE.py:FUNCTION, "
+            f"MODULE:FUNCTION, {COMMAND_PREFIX}PROGRAM ARGUMENTS, or a name in the entry-point "
+            f"group {ENTRY_POINT_GROUP}"
+        )
+    if not where.endswith(".py"):
+        return _module(where, function, folder)
+    path = (folder / where).absolute()
+    return SolverCode("file", path.name, function, path.parent, _with_local_imports(path))
+
+
+@cache
+def built_in_digest() -> str:
+    return _digest(_sources(Path(solvers.__file__).parent))
+
+
+@cache
+def referee_digest() -> str:
+    here = Path(__file__).parent
+    return _digest(_sources(here.parent / "referee") | {"cell": (here / "cell.py").read_bytes()})
+
+
+def _module(name: str, function: str, folder: Path) -> SolverCode:
+    top = name.partition(".")[0]
+    if top in ("solvers", "crossval") and (folder / f"{top}.py").exists():
+        raise InputError(
+            f"the module name {top} belongs to isac-crossval; write {top}.py:{function}"
+        )
+    installed = find_spec(top) if top.isidentifier() else None
+    spec = installed or PathFinder.find_spec(top, [str(folder)])
+    if spec is None:
+        raise InputError(f"solver {name}:{function}: there is no module {top} here or installed")
+    if spec.submodule_search_locations:
+        files = {
+            f"{top}/{name}": content
+            for root in spec.submodule_search_locations
+            for name, content in _sources(Path(root)).items()
+        }
+    else:
+        files = _with_local_imports(Path(spec.origin)) if spec.origin and spec.has_location else {}
+    if installed:
+        return SolverCode("module", name, function, folder, elsewhere=_digest(files))
+    return SolverCode("module", name, function, folder, files)
+
+
+def _command(line: str, folder: Path) -> SolverCode:
+    try:
+        arguments = shlex.split(line)
+    except ValueError as error:
+        raise InputError(f"cannot split the command {line!r}: {error}") from None
+    if not arguments or not (shutil.which(arguments[0]) or _is_file(folder / arguments[0])):
+        raise InputError(f"the command {line!r} names no program that can be found")
+    # MATLAB and Octave find functions by folder, so every .m file there may be part of the solver.
+    paths = [folder / argument for argument in arguments if _is_file(folder / argument)]
+    if any(word in line.lower() for word in ("octave", "matlab")):
+        paths += [m for home in {folder, *(p.parent for p in paths)} for m in home.glob("*.m")]
+    near = {path for path in paths if path.is_relative_to(folder) and ".." not in path.parts}
+    files: dict[str, bytes] = {}
+    for path in near:
+        found = (
+            _with_local_imports(path) if path.suffix == ".py" else {path.name: path.read_bytes()}
+        )
+        files |= {(path.parent.relative_to(folder) / n).as_posix(): c for n, c in found.items()}
+    far = {path.name: path.read_bytes() for path in set(paths) - near}
+    return SolverCode("command", line, "", folder, files, _digest(far))
+
+
+def _with_local_imports(path: Path) -> dict[str, bytes]:
+    """The file, and the modules and packages beside it that it imports, directly or not."""
+    files = {path.name: read_bytes(path)}
+    pending = [files[path.name]]
+    while pending:
+        for name in _imported(pending.pop()) - {"solvers", "crossval", *sys.stdlib_module_names}:
+            module, package = path.parent / f"{name}.py", path.parent / name
+            found = {f"{name}/{n}": c for n, c in _sources(package).items()}
+            found |= {module.name: module.read_bytes()} if module.is_file() else {}
+            pending += [content for name, content in found.items() if name not in files]
+            files |= found
+    return files
+
+
+def _imported(source: bytes) -> set[str]:
+    try:
+        nodes = list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return set()  # running it will say what is wrong
+    names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
+    return {name.partition(".")[0] for name in names}
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # an argument can be far longer than any file name
+        return False
+
+
+def _sources(folder: Path) -> dict[str, bytes]:
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.py")}
+
+
+def _digest(files: dict[str, bytes]) -> str:
+    total = hashlib.sha256()
+    for name in sorted(files):
+        total.update(name.encode() + hashlib.sha256(files[name].replace(b"\r\n", b"\n")).digest())
+    return total.hexdigest()

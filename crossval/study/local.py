@@ -1,0 +1,45 @@
+"""Running cells on this machine."""
+
+import queue
+from collections.abc import Generator, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
+
+from threadpoolctl import threadpool_limits
+
+from crossval.study.cell import Cell, CellResult
+from crossval.study.code import SolverCode
+from crossval.study.worker import Worker
+
+Job = tuple[str, Cell, SolverCode]
+
+
+def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[str, CellResult], None, None]:
+    """Each job's key and result as it finishes, from `count` worker processes."""
+    workers = [Worker() for _ in range(count)]
+    idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
+
+    def run(job: Job) -> tuple[str, CellResult]:
+        worker = idle.get()
+        try:
+            return job[0], worker.run(*job[1:])
+        finally:
+            idle.put(worker)
+
+    waiting = iter(jobs)
+    running: set[Future[tuple[str, CellResult]]] = set()
+    with threadpool_limits(1), ThreadPoolExecutor(count) as pool:
+        try:
+            # Only a few jobs are in flight, so finished designs never pile up in memory.
+            while running := running | {
+                pool.submit(run, job) for job in islice(waiting, 2 * count - len(running))
+            }:
+                finished, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (future.result() for future in finished)
+        finally:
+            for future in running:
+                future.cancel()
+            for worker in workers:
+                worker.close()

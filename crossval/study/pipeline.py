@@ -1,0 +1,128 @@
+"""From cells to stored results. Every command that solves more than one thing comes through here."""
+
+import hashlib
+import json
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from crossval.files.keys import plain
+from crossval.machine import describe_machine, usable_cores
+from crossval.progress import progress_bar
+from crossval.study.cell import Cell, CellResult
+from crossval.study.cluster import run_on_cluster
+from crossval.study.code import SolverCode, locate
+from crossval.study.local import Job, run_locally
+from crossval.study.store import MANIFEST, Store
+from solvers.problem import InputError, Status
+from solvers.registry import checked_options
+
+_FAILURES = (Status.CRASHED, Status.TIMED_OUT, Status.INVALID_OUTPUT)
+
+
+@dataclass(frozen=True)
+class Execution:
+    """`jobs` local processes (by default one a core), or the Dask `scheduler` at an address."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+    retry_failed: bool = False
+    progress: bool = False
+
+    def __post_init__(self) -> None:
+        if self.jobs is not None and not 1 <= self.jobs <= 1024:
+            raise InputError(f"jobs must be from 1 to 1024, not {self.jobs}")
+
+
+def plan(cells: Sequence[Cell]) -> list[Job]:
+    """Check every cell and key it by all that its result depends on."""
+    find = cache(locate)
+    jobs = []
+    for cell in cells:
+        code = find(cell.solver, cell.folder)
+        if cell.seed < 0:
+            raise InputError(f"the seed must not be negative, not {cell.seed}")
+        if not cell.time_limit_s > 0:
+            raise InputError(f"the time limit must be positive, not {cell.time_limit_s}")
+        options, positions = _resolved_options(cell, code), cell.task().positions
+        inputs = [
+            cell.instance.fingerprint,
+            positions,
+            cell.problem,
+            cell.seed,
+            float(cell.time_limit_s),
+        ]
+        inputs += [code.target, code.function, code.digest, options]
+        if cell.start is not None:
+            inputs.append(
+                hashlib.sha256(cell.start.x.tobytes() + cell.start.positions.tobytes()).hexdigest()
+            )
+        text = json.dumps(plain(inputs), sort_keys=True)
+        jobs.append((hashlib.sha256(text.encode()).hexdigest()[:24], cell, code))
+    return jobs
+
+
+@contextmanager
+def executed(
+    cells: Sequence[Cell], folder: Path, about: Mapping[str, Any], execution: Execution
+) -> Iterator[Store]:
+    """Compute what `folder` lacks, and keep it locked while the caller reports on it.
+
+    `about` goes into the manifest and needs a `kind` and a `title`.
+    """
+    jobs, store = plan(cells), Store(folder)
+    with store.locked():
+        manifest = {**about, "machine": describe_machine(), "cells": []}
+        if not (folder / MANIFEST).exists():
+            store.write_manifest(manifest)  # marks the folder as ours before anything else is in it
+        manifest["cells"] = [
+            {
+                "key": key,
+                "identity": cell.identity(),
+                "scenario_file": store.add_instance(cell.instance),
+            }
+            for key, cell, _ in jobs
+        ]
+        todo = {job[0]: job for job in jobs if not _is_done(store, job[0], execution.retry_failed)}
+        distinct = len({key for key, _, _ in jobs})
+        store.write_manifest(manifest | {"computed": len(todo), "reused": distinct - len(todo)})
+        with (
+            progress_bar(distinct, distinct - len(todo), execution.progress) as advance,
+            closing(run_jobs(list(todo.values()), execution)) as results,
+        ):
+            for key, result in results:
+                cell = todo[key][1]
+                store.add(key, cell, result)
+                advance(f"{cell.label or cell.solver}, {cell.array}: {result.row['status']}")
+        yield store
+
+
+def run_jobs(
+    jobs: list[Job], execution: Execution
+) -> Generator[tuple[str, CellResult], None, None]:
+    if execution.scheduler and jobs:
+        return run_on_cluster(jobs, execution.scheduler)
+    return run_locally(jobs, execution.jobs or usable_cores())
+
+
+def _resolved_options(cell: Cell, code: SolverCode) -> dict[str, Any]:
+    if code.kind == "built-in":
+        return checked_options(cell.solver, cell.options).model_dump()
+    allowed = ({}, {"instance_format": "mat"}, {"instance_format": "json"})
+    if code.kind == "command" and cell.options not in allowed:
+        raise InputError('the only option of a command is instance_format, "mat" or "json"')
+    return dict(cell.options)
+
+
+def _is_done(store: Store, key: str, retry_failed: bool) -> bool:
+    stored = store.cell(key)
+    if stored is None or stored["row"]["status"] == Status.SKIPPED:  # an extra may be there by now
+        return False
+    if retry_failed and stored["row"]["status"] in _FAILURES:
+        return False
+    return (
+        not stored["row"]["design_file"] or (store.folder / stored["row"]["design_file"]).is_file()
+    )

@@ -1,0 +1,135 @@
+"""Calling a user's solver. This runs in a child process that is used once."""
+
+import importlib
+import importlib.util
+import operator
+import random
+import shlex
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crossval.files.design import as_waveform, load_design
+from crossval.files.scenario import write_instance
+from crossval.referee.assessment import checked_design
+from crossval.study.code import SolverCode
+from solvers.problem import Design, InputError, Solution, Status, Task
+
+_OUTPUT_TAIL = 400
+
+
+def run_plugin(code: SolverCode, task: Task, options: Mapping[str, Any], scratch: Path) -> Solution:
+    """The plug-in's answer. Its own exceptions are left to the caller."""
+    folder = _code_folder(code, scratch)
+    if code.kind == "command":
+        return _run_command(code.target, task, options, folder, scratch)
+    began = time.perf_counter()
+    function = _load_function(code, folder)
+    # Solvers that use the global generators should be repeatable too.
+    random.seed(task.seed)
+    np.random.seed(task.seed % 2**32)  # noqa: NPY002
+    loaded = time.perf_counter()
+    positions = None if task.positions is None else task.positions.copy()
+    returned = function(task.instance, positions, task.seed, **options)
+    seconds = time.perf_counter() - loaded
+    solution = _accepted(lambda: _as_design(returned, task))
+    return replace(solution, setup_seconds=loaded - began, solve_seconds=seconds)
+
+
+def _code_folder(code: SolverCode, scratch: Path) -> Path:
+    """The solver's own folder if it holds the code that was keyed, or else a copy of that code."""
+    if code.folder.is_dir() and all(
+        (code.folder / name).is_file() and (code.folder / name).read_bytes() == content
+        for name, content in code.files.items()
+    ):
+        return code.folder
+    copy = scratch / "code"
+    copy.mkdir()
+    for name, content in code.files.items():
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        (copy / name).write_bytes(content)
+        (copy / name).chmod(0o700)
+    return copy
+
+
+def _load_function(code: SolverCode, folder: Path) -> Callable[..., Any]:
+    sys.path.insert(0, str(folder))
+    # Cached bytecode goes by whole seconds and size, and would hide a quick one-character edit.
+    sys.dont_write_bytecode = True
+    if code.kind == "module":
+        return operator.attrgetter(code.function)(importlib.import_module(code.target))
+    # A name of its own, so that a file called solvers.py does not replace our package.
+    spec = importlib.util.spec_from_file_location("crossval_plugin", folder / code.target)
+    assert spec is not None
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    exec(compile(code.files[code.target], folder / code.target, "exec"), module.__dict__)
+    return operator.attrgetter(code.function)(module)
+
+
+def _as_design(returned: Any, task: Task) -> Design:
+    if isinstance(returned, Design):
+        returned = returned.x, returned.positions
+    if not isinstance(returned, tuple | list) or len(returned) != 2:
+        raise InputError(f"expected a Design or (x, positions), not {type(returned).__name__}")
+    x, positions = returned
+    positions = task.positions if positions is None else positions
+    if positions is None:
+        raise InputError("the antennas may move, but no positions were returned")
+    try:
+        x = np.asarray(x, dtype=complex)
+    except (TypeError, ValueError):
+        raise InputError("x is not a numeric array") from None
+    return checked_design(task.instance, Design(as_waveform(x, task.instance), positions))
+
+
+def _run_command(
+    line: str, task: Task, options: Mapping[str, Any], folder: Path, scratch: Path
+) -> Solution:
+    """Run without a shell. The files replace {instance} and {design}, or else are appended."""
+    instance_path = scratch / f"instance.{options.get('instance_format', 'mat')}"
+    design_path = scratch / "design.mat"
+    positions = [] if task.positions is None else task.positions.tolist()
+    write_instance(
+        task.instance,
+        instance_path,
+        {"positions": positions, "problem": str(task.problem), "seed": task.seed},
+    )
+    arguments = shlex.split(line)
+    if "{instance}" not in line and "{design}" not in line:
+        arguments += ["{instance}", "{design}"]
+    arguments = [
+        a.replace("{instance}", str(instance_path)).replace("{design}", str(design_path))
+        for a in arguments
+    ]
+    began = time.perf_counter()
+    with (scratch / "output.txt").open("w+b") as output:
+        ended = subprocess.run(arguments, cwd=folder, stdout=output, stderr=output, check=False)
+        output.seek(max(output.seek(0, 2) - _OUTPUT_TAIL, 0))
+        tail = " ".join(output.read().decode(errors="replace").split())
+    seconds = time.perf_counter() - began
+    written = sorted(scratch.glob("design.mat*"))  # numpy.savez appends its own suffix
+    if ended.returncode:
+        solution = Solution(
+            Status.CRASHED, message=f"The command exited with {ended.returncode}. {tail}"
+        )
+    elif not written:
+        solution = Solution(Status.INVALID_OUTPUT, message=f"The command wrote no design. {tail}")
+    else:
+        solution = _accepted(
+            lambda: load_design(written[0], task.instance, positions=task.positions)
+        )
+    message = solution.message.replace(str(scratch), "").strip()
+    return replace(solution, message=message, solve_seconds=seconds)
+
+
+def _accepted(read: Callable[[], Design]) -> Solution:
+    try:
+        return Solution(Status.SOLVED, read())
+    except InputError as error:
+        return Solution(Status.INVALID_OUTPUT, message=str(error))

@@ -1,0 +1,149 @@
+"""Is this design feasible, and how far is it from optimal?"""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+from crossval.bounding import DEFAULT_GAP_DB, DEFAULT_TIME_LIMIT_S, Report, check_budget, prove
+from crossval.files.design import load_design
+from crossval.files.scenario import ScenarioSource, load_scenario
+from crossval.referee.assessment import as_problem, assess, checked_design
+from crossval.referee.slips import hints
+from crossval.referee.verdict import Verdict, Verification, decide, describe_violations
+from crossval.rounding import ceiling_db, floor_db
+from solvers.eigen import eigenvalue_bound_db
+from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem, Task
+from solvers.registry import run_built_in
+
+_BETTER_ARRAY_DB = 0.01
+_SEARCH_SHARE = 0.25  # of the time limit, kept for the position search
+
+
+def verify(
+    design: Design | str | Path,
+    scenario: ScenarioSource,
+    *,
+    problem: Problem | str = Problem.ISAC,
+    certify: bool = False,
+    gap_db: float = DEFAULT_GAP_DB,
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    search_positions: bool = True,
+    certificate_path: str | Path | None = None,
+    progress: Report | None = None,
+) -> Verification:
+    """Referee a design or a design file.
+
+    With `certify`, try to prove it within `gap_db` of the optimum at its own positions, save that
+    proof to `certificate_path` if given, and, with `search_positions`, look for a better array.
+    """
+    check_budget(gap_db, time_limit_s)
+    instance, problem = load_scenario(scenario), as_problem(problem)
+    stored = design if isinstance(design, Design) else load_design(design, instance)
+    design = checked_design(instance, stored)
+    score = assess(instance, design, problem)
+    if not score.feasible:
+        slips = tuple(hints(instance, stored, problem))
+        statement = describe_violations(score)
+        return Verification(
+            **vars(score), verdict=Verdict.INFEASIBLE, statement=statement, hints=slips
+        )
+    result = Verification(**vars(score), verdict=Verdict.FEASIBLE, statement="Feasible.")
+    if problem is Problem.COMM:
+        return _verify_comm(result, instance, design, gap_db if certify else None)
+    if not certify:
+        lower = eigenvalue_bound_db(instance, design.positions)
+        statement = (
+            f"Feasible. The eigenvalue bound puts it at most {ceiling_db(score.islr_db - lower)} dB "
+            "above the optimum at these positions; --certify tightens that."
+        )
+        if math.isnan(score.islr_db):
+            statement = "Feasible, but nothing reaches the mainlobe, so it has no ISLR."
+        return replace(
+            result, statement=statement, lower_bound_db=lower, gap_db=score.islr_db - lower
+        )
+
+    progress = progress or (lambda _: None)
+    searching_s = _SEARCH_SHARE * time_limit_s * search_positions if time_limit_s < math.inf else 0
+    task = Task(instance, design.positions, problem, 0, time_limit_s - searching_s, design)
+    own_db = math.inf if math.isnan(score.islr_db) else score.islr_db
+
+    def target_db(best_db: float) -> float:
+        return (own_db if own_db - best_db <= gap_db else best_db) - gap_db
+
+    proof = prove(task, target_db, progress)
+    if certificate_path is not None:
+        proof.save(certificate_path)
+    gap, loss = own_db - proof.lower_bound_db, own_db - proof.islr_db
+    verdict = decide(gap, loss, gap_db)
+    statement = {
+        Verdict.CERTIFIED: f"Certified within {gap_db:g} dB of the optimum at these positions.",
+        Verdict.SUBOPTIMAL: f"Suboptimal: a feasible design at these positions is {loss:.4f} dB better.",
+        Verdict.UNDECIDED: f"Undecided: a gap of {ceiling_db(gap)} dB remains, above the {gap_db:g} dB asked for. {proof.message}",
+    }[verdict]
+    result = replace(
+        result,
+        verdict=verdict,
+        statement=f"{statement} The bound of {floor_db(proof.lower_bound_db)} dB holds for these positions only.",
+        lower_bound_db=proof.lower_bound_db,
+        gap_db=gap,
+        best_islr_db=proof.islr_db,
+        better_design=proof.design if verdict is Verdict.SUBOPTIMAL else None,
+    )
+    if not search_positions or proof.status == "interrupted":
+        return replace(result, statement=f"{result.statement} Other arrays were not searched.")
+    progress("Searching for a better array")
+    return _with_search(result, Task(instance, None, problem, 0, time_limit_s - proof.seconds))
+
+
+def _with_search(result: Verification, task: Task) -> Verification:
+    try:
+        solution = run_built_in("decomposition", task)
+    except KeyboardInterrupt:
+        return replace(result, statement=f"{result.statement} The position search was interrupted.")
+    score = (
+        None if solution.design is None else assess(task.instance, solution.design, task.problem)
+    )
+    found_db = score.islr_db if score and score.feasible else math.nan
+    better = found_db < result.best_islr_db - _BETTER_ARRAY_DB
+    sentence = "The position search found no better array, which is not a proof that none exists."
+    if better:
+        sentence = f"The position search found a better array, with an ISLR of {found_db:.4f} dB."
+    elif not solution.status.claims_success or solution.status == "time_limit":
+        sentence = f"The position search ended as {solution.status} without finding a better array."
+    return replace(
+        result,
+        statement=f"{result.statement} {sentence}",
+        searched_islr_db=found_db,
+        searched_design=solution.design if better else None,
+    )
+
+
+def _verify_comm(
+    result: Verification, instance: Instance, design: Design, gap_db: float | None
+) -> Verification:
+    """At fixed positions the best margin is √(P_max / least power), so no search is needed."""
+    from solvers.problem.classes import merged_classes
+    from solvers.problem.feasibility import least_ci_power
+    from solvers.problem.scaled import Scaled
+
+    least = least_ci_power(Scaled(instance, design.positions, merged_classes(instance))).bound
+    limit = math.sqrt((1 + FEASIBILITY_TOLERANCE) / least)
+
+    def below(margin: float) -> float:
+        return 20 * math.log10(margin / result.ci_margin) if result.ci_margin > 0 else math.inf
+
+    statement = f"Feasible, with a CI margin of {result.ci_margin:.6g}; at these positions no design exceeds {limit * (1 + 1e-5):.6g}."
+    result = replace(result, statement=statement, margin_bound=limit, gap_db=below(limit))
+    if gap_db is None:
+        return result
+    rival = run_built_in("decomposition", Task(instance, design.positions, Problem.COMM)).design
+    score = None if rival is None else assess(instance, rival, Problem.COMM)
+    verdict = decide(
+        result.gap_db, below(score.ci_margin) if score and score.feasible else 0.0, gap_db
+    )
+    return replace(
+        result,
+        verdict=verdict,
+        statement=f"{verdict.capitalize()} at a gap of {gap_db:g} dB. {statement} Other arrays were not searched.",
+        better_design=rival if verdict is Verdict.SUBOPTIMAL else None,
+    )
