@@ -210,8 +210,9 @@ def check_certificate(
     except CertificateError as error:
         return CertificateCheck(False, f"Rejected: {error}.")
     message = (
-        f"Valid: at these positions no feasible design of instance "
-        f"{certificate.instance.fingerprint[:12]} has an ISLR below {floor_db(certificate.islr_db)} dB."
+        "Valid: at these positions no feasible design of instance "
+        f"{certificate.instance.fingerprint[:12]} has an ISLR below "
+        f"{floor_db(certificate.islr_db)} dB."
     )
     return CertificateCheck(True, message, certificate.islr_db, certificate.positions)
 

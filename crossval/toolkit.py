@@ -106,7 +106,7 @@ def check_gradient(
             (function(point + length * s) - function(point - length * s)) / (2 * length)
             for s in steps
         ]
-        scale = max(np.linalg.norm(slopes), np.linalg.norm(claimed), 1e-300)
+        scale = np.max([np.linalg.norm(slopes), np.linalg.norm(claimed), 1e-300])
         errors.append(np.linalg.norm(slopes - claimed) / scale)
     return float(np.min(errors))
 

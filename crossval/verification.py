@@ -53,8 +53,8 @@ def verify(
     if not certify:
         lower = eigenvalue_bound_db(instance, design.positions)
         statement = (
-            f"Feasible. The eigenvalue bound puts it at most {ceiling_db(score.islr_db - lower)} dB "
-            "above the optimum at these positions; --certify tightens that."
+            f"Feasible. The eigenvalue bound puts it at most {ceiling_db(score.islr_db - lower)} "
+            "dB above the optimum at these positions; --certify tightens that."
         )
         if math.isnan(score.islr_db):
             statement = "Feasible, but nothing reaches the mainlobe, so it has no ISLR."
@@ -77,13 +77,21 @@ def verify(
     verdict = decide(gap, loss, gap_db)
     statement = {
         Verdict.CERTIFIED: f"Certified within {gap_db:g} dB of the optimum at these positions.",
-        Verdict.SUBOPTIMAL: f"Suboptimal: a feasible design at these positions is {loss:.4f} dB better.",
-        Verdict.UNDECIDED: f"Undecided: a gap of {ceiling_db(gap)} dB remains, above the {gap_db:g} dB asked for. {proof.message}",
+        Verdict.SUBOPTIMAL: (
+            f"Suboptimal: a feasible design at these positions is {loss:.4f} dB better."
+        ),
+        Verdict.UNDECIDED: (
+            f"Undecided: a gap of {ceiling_db(gap)} dB remains, above the {gap_db:g} dB asked "
+            f"for. {proof.message}"
+        ),
     }[verdict]
     result = replace(
         result,
         verdict=verdict,
-        statement=f"{statement} The bound of {floor_db(proof.lower_bound_db)} dB holds for these positions only.",
+        statement=(
+            f"{statement} The bound of {floor_db(proof.lower_bound_db)} dB holds for these "
+            "positions only."
+        ),
         lower_bound_db=proof.lower_bound_db,
         gap_db=gap,
         best_islr_db=proof.islr_db,
@@ -132,7 +140,10 @@ def _verify_comm(
     def below(margin: float) -> float:
         return 20 * math.log10(margin / result.ci_margin) if result.ci_margin > 0 else math.inf
 
-    statement = f"Feasible, with a CI margin of {result.ci_margin:.6g}; at these positions no design exceeds {limit * (1 + 1e-5):.6g}."
+    statement = (
+        f"Feasible, with a CI margin of {result.ci_margin:.6g}; at these positions no design "
+        f"exceeds {limit * (1 + 1e-5):.6g}."
+    )
     result = replace(result, statement=statement, margin_bound=limit, gap_db=below(limit))
     if gap_db is None:
         return result
@@ -144,6 +155,9 @@ def _verify_comm(
     return replace(
         result,
         verdict=verdict,
-        statement=f"{verdict.capitalize()} at a gap of {gap_db:g} dB. {statement} Other arrays were not searched.",
+        statement=(
+            f"{verdict.capitalize()} at a gap of {gap_db:g} dB. {statement} Other arrays were not "
+            "searched."
+        ),
         better_design=rival if verdict is Verdict.SUBOPTIMAL else None,
     )

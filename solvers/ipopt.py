@@ -29,7 +29,7 @@ def solve(task: Task, options: IpoptOptions, clock: Clock) -> Solution:
         start = start if restored is None else restored
         here = islr(model, start)
         program, lower, upper = _program(model, here.value)
-        settings = {
+        settings: dict[str, Any] = {
             "tol": options.tolerance,
             "max_iter": options.max_iterations,
             "max_wall_time": min(max(clock.remaining, 0.1), 1e9),

@@ -22,7 +22,7 @@ class LocalOptions(Options):
 class PddOptions(LocalOptions):
     """The paper's ϱ⁰, η⁰, c_ϱ and c_η in scaled units, and the stopping rules it leaves open."""
 
-    start_array: Literal["sparse", "dense", "random", "searched"] = "sparse"
+    start_array: Literal["dense+sparse", "dense", "sparse", "random", "searched"] = "dense+sparse"
     penalty: float = Field(1.0, gt=0)
     residual_threshold: float = Field(0.3, gt=0)
     penalty_shrink: float = Field(0.6, gt=0, lt=1)

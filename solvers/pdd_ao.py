@@ -10,17 +10,27 @@ from solvers.positions.search import searched_array
 from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.arrays import named_array, project_positions
+from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
 from solvers.problem.islr import decibels
+from solvers.problem.scaled import Scaled
 from solvers.starts import local_start
 
 _MAX_BACKTRACKS = 60
 
 
 def solve(task: Task, options: PddOptions, clock: Clock) -> Solution:
+    """The paper names no starting array. By default both obvious ones are tried."""
     with clock.setting_up():
-        model, x = local_start(task, _start_positions(task, options, clock))
+        arrays = _start_arrays(task, options, clock)
+    runs = [_run(task, positions, options, clock) for positions in clock.while_running(arrays)]
+    return min(runs, key=lambda solution: _loss(solution, task))
+
+
+def _run(task: Task, positions: Array, options: PddOptions, clock: Clock) -> Solution:
+    with clock.setting_up():
+        model, x = local_start(task, positions)
         lagrangian = Lagrangian(model, x, task.problem, options.penalty)
     point = lagrangian.at(model, x)
     threshold, status = options.residual_threshold, Status.ITERATION_LIMIT
@@ -58,14 +68,23 @@ def solve(task: Task, options: PddOptions, clock: Clock) -> Solution:
     )
 
 
-def _start_positions(task: Task, options: PddOptions, clock: Clock) -> Array:
+def _start_arrays(task: Task, options: PddOptions, clock: Clock) -> list[Array]:
     if task.positions is not None:
-        return task.positions
+        return [task.positions]
     if task.start is not None:
-        return task.start.positions
+        return [task.start.positions]
     if options.start_array == "searched":
-        return searched_array(task, Clock(clock.remaining / 2))
-    return named_array(task.instance, options.start_array)
+        return [searched_array(task, Clock(clock.remaining / 2))]
+    return [named_array(task.instance, name) for name in options.start_array.split("+")]
+
+
+def _loss(solution: Solution, task: Task) -> float:
+    if solution.design is None:
+        return np.inf
+    if task.problem is Problem.COMM:
+        model = Scaled(task.instance, solution.design.positions, merged_classes(task.instance))
+        return -model.margins(model.from_design(solution.design)).min()
+    return solution.claimed_islr_db
 
 
 class _Blocks:
@@ -96,7 +115,11 @@ class _Blocks:
             x = point.x - gradient / (curvature * weight)
             x /= np.sqrt(max(model.power(x), 1.0))
             step = x - point.x
-            return self._lagrangian.at(model, x), np.vdot(gradient, step).real, model.power(step)
+            return (
+                self._lagrangian.at(model, x),
+                float(np.vdot(gradient, step).real),
+                model.power(step),
+            )
 
         moved, curvature = self._backtrack(point, trial, self._waveform_curvature)
         # The secant curvature of the step just taken is a far better guess than the last κ.

@@ -66,7 +66,10 @@ def why_skipped(name: str, problem: Problem) -> str | None:
     """Why this built-in solver cannot take this problem, if it cannot."""
     problems = BUILT_IN[name].problems
     if problem not in problems:
-        return f"{name} does not solve the {problem} problem; choose --problem {' or '.join(problems)}."
+        return (
+            f"{name} does not solve the {problem} problem; choose --problem "
+            f"{' or '.join(problems)}."
+        )
     if name == "ipopt" and find_spec("casadi") is None:
         return 'ipopt needs CasADi: run pip install ".[ipopt]" in the isac-crossval checkout.'
     return None

@@ -47,7 +47,6 @@ def say(text: str) -> None:
 def print_fields(fields: Mapping[str, Any]) -> None:
     """Aligned names and values, leaving out what does not apply."""
     shown = {name: value for name, value in fields.items() if plain(value) not in (None, "")}
+    width = max(map(len, shown), default=0)
     for name, value in shown.items():
-        say(
-            f"  {name:<{max(map(len, shown))}}  {f'{value:.6g}' if isinstance(value, float) else value}"
-        )
+        say(f"  {name:<{width}}  {value:{'.6g' if isinstance(value, float) else ''}}")

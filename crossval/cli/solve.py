@@ -24,7 +24,10 @@ from crossval.files.scenario import gather_keys
 from crossval.study.cell import DEFAULT_TIME_LIMIT_S
 from solvers.problem import InputError, Problem, Status
 
-_SHOWN = "status islr_db ci_margin feasible max_violation kkt_residual positions setup_seconds solve_seconds"
+_SHOWN = (
+    "status islr_db ci_margin feasible max_violation kkt_residual positions setup_seconds "
+    "solve_seconds"
+)
 
 
 def solve(
@@ -71,9 +74,8 @@ def solve(
     if json:
         print_json({**result.row, "design_file": saved})
     else:
-        say(
-            f"{solver} on the {problem} problem: {result.row['verdict']}. {result.row['message']}".strip()
-        )
+        verdict, message = result.row["verdict"], result.row["message"]
+        say(f"{solver} on the {problem} problem: {verdict}. {message}".strip())
         print_fields({name: result.row[name] for name in _SHOWN.split()} | {"saved": saved})
     if not result.feasible:
         raise typer.Exit(EXIT_UNUSABLE_INPUT if result.status is Status.SKIPPED else EXIT_FINDING)

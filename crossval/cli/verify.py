@@ -26,7 +26,10 @@ from crossval.progress import status_line
 from crossval.rounding import ceiling_db, floor_db
 from solvers.problem import Design, InputError, Problem
 
-_SHOWN = "islr_db max_violation ci_margin power_w illumination_w kkt_residual kkt_residual_with_positions rank"
+_SHOWN = (
+    "islr_db max_violation ci_margin power_w illumination_w kkt_residual "
+    "kkt_residual_with_positions rank"
+)
 
 
 def verify(
@@ -136,7 +139,8 @@ def bound(
         print_json({"problem": problem, **fields, "gap_db": proof.gap_db, "certificate": saved})
     elif has_bound:
         say(
-            f"No feasible design at these positions has an ISLR below {floor_db(proof.lower_bound_db)} dB. {proof.message}".strip()
+            "No feasible design at these positions has an ISLR below "
+            f"{floor_db(proof.lower_bound_db)} dB. {proof.message}".strip()
         )
         where = " ".join(f"{value:.9g}" for value in proof.positions)
         fields = {"positions": where, "best islr_db": proof.islr_db, **_interval(proof)}

@@ -3,6 +3,7 @@
 import itertools
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,11 @@ def save_design(path: str | Path, design: Design) -> None:
     from scipy.io import savemat
 
     path = checked_design_path(path)
-    content = {"x": design.x, "positions": design.positions, _VERSION_NAME: float(DESIGN_VERSION)}
+    content: dict[str, Any] = {
+        "x": design.x,
+        "positions": design.positions,
+        _VERSION_NAME: float(DESIGN_VERSION),
+    }
     with atomic_file(path) as file:
         if path.suffix.lower() == ".mat":
             savemat(file, content)

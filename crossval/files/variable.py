@@ -31,7 +31,8 @@ class Variable:
 def refuse_huge(path: Path, name: str, shape: tuple[int, ...]) -> None:
     if math.prod(shape) > MAX_ENTRIES:
         raise InputError(
-            f"{path}: {name} declares the shape {shape}, above the size limit of {MAX_ENTRIES:,} entries"
+            f"{path}: {name} declares the shape {shape}, above the size limit of {MAX_ENTRIES:,} "
+            "entries"
         )
 
 

@@ -41,7 +41,7 @@ def claims(data: Measurements) -> list[Claim]:
 
 
 def _for_ma(quantity: Callable[[str], pd.Series]) -> Readings:
-    """The paper does not say where its antennas start, so the searched array is a second reading."""
+    """The paper names no starting array, so the searched one is a second reading."""
     return {name: quantity(scheme) for name, scheme in _MA.items()}
 
 

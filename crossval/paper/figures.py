@@ -14,7 +14,7 @@ from crossval.paper.rates import Rate
 from crossval.report import statistics
 from crossval.report.document import Figure, Table
 from crossval.report.study_figures import draw_band
-from crossval.report.style import add_legend, line_style, panels
+from crossval.report.style import add_legend, line_style, panels, restyled
 
 _STYLES: dict[str, dict[str, Any]] = {
     name: line_style(slot) | {"label": name} for slot, name in enumerate(SCHEMES)
@@ -41,14 +41,15 @@ def figures(data: Measurements) -> list[Table | Figure]:
     return [
         figure(
             "convergence",
-            "PDD-AO with movable antennas from the sparse array, one line a draw. Dots at the right are the "
-            "decomposition's designs on the same draws.",
+            "PDD-AO with movable antennas from the better of its two starts, one line a draw. "
+            "Dots at the right are the decomposition's designs on the same draws.",
             _draw_convergence,
             _convergence_table(data),
         ),
         figure(
             "ambiguity-slices",
-            "Angle-delay slices at zero Doppler (top) and angle-Doppler slices at zero delay (bottom), first draw.",
+            "Angle-delay slices at zero Doppler (top) and angle-Doppler slices at zero delay "
+            "(bottom), first draw.",
             _draw_slices,
             data.slices.pivot(
                 index=["axis", "bin", "angle_deg"], columns="scheme", values="level_db"
@@ -62,8 +63,8 @@ def figures(data: Measurements) -> list[Table | Figure]:
         ),
         figure(
             "roc",
-            f"Weak-target detection beside the strong target, under four readings of the open geometry. {_BAND} "
-            "The CSV has the measured false-alarm rates.",
+            "Weak-target detection beside the strong target, under six readings of the open "
+            f"geometry. {_BAND} The CSV has the measured false-alarm rates.",
             partial(
                 _draw_curves,
                 x="pfa",
@@ -90,7 +91,8 @@ def figures(data: Measurements) -> list[Table | Figure]:
         ),
         figure(
             "tradeoff",
-            f"ISLR against the QoS threshold. {_BAND} Draws without a feasible design rank last. ZF is drawn whether or not it is feasible.",
+            f"ISLR against the QoS threshold. {_BAND} Draws without a feasible design rank last. "
+            "ZF is drawn whether or not it is feasible.",
             partial(
                 _draw_curves,
                 x="qos_db",
@@ -103,8 +105,8 @@ def figures(data: Measurements) -> list[Table | Figure]:
         ),
         figure(
             "ser",
-            "Simulated symbol error rate over all draws, with 95% intervals (markers) and the closed form (lines). "
-            "A scheme is off the plot where its rate is below 1e-7.",
+            "Simulated symbol error rate over all draws, with 95% intervals (markers) and the "
+            "closed form (lines). A scheme is off the plot where its rate is below 1e-7.",
             _draw_ser,
             _ser_table(data.ser),
         ),
@@ -172,12 +174,12 @@ def _schemes(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
 def _draw_curves(
     table: pd.DataFrame, x: str, panel: str, titles: list[tuple[Any, str]], **axis: Any
 ) -> Drawing:
-    figure, axes = panels(len(titles), height_in=2.3 if len(titles) > 2 else 2.9, sharey=True)
+    figure, axes = panels(
+        len(titles), columns=3, height_in=2.2 if len(titles) > 2 else 2.9, sharey=True
+    )
     for ax, (value, title) in zip(axes, titles, strict=True):
         for rows, style in _schemes(table[table[panel] == value]):
-            draw_band(
-                ax, *(rows[name].astype(float) for name in (x, "low", "median", "high")), style
-            )
+            draw_band(ax, rows, x, style)
         ax.set(title=title, **axis)
         if x in ("qos_db", "n_tx"):
             ax.set_xticks(table[x].unique())
@@ -192,13 +194,13 @@ def _draw_convergence(table: pd.DataFrame) -> Drawing:
             ax.plot(
                 draw["iteration"],
                 draw["islr_db"],
-                **_STYLES[PROPOSED] | {"marker": "", "linewidth": 0.9},
+                **restyled(_STYLES[PROPOSED], marker="", linewidth=0.9),
             )
         best = rows.loc[rows["scheme"] == BEST, "islr_db"]
         ax.plot(
             np.full(len(best), rows["iteration"].max() + 2),
             best,
-            **_STYLES[BEST] | {"linestyle": ""},
+            **restyled(_STYLES[BEST], linestyle=""),
         )
         ax.set(title=f"K = {users}", xlabel="Outer iteration", ylabel="3D ISLR (dB)")
     return add_legend(figure, axes)
@@ -229,7 +231,7 @@ def _draw_cut(table: pd.DataFrame) -> Drawing:
     names = list(SCHEMES)
     for ax, slots in zip(axes, ((0, 2, 6), (1, 3, 4), (5, 7)), strict=True):
         for rows, style in _schemes(table[table["scheme"].isin([names[slot] for slot in slots])]):
-            ax.plot(rows["angle_deg"], rows["level_db"], **style | {"marker": ""})
+            ax.plot(rows["angle_deg"], rows["level_db"], **restyled(style, marker=""))
         ax.set(
             xlim=(-90, 90),
             ylim=(_FLOOR_DB, 8),
@@ -245,12 +247,14 @@ def _draw_ser(table: pd.DataFrame) -> Drawing:
     for ax, users in zip(axes, USERS, strict=True):
         for rows, style in _schemes(table[table["users"] == users]):
             ax.plot(
-                rows["qos_db"], rows["expected_ser"].clip(lower=1e-30), **style | {"markevery": []}
+                rows["qos_db"],
+                rows["expected_ser"].clip(lower=1e-30),
+                **restyled(style, markevery=[]),
             )
             seen = rows[rows["errors"] > 0]
             spread = [seen["ser"] - seen["low"], seen["high"] - seen["ser"]]
             ax.errorbar(
-                seen["qos_db"], seen["ser"], spread, **style | {"linestyle": "", "label": None}
+                seen["qos_db"], seen["ser"], spread, **restyled(style, linestyle="", label=None)
             )
         ax.set(yscale="log", ylim=(1e-7, 1), xticks=table["qos_db"].unique(), title=f"K = {users}")
         ax.set(xlabel="QoS threshold (dB)", ylabel="Symbol error rate")

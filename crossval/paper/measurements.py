@@ -15,7 +15,15 @@ from crossval.study.results import Results
 from solvers.problem import Design, Instance
 
 ZF_AT_QOS = f"{ZF}, scaled to the QoS"
-DETECTORS = ("stated cells", "equal ranges", "stated ranges, any cell", "equal ranges, any cell")
+# Readings of the open geometry: (factor on both ranges, strong at the weak one's range, any cell).
+DETECTORS = {
+    "stated geometry": (1, False, False),
+    "twice the ranges": (2, False, False),
+    "four times the ranges": (4, False, False),
+    "equal ranges": (1, True, False),
+    "weak target in any cell": (1, False, True),
+    "equal ranges, any cell": (1, True, True),
+}
 ROC_PFA = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 0.9)
 RCS_PFA, RCS_DBSM = 1e-4, range(-25, 36, 5)
 _SETTLED_DB = 0.05
@@ -165,16 +173,19 @@ def _detect(
     pfa: tuple[float, ...],
     trials: int,
 ) -> Iterator[dict[str, Any]]:
-    weak, strong = replace(settings.weak.target(), rcs_dbsm=rcs), settings.strong.target()
-    if detector.startswith("equal ranges"):
-        strong = replace(strong, range_m=weak.distance_m(instance))
+    factor, equal_ranges, anywhere = DETECTORS[detector]
+    weak, strong = settings.weak.target(), settings.strong.target()
+    strong = replace(
+        strong, range_m=factor * (weak if equal_ranges else strong).distance_m(instance)
+    )
+    weak = replace(weak, rcs_dbsm=rcs, range_m=factor * weak.distance_m(instance))
     for found in simulate_detection(
         instance,
         design,
         weak,
         strong,
         pfa,
-        anywhere=detector.endswith("any cell"),
+        anywhere=anywhere,
         trials=trials,
         seed=row.seed,
     ):

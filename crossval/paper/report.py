@@ -10,10 +10,12 @@ from crossval.paper.claims import claims
 from crossval.paper.experiments import BEST, PROPOSED, ZF, Settings, reductions
 from crossval.paper.figures import figures
 from crossval.paper.measurements import Measurements, measure
-from crossval.report.document import Document, Format, Section, Table
+from crossval.report.document import Columns, Document, Section, Table
 from crossval.report.run import describe
 from crossval.study.results import Results, manifest_of
 from solvers.problem import InputError
+
+_HEADLINE = ("users-rise", "range-sidelobe", "doppler-sidelobe", "pd-ma")
 
 
 def reproduction_document(results: Results) -> Document:
@@ -24,7 +26,7 @@ def reproduction_document(results: Results) -> Document:
     settings = validate(Settings, manifest_of(results).get("settings"), str(results.folder))
     data = measure(results, settings)
     table = verdicts.claims_table(claims(data))
-    columns: dict[str, tuple[str, Format]] = {
+    columns: Columns = {
         "id": ("Id", ""),
         "claim": ("Claim", ""),
         "unit": ("Unit", ""),
@@ -37,8 +39,9 @@ def reproduction_document(results: Results) -> Document:
         "verdict": ("Verdict", ""),
     }
     caption = (
-        "Ours is the median over channel draws under the default reading: PDD-AO from the sparse array, the "
-        f"targets in their stated cells, ZF at full power. For an ordering it is the margin by which it holds. {verdicts.RULE}"
+        "Ours is the median over channel draws under the default reading: PDD-AO from the dense "
+        "and sparse arrays, the targets in their stated cells, ZF at full power. For an ordering "
+        f"it is the margin by which it holds. {verdicts.RULE}"
     )
     others = table[table["other_readings"] != ""]
     other_columns = {
@@ -64,8 +67,11 @@ def reproduction_document(results: Results) -> Document:
     facts = {
         "Scenario": describe(results.instance(data.cells["key"].iloc[0])),
         "Seeds": f"0 to {settings.draws - 1}; sweeps 0 to {settings.sweep_draws - 1}",
-        "Schemes": f"{PROPOSED}, the FPA schemes, Radar-only and Comm-only are solved by PDD-AO, the paper's "
-        f"method. {BEST} is ours. The paper does not say how {ZF} places its antennas; here they are searched for its own ISLR.",
+        "Schemes": (
+            f"{PROPOSED}, the FPA schemes, Radar-only and Comm-only are solved by PDD-AO, the "
+            f"paper's method. {BEST} is ours. The paper does not say how {ZF} places its "
+            "antennas; here they are searched for its own ISLR."
+        ),
         "Settings": settings.model_dump_json(exclude_none=True),
     }
     return Document(
@@ -80,7 +86,10 @@ def reproduction_document(results: Results) -> Document:
 
 def _findings(table: pd.DataFrame, data: Measurements, settings: Settings) -> Iterator[str]:
     if reduced := reductions(settings):
-        yield f"This run differs from the full one: {'; '.join(reduced)}. Verdicts from few draws are provisional."
+        yield (
+            f"This run differs from the full one: {'; '.join(reduced)}. Verdicts from few draws "
+            "are provisional."
+        )
     counts = table["verdict"].value_counts()
     yield (
         f"Of {len(table)} claims: "
@@ -89,25 +98,24 @@ def _findings(table: pd.DataFrame, data: Measurements, settings: Settings) -> It
     )
     base = data.cells[data.cells["experiment"] == "base"].groupby("scheme")["score_db"].median()
     yield (
-        f"In the base scenario the median ISLR is {base[PROPOSED]:.2f} dB for PDD-AO from the sparse array, "
-        f"and {base[BEST]:.2f} dB for the decomposition with its position search."
+        f"In the base scenario the median ISLR is {base[PROPOSED]:.2f} dB for PDD-AO from the "
+        f"dense and sparse arrays, and {base[BEST]:.2f} dB for the decomposition with its "
+        "position search."
     )
     for row in table[
-        (table["verdict"] == verdicts.DIFFERS)
-        | table["id"].isin(("users-rise", "range-sidelobe", "doppler-sidelobe"))
+        (table["verdict"] == verdicts.DIFFERS) | table["id"].isin(_HEADLINE)
     ].itertuples():
-        paper = (
-            "as the paper has it"
-            if row.paper == "holds"
-            else f"by {row.paper} {row.unit} in the paper"
-        )
-        measured = f"it holds on {row.draws_agreeing} of {row.draws} draws"
+        measured = f"We find this on {row.draws_agreeing} of {row.draws} draws."
         if row.paper != "holds":
-            measured = f"we measure {row.ours:.3g} ({row.ours_min:.3g} to {row.ours_max:.3g})"
-        yield f"{row.claim}, {paper.replace('by ', 'with ') if row.unit == 'Pd' else paper}; {measured}. Verdict: {row.verdict}."
+            measured = (
+                f"The paper gives {row.paper} {row.unit}; we measure {row.ours:.3g} "
+                f"({row.ours_min:.3g} to {row.ours_max:.3g})."
+            )
+        yield f"Claim: {row.claim}. {measured} Verdict: {row.verdict}."
     unusable = data.cells["score_db"].isna().sum()
     zero_forcing = data.cells[data.cells["scheme"] == ZF]
     yield (
-        f"{unusable} of {len(data.cells)} cells have no usable design. {(~zero_forcing['feasible']).sum()} of ZF's "
-        f"{len(zero_forcing)} designs break the CI or illumination constraint; they are compared all the same, as in the paper."
+        f"{unusable} of {len(data.cells)} cells have no usable design. "
+        f"{(~zero_forcing['feasible']).sum()} of ZF's {len(zero_forcing)} designs break the CI or "
+        "illumination constraint; they are compared all the same, as in the paper."
     )

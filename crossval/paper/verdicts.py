@@ -7,11 +7,11 @@ from crossval.paper.claims import Claim
 AGREES, DIFFERS, DEPENDS = "agrees", "differs", "depends on unstated settings"
 NOT_MEASURED = "not measured"
 RULE = (
-    "A value agrees if our median is within its tolerance (1 dB, or 0.05 in probability) under every "
-    "reading, and differs if under every reading it is outside the range of our draws by more than that. "
-    "An ordering agrees if it holds on at least 80% of draws under every reading, and differs if on at "
-    "most 20%. Anything else depends on unstated settings: the channel draw, the starting array, the "
-    "detector or ZF's scaling."
+    "A value agrees if our median is within its tolerance (1 dB, or 0.05 in probability) under "
+    "every reading, and differs if it lies further than that outside the range of all draws and "
+    "readings. An ordering agrees if it holds on at least 80% of draws under every reading, and "
+    "differs if on at most 20%. Anything else depends on unstated settings: the channel draw, "
+    "the starting array, the detector or ZF's scaling."
 )
 _USUALLY = 0.8
 
@@ -46,23 +46,17 @@ def claims_table(claims: list[Claim]) -> pd.DataFrame:
 
 
 def verdict(claim: Claim) -> str:
-    found = {_one_reading(claim, v.dropna()) for v in claim.readings.values() if v.notna().any()}
-    return DEPENDS if len(found) > 1 else found.pop() if found else NOT_MEASURED
-
-
-def _one_reading(claim: Claim, values: pd.Series) -> str:
+    readings = [values.dropna() for values in claim.readings.values() if values.notna().any()]
+    if not readings:
+        return NOT_MEASURED
     if claim.paper is None:
-        holds = _agreeing(claim, values)
-        return (
-            AGREES
-            if holds.mean() >= _USUALLY
-            else DIFFERS
-            if (~holds).mean() >= _USUALLY
-            else DEPENDS
-        )
-    if abs(values.median() - claim.paper) <= claim.tolerance:
+        if all((values > 0).mean() >= _USUALLY for values in readings):
+            return AGREES
+        return DIFFERS if all((values <= 0).mean() >= _USUALLY for values in readings) else DEPENDS
+    if all(abs(values.median() - claim.paper) <= claim.tolerance for values in readings):
         return AGREES
-    reachable = values.min() - claim.tolerance <= claim.paper <= values.max() + claim.tolerance
+    seen = pd.concat(readings)
+    reachable = seen.min() - claim.tolerance <= claim.paper <= seen.max() + claim.tolerance
     return DEPENDS if reachable else DIFFERS
 
 

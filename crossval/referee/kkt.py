@@ -124,7 +124,7 @@ def _common_multipliers(
     left = (targets - np.einsum("brt,bri->tbi", fitted, rows)).reshape(len(targets), -1)
     complementarity = (fitted * distances[..., None]).reshape(-1, len(targets))
     own = np.column_stack([np.zeros(slack.size), np.diag(slack)])
-    columns = np.linalg.qr(np.vstack([left.real.T, left.imag.T, complementarity, own]), mode="r")
+    columns = np.linalg.qr(np.vstack([left.real.T, left.imag.T, complementarity, own])).R
     return nnls(columns[:, 1:], columns[:, 0])[0]
 
 

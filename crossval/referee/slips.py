@@ -82,7 +82,10 @@ def _conjugation(instance: Instance, design: Design) -> Iterator[tuple[str, Desi
 def _rescaling(instance: Instance, design: Design) -> Iterator[tuple[str, Design]]:
     share = float(np.vdot(design.x, design.x).real) / instance.max_power_w
     if share > 0 and abs(share - 1) > FEASIBILITY_TOLERANCE:
-        text = f"x were scaled by {share**-0.5:.7g} to the power budget (it uses {share:.7g} times P_max)"
+        text = (
+            f"x were scaled by {share**-0.5:.7g} to the power budget (it uses {share:.7g} times "
+            "P_max)"
+        )
         yield text, Design(design.x / np.sqrt(share), design.positions)
 
 

@@ -1,7 +1,7 @@
 """A report as data, before it is written as HTML, Markdown, LaTeX or PDF."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure as Drawing
 
 Format = Callable[[Any], str] | str
+Columns = dict[str, tuple[str, Format]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +21,7 @@ class Table:
     name: str
     caption: str
     data: pd.DataFrame
-    columns: Mapping[str, tuple[str, Format]]
+    columns: Columns
 
     def text(self) -> pd.DataFrame:
         """Every cell as a string, under its heading."""

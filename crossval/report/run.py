@@ -5,15 +5,16 @@ from functools import partial
 import pandas as pd
 
 from crossval.report import run_figures
-from crossval.report.document import Document, Figure, Format, Section, Table, yes_no
+from crossval.report.document import Columns, Document, Figure, Section, Table, yes_no
 from crossval.report.run_findings import findings, ranked
 from crossval.rounding import ceiling_db, floor_db
 from crossval.study.results import Results, manifest_of
 from solvers.problem import Instance
 
-_WHO: dict[str, tuple[str, Format]] = {"array": ("Array", ""), "solver": ("Solver", "")}
+_WHO: Columns = {"array": ("Array", ""), "solver": ("Solver", "")}
 _CELL = {"problem": ("Problem", ""), **_WHO}
-_OPTIMA = _WHO | {
+_OPTIMA: Columns = {
+    **_WHO,
     "status": ("Status", ""),
     "islr_db": ("ISLR (dB)", ".4f"),
     "feasible": ("Feasible", yes_no),
@@ -54,13 +55,15 @@ def run_document(results: Results) -> Document:
 
 def describe(instance: Instance) -> str:
     return (
-        f"{instance.n_tx} transmit antennas at least {instance.min_spacing_wavelengths:g} wavelengths "
-        f"apart on a {instance.aperture_wavelengths:g}-wavelength rail; {instance.n_rx} receive antennas; "
-        f"{instance.n_subcarriers} subcarriers x {instance.n_symbols} symbols, "
-        f"{instance.bandwidth_hz / 1e6:g} MHz at {instance.carrier_hz / 1e9:g} GHz; target at "
-        f"{instance.target_deg:g}° ± {instance.mainlobe_halfwidth_deg:g}° on a {instance.grid_step_deg:g}° grid; "
-        f"budget {instance.budget_w:g} W and illumination {instance.illumination_w:g} W per symbol; "
-        f"{instance.n_users} users, {instance.psk_order}-PSK, QoS {instance.qos_db:g} dB, noise {instance.noise_dbm:g} dBm."
+        f"{instance.n_tx} transmit antennas at least {instance.min_spacing_wavelengths:g} "
+        f"wavelengths apart on a {instance.aperture_wavelengths:g}-wavelength rail; "
+        f"{instance.n_rx} receive antennas; {instance.n_subcarriers} subcarriers x "
+        f"{instance.n_symbols} symbols, {instance.bandwidth_hz / 1e6:g} MHz at "
+        f"{instance.carrier_hz / 1e9:g} GHz; target at {instance.target_deg:g}° ± "
+        f"{instance.mainlobe_halfwidth_deg:g}° on a {instance.grid_step_deg:g}° grid; budget "
+        f"{instance.budget_w:g} W and illumination {instance.illumination_w:g} W per symbol; "
+        f"{instance.n_users} users, {instance.psk_order}-PSK, QoS {instance.qos_db:g} dB, noise "
+        f"{instance.noise_dbm:g} dBm."
     )
 
 
@@ -87,7 +90,7 @@ def _intervals(isac: pd.DataFrame, bounds: list[dict]) -> pd.DataFrame:
 def _interval_items(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table | Figure]:
     if intervals.empty:
         return []
-    columns: dict[str, tuple[str, Format]] = {
+    columns: Columns = {
         "array": ("Array", ""),
         "eigenvalue_bound_db": ("Eigenvalue bound (dB)", floor_db),
         "lower_bound_db": ("Certified bound (dB)", floor_db),
@@ -98,14 +101,16 @@ def _interval_items(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table |
         "file": ("Certificate", ""),
     }
     caption = (
-        "The optimum at each array's positions lies between the certified bound and the best design. "
-        "For movable antennas that means the best array found; other arrays are not covered."
+        "The optimum at each array's positions lies between the certified bound and the best "
+        "design. For movable antennas that means the best array found; other arrays are not "
+        "covered."
     )
     return [
         Table("intervals", caption, intervals, columns),
         Figure(
             "intervals",
-            "Each interval, with the designs that share its positions, relative to the best design.",
+            "Each interval, with the designs that share its positions, relative to the best "
+            "design.",
             partial(run_figures.draw_intervals, intervals, isac, list(isac["solver"])),
         ),
     ]
@@ -115,7 +120,7 @@ def _agreement(table: pd.DataFrame) -> Table:
     feasible = table.assign(score=table["islr_db"].where(table["feasible"]))
     groups = feasible.groupby(["problem", "array"], sort=False)["score"]
     spread = groups.agg(count="count", best="min", worst="max").reset_index()
-    columns: dict[str, tuple[str, Format]] = {
+    columns: Columns = {
         "problem": ("Problem", ""),
         "array": ("Array", ""),
         "count": ("Feasible designs", "d"),
@@ -123,14 +128,18 @@ def _agreement(table: pd.DataFrame) -> Table:
         "worst": ("Worst (dB)", ".4f"),
         "spread": ("Spread (dB)", ".4f"),
     }
-    caption = "Agreement is evidence, not proof. With movable antennas the spread is mostly between arrays."
+    caption = (
+        "Agreement is evidence, not proof. With movable antennas the spread is mostly between "
+        "arrays."
+    )
     return Table(
         "agreement", caption, spread.assign(spread=spread["worst"] - spread["best"]), columns
     )
 
 
 def _feasibility(table: pd.DataFrame) -> Table:
-    columns = _CELL | {
+    columns: Columns = {
+        **_CELL,
         "ci_violation": ("CI", _violation),
         "illumination_violation": ("Illumination", _violation),
         "power_violation": ("Power", _violation),
@@ -140,8 +149,8 @@ def _feasibility(table: pd.DataFrame) -> Table:
         "claimed_islr_db": ("Solver's claim (dB)", ".4f"),
     }
     caption = (
-        "Violations as fractions of each threshold (positions: in wavelengths); feasible means at most "
-        "1e-6. The violation before restoring and the claim are the solver's own figures."
+        "Violations as fractions of each threshold (positions: in wavelengths); feasible means "
+        "at most 1e-6. The violation before restoring and the claim are the solver's own figures."
     )
     return Table("feasibility", caption, table, columns)
 

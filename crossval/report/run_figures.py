@@ -9,7 +9,7 @@ from matplotlib.figure import Figure as Drawing
 from crossval.referee.cuts import angular_cut_db
 from crossval.report.document import Figure, Table
 from crossval.report.escape import plot_label
-from crossval.report.style import add_legend, panels, solver_styles
+from crossval.report.style import add_legend, panels, restyled, solver_styles
 from crossval.study.results import Results
 
 _FLOOR_DB = -60
@@ -26,7 +26,8 @@ def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
     items: list[Table | Figure] = [
         Figure(
             "angular-cuts",
-            "The ambiguity function at zero delay and Doppler, for PDD-AO and the best design. The mainlobe is shaded.",
+            "The ambiguity function at zero delay and Doppler, for PDD-AO and the best design. "
+            "The mainlobe is shaded.",
             partial(_draw_cuts, results, shown, solvers),
         ),
         Figure(
@@ -38,8 +39,8 @@ def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
     histories = {key: history for key in rows["key"] if len(history := results.history(key))}
     if histories:
         caption = (
-            "The solvers' own records, by outer iteration. PDD-AO's iterates are infeasible, so they can "
-            "lie below the best feasible design (dotted)."
+            "The solvers' own records, by outer iteration. PDD-AO's iterates are infeasible, so "
+            "they can lie below the best feasible design (dotted)."
         )
         items.insert(
             0, Figure("convergence", caption, partial(_draw_convergence, rows, histories, solvers))
@@ -57,7 +58,9 @@ def draw_intervals(intervals: pd.DataFrame, isac: pd.DataFrame, solvers: list[st
             max(-best.gap_db, -60), 0, color="#56B4E9", alpha=0.35, label="the optimum lies here"
         )
         for x, row in enumerate(rows.itertuples()):
-            ax.plot(x, row.above_best_db, **styles[row.solver] | {"linestyle": "", "markersize": 6})
+            ax.plot(
+                x, row.above_best_db, **restyled(styles[row.solver], linestyle="", markersize=6)
+            )
         ax.set(
             title=f"{plot_label(best.array)}\nbest {best.islr_db:.2f} dB",
             xticks=[],
@@ -77,7 +80,7 @@ def _draw_convergence(
     for (array, group), left, right in zip(groups, axes[::2], axes[1::2], strict=True):
         left.axhline(group["islr_db"].min(), color="grey", linestyle=":")
         for row in group[group["key"].isin(histories)].itertuples():
-            history, style = histories[row.key], styles[row.solver] | {"markevery": 0.15}
+            history, style = histories[row.key], restyled(styles[row.solver], markevery=0.15)
             left.plot(history.index + 1, history["islr_db"], **style)
             if "max_violation" in history:
                 right.semilogy(
@@ -102,12 +105,14 @@ def _draw_cuts(results: Results, rows: pd.DataFrame, solvers: list[str]) -> Draw
             ax.plot(
                 instance.angles_deg,
                 cut,
-                **styles[row.solver] | {"marker": "", "linewidth": 0.9 if layer else 1.8},
+                **restyled(styles[row.solver], marker="", linewidth=0.9 if layer else 1.8),
             )
         ax.set(
             title=plot_label(array), xlabel="Angle (degrees)", ylabel="Relative to the target (dB)"
         )
-        ax.set(xlim=(-90, 90), ylim=(_FLOOR_DB, 5), xticks=range(-90, 91, 30))
+        ax.set(
+            xlim=(-90, 90), ylim=(_FLOOR_DB, max(ax.dataLim.y1, 0) + 3), xticks=range(-90, 91, 30)
+        )
     return add_legend(figure, axes)
 
 

@@ -50,8 +50,8 @@ def _best(intervals: pd.DataFrame) -> Iterator[str]:
     best, *others = intervals.sort_values("islr_db").itertuples()
     rest = listed([f"{row.array} {row.islr_db:.2f} dB" for row in others]) if others else ""
     yield (
-        f"The best feasible design has a 3D ISLR of {best.islr_db:.2f} dB, from {best.solver} on the "
-        f"{best.array} array." + (f" The other arrays reach: {rest}." if others else "")
+        f"The best feasible design has a 3D ISLR of {best.islr_db:.2f} dB, from {best.solver} on "
+        f"the {best.array} array." + (f" The other arrays reach: {rest}." if others else "")
     )
 
 
@@ -66,26 +66,30 @@ def _movable(rows: pd.DataFrame) -> Iterator[str]:
     if "pdd-ao" not in scores:
         return
     own, best = scores["pdd-ao"], scores.min()
-    sentence = f"With movable antennas PDD-AO reaches {own:.2f} dB, {own - best:.2f} dB above the best design."
+    sentence = (
+        f"With movable antennas PDD-AO reaches {own:.2f} dB, {own - best:.2f} dB above the best "
+        "design."
+    )
     same_array = rows["feasible"] & (
         rows["positions"] == rows.loc[rows["solver"] == "pdd-ao", "positions"].iloc[0]
     )
     if AT_PDD_ARRAY in scores:
         there = rows.loc[same_array, "islr_db"].min()
         sentence += (
-            f" The waveform's share is {own - there:.2f} dB (the best waveform at its own positions) "
-            f"and the positions' share is {there - best:.2f} dB."
+            f" The waveform's share is {own - there:.2f} dB (the best waveform at its own "
+            f"positions) and the positions' share is {there - best:.2f} dB."
         )
     yield sentence
     if SEARCHED_START in scores:
         yield (
-            f"Started from the position search's array instead of the sparse one, PDD-AO reaches "
-            f"{scores[SEARCHED_START]:.2f} dB."
+            "Started from the position search's array instead of the dense and sparse ones, "
+            f"PDD-AO reaches {scores[SEARCHED_START]:.2f} dB."
         )
     if FROM_PDD_DESIGN in scores:
         yield (
-            "dinkelbach-socp and ipopt cannot move antennas, so they run at PDD-AO's final positions. "
-            f"Started from PDD-AO's design, dinkelbach-socp improves it by {max(own - scores[FROM_PDD_DESIGN], 0):.3f} dB."
+            "dinkelbach-socp and ipopt cannot move antennas, so they run at PDD-AO's final "
+            "positions. Started from PDD-AO's design, dinkelbach-socp improves it by "
+            f"{max(own - scores[FROM_PDD_DESIGN], 0):.3f} dB."
         )
 
 
@@ -93,9 +97,9 @@ def _fixed(rows: pd.DataFrame) -> Iterator[str]:
     own = rows[rows["solver"] == "pdd-ao"]
     if len(own):
         yield (
-            f"On fixed arrays PDD-AO ends within {own['above_best_db'].max():.3f} dB of the best design, "
-            f"and provably within {ceiling_db(own['gap_db'].max())} dB of the optimum. All feasible "
-            f"designs agree within {rows['above_best_db'].max():.3f} dB."
+            f"On fixed arrays PDD-AO ends within {own['above_best_db'].max():.3f} dB of the best "
+            f"design, and provably within {ceiling_db(own['gap_db'].max())} dB of the optimum. "
+            f"All feasible designs agree within {rows['above_best_db'].max():.3f} dB."
         )
 
 
@@ -107,8 +111,8 @@ def _certified(intervals: pd.DataFrame) -> Iterator[str]:
     ]
     if gaps:
         yield (
-            f"The best designs are certified within {listed(gaps)} of the optimum. Each certificate "
-            "holds for its own positions only."
+            f"The best designs are certified within {listed(gaps)} of the optimum. Each "
+            "certificate holds for its own positions only."
         )
 
 
@@ -116,8 +120,9 @@ def _radar(rows: pd.DataFrame) -> Iterator[str]:
     scores = rows.pivot_table(index="array", columns="solver", values="islr_db")
     if {"eigen", "sdr"} <= set(scores):
         sentence = (
-            f"For radar alone, the eigenvalue solve and the semidefinite program agree within "
-            f"{(scores['sdr'] - scores['eigen']).abs().max():.0e} dB, and the best value is {scores['eigen'].min():.2f} dB."
+            "For radar alone, the eigenvalue solve and the semidefinite program agree within "
+            f"{(scores['sdr'] - scores['eigen']).abs().max():.0e} dB, and the best value is "
+            f"{scores['eigen'].min():.2f} dB."
         )
         if "pdd-ao" in scores:
             shortfall = (scores["pdd-ao"] - scores["eigen"]).clip(lower=0)
@@ -132,9 +137,15 @@ def _trouble(table: pd.DataFrame) -> Iterator[str]:
     for (solver, status), rows in failed.groupby(["solver", "status"], sort=False):
         where = listed(list(dict.fromkeys(rows["array"])))
         if rows["claimed_success"].iloc[0]:
-            yield f"{solver} returned a design that is infeasible by up to {rows['max_violation'].max():.2g} ({where})."
+            yield (
+                f"{solver} returned a design that is infeasible by up to "
+                f"{rows['max_violation'].max():.2g} ({where})."
+            )
         else:
             yield f"{solver} ended as {status} ({where}): {rows['message'].iloc[0]}"
     disputed = table[(table["claimed_islr_db"] - table["islr_db"]).abs() > 1e-3]
     if len(disputed):
-        yield f"The referee does not confirm the ISLR claimed by {listed(list(dict.fromkeys(disputed['solver'])))}."
+        yield (
+            "The referee does not confirm the ISLR claimed by "
+            f"{listed(list(dict.fromkeys(disputed['solver'])))}."
+        )

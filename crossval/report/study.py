@@ -6,13 +6,11 @@ from collections.abc import Iterator
 import pandas as pd
 
 from crossval.report import statistics, study_figures
-from crossval.report.document import Document, Format, Section, Table
+from crossval.report.document import Columns, Document, Section, Table
 from crossval.report.run import describe
 from crossval.report.run_findings import listed
 from crossval.rounding import ceiling_db
 from crossval.study.results import Results, manifest_of
-
-Columns = dict[str, tuple[str, Format]]
 
 
 def study_document(results: Results) -> Document:
@@ -45,7 +43,10 @@ def study_document(results: Results) -> Document:
 
 def _findings(cells: pd.DataFrame, missing: int) -> Iterator[str]:
     if missing:
-        yield f"This study is incomplete: {missing} cells have not been computed. Run it again to finish."
+        yield (
+            f"This study is incomplete: {missing} cells have not been computed. Run it again to "
+            "finish."
+        )
     proven, claimed = (cells["status"] == "infeasible").sum(), cells["claimed_success"]
     yield (
         f"Of {len(cells)} cells, solvers claim a design in {claimed.sum()} and the referee finds "
@@ -69,15 +70,17 @@ def _findings(cells: pd.DataFrame, missing: int) -> Iterator[str]:
 
 
 def _quality(summary: pd.DataFrame, who: Columns) -> Table:
-    columns = who | {
+    columns: Columns = {
+        **who,
         "verified": ("Feasible", ".0%"),
         "score_db_10": ("ISLR 10% (dB)", ".3f"),
         "score_db_50": ("Median (dB)", ".3f"),
         "score_db_90": ("90% (dB)", ".3f"),
     }
     caption = (
-        "Quantiles over seeds. Cells without a feasible design rank last, and a quantile that reaches "
-        "them reads 'failed'. For the comm problem the value is -20·log10 of the CI margin."
+        "Quantiles over seeds. Cells without a feasible design rank last, and a quantile that "
+        "reaches them reads 'failed'. For the comm problem the value is -20·log10 of the CI "
+        "margin."
     )
     return Table("quality", caption, summary, columns)
 
@@ -86,7 +89,8 @@ def _gaps(summary: pd.DataFrame, who: Columns) -> Table:
     def gap(value: float) -> str:
         return ceiling_db(value) if math.isfinite(value) else "failed"
 
-    columns = who | {
+    columns: Columns = {
+        **who,
         "above_best_db_50": ("Above best, median (dB)", ".3f"),
         "above_best_db_90": ("Above best, 90% (dB)", ".3f"),
         "proven_gap_db_10": ("Gap 10% (dB)", gap),
@@ -101,7 +105,8 @@ def _gaps(summary: pd.DataFrame, who: Columns) -> Table:
 
 
 def _success(summary: pd.DataFrame, who: Columns) -> Table:
-    columns = who | {
+    columns: Columns = {
+        **who,
         "cells": ("Cells", "d"),
         "claimed": ("Claimed", ".0%"),
         "verified": ("Verified", ".0%"),
@@ -110,14 +115,15 @@ def _success(summary: pd.DataFrame, who: Columns) -> Table:
         "mean_seconds": ("Shifted geometric mean (s)", ".2f"),
     }
     caption = (
-        f"Time is set-up plus solve. The geometric mean is shifted by {statistics.TIME_SHIFT_S:g} s "
-        "and charges each failure its time limit."
+        f"Time is set-up plus solve. The geometric mean is shifted by {statistics.TIME_SHIFT_S:g} "
+        "s and charges each failure its time limit."
     )
     return Table("success", caption, summary, columns)
 
 
 def _pairs(pairs: pd.DataFrame, where: Columns) -> Table:
-    columns = where | {
+    columns: Columns = {
+        **where,
         "first": ("First", ""),
         "second": ("Second", ""),
         "pairs": ("Pairs", "d"),
@@ -128,8 +134,9 @@ def _pairs(pairs: pd.DataFrame, where: Columns) -> Table:
         "second_failed": ("Second failed", "d"),
     }
     caption = (
-        "First minus second on the same seeds, so negative favours the first. Student's interval, over the "
-        "seeds where both are feasible, and not adjusted for the number of comparisons."
+        "First minus second on the same seeds, so negative favours the first. Student's "
+        "interval, over the seeds where both are feasible, and not adjusted for the number of "
+        "comparisons."
     )
     return Table("paired-differences", caption, pairs, columns)
 

@@ -27,14 +27,17 @@ _CLOSE_DB = 1e-3
 
 def figures(cells: pd.DataFrame, sweep: list[str]) -> list[Table | Figure]:
     caption = (
-        "Performance profiles: the share of cells that a solver brings within a distance of the best "
-        "design, and within a factor of the fastest time. A failed cell is never reached."
+        "Performance profiles: the share of cells that a solver brings within a distance of the "
+        "best design, and within a factor of the fastest time. A failed cell is never reached."
     )
     profiled = cells.assign(time_ratio=statistics.time_ratios(cells, sweep))
     items: list[Table | Figure] = [Figure("profiles", caption, partial(_draw_profiles, profiled))]
     for key in sweep:
         others = " and the other swept keys" if len(sweep) > 1 else ""
-        caption = f"Against {key}: the median and quartiles over seeds{others}. A point is missing where half the cells failed."
+        caption = (
+            f"Against {key}: the median and quartiles over seeds{others}. A point is missing "
+            "where half the cells failed."
+        )
         groups = cells.groupby(["problem", "array", "solver", key], sort=False)["score_db"]
         quartiles = {
             name: groups.agg(statistics.quantile, q)
@@ -45,11 +48,13 @@ def figures(cells: pd.DataFrame, sweep: list[str]) -> list[Table | Figure]:
     return items
 
 
-def draw_band(ax: Axes, x: Any, low: Any, middle: Any, high: Any, style: dict[str, Any]) -> None:
-    """A line with its spread. Infinite values leave a gap."""
-    low, middle, high = (np.where(np.isfinite(v), v, np.nan) for v in (low, middle, high))
-    ax.fill_between(x, low, high, color=style["color"], alpha=0.12, linewidth=0)
-    ax.plot(x, middle, **style)
+def draw_band(ax: Axes, rows: pd.DataFrame, x: str, style: dict[str, Any]) -> None:
+    """The `median` column between `low` and `high`. Infinite values leave a gap."""
+    low, middle, high = (
+        rows[["low", "median", "high"]].astype(float).replace(np.inf, np.nan).to_numpy().T
+    )
+    ax.fill_between(rows[x], low, high, color=style["color"], alpha=0.12, linewidth=0)
+    ax.plot(rows[x], middle, **style)
 
 
 def _draw_profiles(cells: pd.DataFrame) -> Drawing:
@@ -85,7 +90,7 @@ def _draw_sweep(data: pd.DataFrame, key: str) -> Drawing:
     styles, unit = solver_styles(data["solver"]), _UNITS.get(key.rpartition("_")[2])
     for ax, ((problem, array), group) in zip(axes, groups, strict=True):
         for solver, rows in group.sort_values(key).groupby("solver", sort=False):
-            draw_band(ax, rows[key], rows["low"], rows["median"], rows["high"], styles[solver])
+            draw_band(ax, rows, key, styles[solver])
         if pd.api.types.is_numeric_dtype(data[key]) and data[key].nunique() <= 10:
             ax.set_xticks(sorted(data[key].unique()))
         ylabel = "-20·log10(CI margin) (dB)" if problem == "comm" else "3D ISLR (dB)"

@@ -37,6 +37,10 @@ def line_style(slot: int) -> dict[str, Any]:
     }
 
 
+def restyled(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
+    return style | changes
+
+
 def solver_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """A built-in solver looks the same in every report; others take the styles left over."""
     present = list(dict.fromkeys(names))

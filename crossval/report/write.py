@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 import jinja2
-import matplotlib
+import matplotlib.style
 
 from crossval.files.atomic import atomic_file, write_text
 from crossval.report import escape
@@ -54,7 +54,7 @@ def write_report(document: Document, results: Results) -> None:
 
 def _write_figure(figure: Figure, folder: Path) -> bytes:
     """Write the PDF, the PNG and any data, and return the PNG."""
-    with matplotlib.rc_context(matplotlib.rcParamsDefault | RC), warnings.catch_warnings():
+    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing, png = figure.draw(), io.BytesIO()
         drawing.savefig(png, format="png", dpi=135)

@@ -32,7 +32,8 @@ _SOFT_SHARE = 0.8
 class Cell:
     """`array` is a name or a list such as "0,3,6". `label` names the row's solver if not empty.
 
-    A plug-in is looked for from `folder`. `tags` become columns of the results table, such as swept keys; they never affect the result.
+    A plug-in is looked for from `folder`. `tags` become columns of the results table, such
+    as swept keys; they never affect the result.
     """
 
     instance: Instance

@@ -154,7 +154,10 @@ def _change(
             return Change(name, "worse", "the objective is no longer defined")
         delta = now.objective_db - before.objective_db
         kind = "worse" if delta > tolerance else "improved" if delta < -tolerance else "unchanged"
-        detail = f"{before.objective_db:.4f} -> {now.objective_db:.4f} dB ({delta:+.4f}, tolerance {tolerance:g})"
+        detail = (
+            f"{before.objective_db:.4f} -> {now.objective_db:.4f} dB ({delta:+.4f}, tolerance "
+            f"{tolerance:g})"
+        )
         change = Change(name, kind, detail, delta)
     slowdown = now.relative_time / max(before.relative_time, _LEAST_GATED_TIME)
     if time_ratio and slowdown > time_ratio and change.kind != "worse":

@@ -1,4 +1,4 @@
-"""From cells to stored results. Every command that solves more than one thing comes through here."""
+"""From cells to stored results. Every command that solves comes through here."""
 
 import hashlib
 import json
@@ -48,7 +48,7 @@ def plan(cells: Sequence[Cell]) -> list[Job]:
         if not cell.time_limit_s > 0:
             raise InputError(f"the time limit must be positive, not {cell.time_limit_s}")
         options, positions = _resolved_options(cell, code), cell.task().positions
-        inputs = [
+        inputs: list[Any] = [
             cell.instance.fingerprint,
             positions,
             cell.problem,
@@ -111,8 +111,8 @@ def run_jobs(
 def _resolved_options(cell: Cell, code: SolverCode) -> dict[str, Any]:
     if code.kind == "built-in":
         return checked_options(cell.solver, cell.options).model_dump()
-    allowed = ({}, {"instance_format": "mat"}, {"instance_format": "json"})
-    if code.kind == "command" and cell.options not in allowed:
+    formats = ({"instance_format": "mat"}, {"instance_format": "json"})
+    if code.kind == "command" and cell.options and cell.options not in formats:
         raise InputError('the only option of a command is instance_format, "mat" or "json"')
     return dict(cell.options)
 

@@ -76,8 +76,9 @@ def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
         raise InputError(f"{path}: scenario must be a file name or a table")
     if "seed" in study.sweep:
         raise InputError(f"{path}: list seeds under `seeds`, not under `sweep`")
-    counts = map(len, (study.solvers, study.positions, study.seeds or [0], *study.sweep.values()))
-    if (count := math.prod(counts)) > MAX_CELLS:
+    seeds: list[Any] = study.seeds or [None]
+    axes: list[list[Any]] = [study.solvers, study.positions, seeds, *study.sweep.values()]
+    if (count := math.prod(map(len, axes))) > MAX_CELLS:
         raise InputError(f"{path}: {count:,} cells are above the limit of {MAX_CELLS:,}")
     folder = path.absolute().parent
     scenario = gather_keys(study.scenario, path.parent)
@@ -87,7 +88,7 @@ def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
         tags = {
             key: str(value) if isinstance(value, list) else value for key, value in setting.items()
         }
-        for seed in study.seeds or [None]:
+        for seed in seeds:
             changes = setting if seed is None else setting | {"seed": seed}
             instance = changed_instance(scenario, changes, f"{path}, scenario")
             cells += [
@@ -157,7 +158,7 @@ def _cell(
 
 def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:
     """TOML reads an unquoted comm.qos_db as a nested table."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in sweep.items():
         flat |= (
             {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}

@@ -1,4 +1,4 @@
-"""Running one cell: the solver in a child process with a hard time limit, the referee outside it."""
+"""Running one cell: the solver in a child process with a hard time limit, then the referee."""
 
 import json
 import os
@@ -21,7 +21,10 @@ from solvers.problem import Solution, Status
 THREADS_VARIABLE = "CROSSVAL_SOLVER_THREADS"
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLIS")
 _LOADING_LIMIT_S = 900.0
-_START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from crossval.study.child import main; main()"
+_START = (
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from crossval.study.child import "
+    "main; main()"
+)
 # One child compiles the kernels while the others wait, then they all read its cache.
 _loading = threading.Lock()
 

@@ -109,7 +109,7 @@ def _next_multipliers(
 
 
 def fresh_start(reduction: Reduction, x: Array) -> Start:
-    """Guesses for a centre with no neighbours. Power along the beam falls with μ and rises with ν."""
+    """Guesses for a lone centre. Power along the beam falls with μ and rises with ν."""
     model = reduction.model
     along_beam = np.vdot(model.beam, model.gram @ model.beam).real
     return Start(1e-2, np.array([1e-2, 0.0]), np.array([[1.2, -1], [-1, 1]]) / (2 * along_beam), x)

@@ -41,7 +41,8 @@ class Progress:
     def __str__(self) -> str:
         return (
             f"Gap {self.upper_db - self.lower_bound_db:.3f} dB; proving "
-            f"{self.upper_db - self.level_db:.3f} dB with {self.directions} directions, {self.cuts} cuts"
+            f"{self.upper_db - self.level_db:.3f} dB with {self.directions} directions, "
+            f"{self.cuts} cuts"
         )
 
 

@@ -51,7 +51,8 @@ def _cost_hessian(w: Array, gram: Array, by_z: Array, price: float, hessian: Arr
 
 
 @kernel(
-    "(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8)"
+    "(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], "
+    "f8)"
 )
 def factor_blocks(
     w: Array,

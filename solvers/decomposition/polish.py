@@ -21,7 +21,7 @@ _DAMPING = 100.0  # times the barrier: nearly flat blocks wait until the others 
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """A scaled waveform with its multipliers: λ (classes, rows), μ for power, ν for illumination."""
+    """A scaled waveform and multipliers: λ (classes, rows), μ for power, ν for illumination."""
 
     x: Array
     row_multipliers: Array

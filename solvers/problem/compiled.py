@@ -20,13 +20,7 @@ def kernel(signature: str) -> Callable[[Function], Function]:
 def helper(function: Function) -> Function:
     """A function that only kernels call and that allocates nothing.
 
-    Without reference counting, passing arrays to it is free; that more than halves a sweep.
+    It is inlined, and without reference counting, so passing arrays to it is free.
     """
-    compiler = njit(
-        _nrt=False,
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        error_model="numpy",
-    )
-    return cast(Function, compiler(function))
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
