@@ -17,7 +17,7 @@ from solvers.problem.compiled import helper
 from solvers.problem.small_qp import nonnegative_qp
 
 _RIDGE = 1e-10  # turns an impossible (r, φ) into a very expensive one
-_ROUNDING = 2.0**-43  # about 1000 ulp, of the sum of the terms' magnitudes
+_ROUNDING = 2.0**-43  # 512 ulp of the sum of the terms' magnitudes
 
 
 class Cost(NamedTuple):
