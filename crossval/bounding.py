@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from crossval.files.certificate import load_certificate, save_certificate
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.machine import usable_cores
-from crossval.referee.assessment import assess
+from crossval.referee.assessment import as_problem, assess
+from crossval.referee.verdict import checked_bound
 from crossval.rounding import floor_db
 from solvers.certificate.record import Certificate, CertificateError
 from solvers.eigen import eigenvalue_bound, radar_model
@@ -157,11 +158,9 @@ class _Proof:
         assert self.positions is not None
         self._offer(self._prover.design if self._prover else None)
         certificate = self._certificate()
-        if certificate.islr_db > self._best_db:
-            raise RuntimeError("a proven bound exceeds a feasible design; please report this bug")
         return Bound(
             self.positions,
-            certificate.islr_db,
+            checked_bound(certificate.islr_db, self._best_db),
             self._best_db,
             status,
             message,
@@ -196,13 +195,14 @@ def check_certificate(
     scenario: ScenarioSource = None,
     positions: ArraySource | None = None,
     *,
+    problem: Problem | str = Problem.ISAC,
     progress: Report | None = None,
 ) -> CertificateCheck:
     """Prove a saved certificate again. Given a scenario or positions, it must be for those."""
     expected = None if scenario is None else load_scenario(scenario)
     try:
         certificate = load_certificate(Path(path))
-        _check_subject(certificate, expected, positions)
+        _check_subject(certificate, expected, positions, as_problem(problem))
         from solvers.certificate.check import check
 
         with threadpool_limits(1):
@@ -210,7 +210,7 @@ def check_certificate(
     except CertificateError as error:
         return CertificateCheck(False, f"Rejected: {error}.")
     message = (
-        "Valid: at these positions no feasible design of instance "
+        "Valid: at these positions no feasible {problem} design of instance "
         f"{certificate.instance.fingerprint[:12]} has an ISLR below "
         f"{floor_db(certificate.islr_db)} dB."
     )
@@ -218,8 +218,13 @@ def check_certificate(
 
 
 def _check_subject(
-    certificate: Certificate, instance: Instance | None, positions: ArraySource | None
+    certificate: Certificate,
+    instance: Instance | None,
+    positions: ArraySource | None,
+    problem: Problem,
 ) -> None:
+    if problem is Problem.COMM or (problem is Problem.RADAR and certificate.cover is not None):
+        raise CertificateError(f"it does not hold for the {problem} problem")
     if instance is not None and instance.fingerprint != certificate.instance.fingerprint:
         raise CertificateError("it is for a different instance")
     if positions is not None:

@@ -9,7 +9,13 @@ from crossval.files.design import load_design
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, assess, checked_design
 from crossval.referee.slips import hints
-from crossval.referee.verdict import Verdict, Verification, decide, describe_violations
+from crossval.referee.verdict import (
+    Verdict,
+    Verification,
+    checked_bound,
+    decide,
+    describe_violations,
+)
 from crossval.rounding import ceiling_db, floor_db
 from solvers.eigen import eigenvalue_bound_db
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem, Task
@@ -51,7 +57,7 @@ def verify(
     if problem is Problem.COMM:
         return _verify_comm(result, instance, design, gap_db if certify else None)
     if not certify:
-        lower = eigenvalue_bound_db(instance, design.positions)
+        lower = checked_bound(eigenvalue_bound_db(instance, design.positions), score.islr_db)
         statement = (
             f"Feasible. The eigenvalue bound puts it at most {ceiling_db(score.islr_db - lower)} "
             "dB above the optimum at these positions; --certify tightens that."
@@ -73,7 +79,7 @@ def verify(
     proof = prove(task, target_db, progress)
     if certificate_path is not None:
         proof.save(certificate_path)
-    gap, loss = own_db - proof.lower_bound_db, own_db - proof.islr_db
+    gap, loss = own_db - checked_bound(proof.lower_bound_db, own_db), own_db - proof.islr_db
     verdict = decide(gap, loss, gap_db)
     statement = {
         Verdict.CERTIFIED: f"Certified within {gap_db:g} dB of the optimum at these positions.",

@@ -7,9 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from crossval.files.scenario import load_scenario
-from solvers.problem import Design
+from crossval.study.cell import Cell, judge
+from solvers.problem import Design, Problem
+from solvers.problem.arrays import array_name, random_arrays
+from solvers.registry import run_built_in
 
-SHARED = Path(__file__).parents[2] / "shared"
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
 CASES = Path(__file__).parent / "data" / "cases"
 REFERENCE = json.loads((CASES / "reference.json").read_text())
 if (SHARED / "cases").is_dir():
@@ -55,3 +59,22 @@ def tiny_keys(seed=0, **sections):
 
 def tiny(seed=0, **sections):
     return load_scenario(tiny_keys(seed, **sections))
+
+
+def solved(instance, solver, array, problem="isac", **options):
+    """A built-in solver's refereed result, without the cost of a child process."""
+    cell = Cell(instance, solver, array_name(array), Problem(problem), options=options)
+    return judge(cell, run_built_in(solver, cell.task(), options))
+
+
+def random_design(instance, seed=0):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((*instance.shape, 2)).view(complex)[..., 0]
+    return Design(x, random_arrays(instance, 1, rng)[0])
+
+
+def write_study(folder, name="study.toml", **keys):
+    """A study file on the tiny scenario. JSON is valid there, and easier to write."""
+    path = folder / name
+    path.write_text(json.dumps({"scenario": tiny_keys(), "positions": ["sparse"], **keys}))
+    return path

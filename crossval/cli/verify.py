@@ -120,7 +120,7 @@ def bound(
 ) -> None:
     """Prove a lower bound on the ISLR at fixed positions. Ctrl-C keeps what is proven."""
     if check is not None:
-        return _check(check, scenario, positions, json)
+        return _check(check, scenario, positions, problem, json)
     with status_line(True) as show:
         proof = crossval.bound(
             scenario,
@@ -152,11 +152,17 @@ def bound(
     return None
 
 
-def _check(path: Path, scenario: Path | None, positions: str | None, as_json: bool) -> None:
+def _check(
+    path: Path, scenario: Path | None, positions: str | None, problem: Problem, as_json: bool
+) -> None:
     with status_line(True) as show:
-        result = crossval.check_certificate(path, scenario, positions, progress=show)
+        result = crossval.check_certificate(
+            path, scenario, positions, problem=problem, progress=show
+        )
     if as_json:
-        print_json(vars(result) | {"verdict": "valid" if result.valid else "rejected"})
+        print_json(
+            vars(result) | {"problem": problem, "verdict": "valid" if result.valid else "rejected"}
+        )
     else:
         say(result.message)
         print_fields(

@@ -56,12 +56,12 @@ def load_certificate(path: Path) -> Certificate:
             float(_finite(keys["multiplier"], 1)[0]),
             None if keys["cover"] is None else _cover(keys["cover"], instance.n_tx),
         )
-        stated = -np.inf if keys["lower_bound_db"] is None else keys["lower_bound_db"]
+        stated = -np.inf if keys["lower_bound_db"] is None else float(keys["lower_bound_db"])
         consistent = np.isclose(stated, certificate.islr_db, rtol=0, atol=1e-12)
         consistent &= keys["instance_fingerprint"] == instance.fingerprint
     except InputError:
         raise
-    except (KeyError, TypeError, ValueError, zlib.error) as error:
+    except (KeyError, TypeError, ValueError, OverflowError, zlib.error) as error:
         raise CertificateError(f"the file is malformed ({error})") from None
     if not consistent:
         raise CertificateError("the stated bound or instance is not the one in the proof")

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from crossval.files.schema import SCENARIO_VERSION, PathEntry, Scenario, UserEntry, validate
+from crossval.referee.definitions import receive_correlation
 from solvers.problem import Array, InputError, Instance, UserPaths
 
 # Each user has streams of their own, so adding a user or a symbol keeps the other draws.
 _PATH_STREAM, _SYMBOL_STREAM = 1, 2
+_RECEIVE_NULL = 1e-3
 _SECTIONS = ("array", "ofdm", "sensing", "power", "comm")
 
 
@@ -26,6 +28,12 @@ def build_instance(keys: Mapping[str, Any], source: str = "scenario") -> Instanc
             f"{source}: no grid angle lies in the mainlobe, within sensing.mainlobe_halfwidth_deg "
             f"= {instance.mainlobe_halfwidth_deg:g} of the target at {instance.target_deg:g}; "
             "widen the mainlobe or refine sensing.grid_step_deg"
+        )
+    heard = np.abs(receive_correlation(instance, instance.angles_deg[instance.in_mainlobe]))
+    if heard.max() < _RECEIVE_NULL * instance.n_rx:
+        raise InputError(
+            f"{source}: every grid angle in the mainlobe lies in a null of the receive array; "
+            "refine sensing.grid_step_deg"
         )
     if instance.in_mainlobe.all():
         raise InputError(f"{source}: sensing.mainlobe_halfwidth_deg leaves no sidelobe angle")

@@ -24,7 +24,7 @@ _STYLES[ZF_AT_QOS] = _STYLES[ZF] | {
     "linestyle": "-",
     "markerfacecolor": "white",
 }
-_FLOOR_DB = -60
+_FLOOR_DB, _LEAST_SER = -60, 1e-7
 _BAND = "Lines are medians over the draws and bands their quartiles."
 
 
@@ -246,6 +246,8 @@ def _draw_ser(table: pd.DataFrame) -> Drawing:
     figure, axes = panels(len(USERS), height_in=2.9, sharey=True)
     for ax, users in zip(axes, USERS, strict=True):
         for rows, style in _schemes(table[table["users"] == users]):
+            if table.loc[table["scheme"] == style["label"], "expected_ser"].max() < _LEAST_SER:
+                style = restyled(style, label=f"{style['label']} (below {_LEAST_SER:g})")
             ax.plot(
                 rows["qos_db"],
                 rows["expected_ser"].clip(lower=1e-30),
@@ -256,6 +258,11 @@ def _draw_ser(table: pd.DataFrame) -> Drawing:
             ax.errorbar(
                 seen["qos_db"], seen["ser"], spread, **restyled(style, linestyle="", label=None)
             )
-        ax.set(yscale="log", ylim=(1e-7, 1), xticks=table["qos_db"].unique(), title=f"K = {users}")
+        ax.set(
+            yscale="log",
+            ylim=(_LEAST_SER, 1),
+            xticks=table["qos_db"].unique(),
+            title=f"K = {users}",
+        )
         ax.set(xlabel="QoS threshold (dB)", ylabel="Symbol error rate")
     return add_legend(figure, axes)

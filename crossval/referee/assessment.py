@@ -10,7 +10,7 @@ from crossval.referee.sidelobes import sidelobes
 from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, InputError, Instance, Problem
 
 _RANK_TOLERANCE = 1e-6  # of the largest singular value; above single-precision rounding
-_LARGEST_ENTRY = 1e60  # fourth powers must stay finite
+_LARGEST_ENTRY = 1e50  # fourth powers must neither overflow nor underflow
 
 
 @dataclass(frozen=True)
@@ -115,6 +115,8 @@ def checked_design(instance: Instance, design: Design) -> Design:
             raise InputError(f"{name} holds NaN or infinite values")
         if np.abs(values).max() > _LARGEST_ENTRY:
             raise InputError(f"{name} holds values above {_LARGEST_ENTRY:g}, too large to evaluate")
+    if 0 < np.abs(x).max() < 1 / _LARGEST_ENTRY:
+        raise InputError(f"x holds only values below {1 / _LARGEST_ENTRY:g}, too small to evaluate")
     return Design(x, positions.real.copy())
 
 

@@ -47,6 +47,13 @@ def decide(proven_gap_db: float, known_loss_db: float, allowed_db: float) -> Ver
     return Verdict.SUBOPTIMAL if known_loss_db > allowed_db else Verdict.UNDECIDED
 
 
+def checked_bound(lower_db: float, feasible_db: float) -> float:
+    """`lower_db`, unless a feasible design refutes it: better no answer than a wrong one."""
+    if lower_db > feasible_db:
+        raise RuntimeError("a proven bound exceeds a feasible design; please report this bug")
+    return lower_db
+
+
 def describe_violations(score: Assessment) -> str:
     parts = [
         f"{name} by {value:.3g} {unit}"

@@ -167,9 +167,8 @@ def _rival_beams(model: Scaled, multiplier: float, incumbent: float) -> list[Arr
     for i in range(1, min(len(ratios), 3)):
         extra = ratios[i] - ratios[0]
         affordable = (incumbent - ratios[0]) / max(extra, 1e-12)
-        if ratios[i] < 1e6 and (
-            affordable > 0.25 or (affordable > 0.05 and extra < 0.1 * (1 + ratios[0]))
-        ):
+        competing = extra < 0.15 * (1 + ratios[0]) and affordable > 0.05
+        if ratios[i] < 1e6 and (competing or affordable > 1):
             pair, share = beams[:, [0, i]], min(affordable, 0.7)
             pair = pair / np.sqrt((pair.conj() * (model.mainlobe_gram @ pair)).real.sum(axis=0))
             mixed = [

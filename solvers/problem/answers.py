@@ -1,10 +1,11 @@
 """Turning a solver's last waveform into a Solution."""
 
 import math
+from decimal import ROUND_FLOOR, Context
 from typing import Any
 
 from solvers.problem.classes import merged_classes
-from solvers.problem.feasibility import least_power, least_power_anywhere, proves_infeasible
+from solvers.problem.feasibility import least_power, least_power_anywhere, within_tolerance
 from solvers.problem.instance import Array, Instance
 from solvers.problem.islr import decibels, islr
 from solvers.problem.scaled import Scaled
@@ -22,13 +23,10 @@ def answer(model: Scaled, x: Array | None, status: Status, **details: Any) -> So
 
 def no_feasible_design(model: Scaled) -> Solution:
     """Says how much power the last array needs, and claims nothing about other arrays."""
-    needed = least_power(model).bound if model.rows.size else 0.0
+    needed = within_tolerance(least_power(model).bound) if model.rows.size else 0.0
     message = Status.NO_FEASIBLE_DESIGN.advice
-    if proves_infeasible(needed):
-        message += (
-            f" The last array tried needs at least {needed * model.instance.budget_w:.4g} W per "
-            f"symbol, {needed:.3g} times the budget."
-        )
+    if needed > 1:
+        message += f" The last array tried needs {_need(model.instance, needed)}."
     return Solution(Status.NO_FEASIBLE_DESIGN, message=message)
 
 
@@ -39,13 +37,18 @@ def infeasibility_proof(instance: Instance, positions: Array | None) -> Solution
     else:
         model = Scaled(instance, positions, merged_classes(instance))
         needed, where = least_power(model).bound, "at these positions"
-    if not proves_infeasible(needed):
+    needed = within_tolerance(needed)
+    if not needed > 1:
         return None
     return Solution(
         Status.INFEASIBLE,
-        message=(
-            f"Infeasible {where}: the constraints need at least {needed * instance.budget_w:.4g} W "
-            f"per symbol, {needed:.3g} times the budget of {instance.budget_w:g} W."
-        ),
+        message=f"Infeasible {where}: the constraints need {_need(instance, needed)}.",
         required_budget_w=needed * instance.budget_w,
     )
+
+
+def _need(instance: Instance, needed: float) -> str:
+    """Rounded down, so that "at least" stays true."""
+    down = Context(4, ROUND_FLOOR).create_decimal_from_float
+    watts, times = float(down(needed * instance.budget_w)), float(down(needed))
+    return f"at least {watts:g} W per symbol, {times:g} times the budget of {instance.budget_w:g} W"

@@ -3,10 +3,13 @@
 Fast-math stays off, because the certificate's rounding analysis assumes IEEE arithmetic.
 """
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,7 +17,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(signature: str) -> Callable[[Function], Function]:
     """An entry point, compiled on import and cached on disk, so that it counts as set-up."""
     compiler = njit(signature, cache=True, nogil=True, error_model="numpy")
-    return cast(Callable[[Function], Function], compiler)
+
+    def decorate(function: Function) -> Function:
+        # Numba checks only the kernel's own file for changes, but names its cache after this.
+        sources = b"".join(Path(name).read_bytes() for name in sorted(_helper_files(function)))
+        function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+        return cast(Function, compiler(function))
+
+    return decorate
 
 
 def helper(function: Function) -> Function:
@@ -24,3 +34,10 @@ def helper(function: Function) -> Function:
     """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
+
+
+def _helper_files(function: Callable[..., Any]) -> set[str]:
+    """The files of `function` and of all the compiled functions that it calls."""
+    used = (function.__globals__.get(name) for name in function.__code__.co_names)
+    called = (_helper_files(cast(Any, other).py_func) for other in used if is_jitted(other))
+    return {function.__code__.co_filename}.union(*called)

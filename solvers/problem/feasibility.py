@@ -67,9 +67,9 @@ def least_power_anywhere(instance: Instance) -> float:
     return float((1 - _ROUNDING) / (instance.n_tx * strongest.min() ** 2))
 
 
-def proves_infeasible(power_bound: float) -> bool:
-    """Whether the bound also rules out designs that use up the referee's tolerance."""
-    return power_bound * (1 - FEASIBILITY_TOLERANCE) ** 2 > 1 + FEASIBILITY_TOLERANCE
+def within_tolerance(power_bound: float) -> float:
+    """The same bound for designs that use up the referee's tolerance on every constraint."""
+    return power_bound * (1 - FEASIBILITY_TOLERANCE) ** 2 / (1 + FEASIBILITY_TOLERANCE)
 
 
 def row_error(model: Scaled) -> float:

@@ -85,8 +85,11 @@ class Scaled:
     @property
     def data_error(self) -> float:
         """A generous relative allowance for rounding in the Gram matrices and the beam."""
+        instance, angles = self.instance, self.instance.angles_deg.size
         phase = 2 * np.pi * float(np.abs(self.positions).max())
-        return 2.0**-47 * (8 + phase + np.pi * self.instance.n_rx + self.instance.angles_deg.size)
+        # Each ρ is good to about π·Nr² ulp, and the weights are then divided by their sum.
+        receive = np.pi * instance.n_rx**2 * np.sqrt(angles / _receive_weights(instance).sum())
+        return 2.0**-47 * float(8 + phase + receive + angles)
 
     def margins(self, x: Array) -> Array:
         """Re(gᴴx): (classes, rows)."""
@@ -141,11 +144,15 @@ class Scaled:
 @lru_cache(maxsize=4)
 def angle_weights(instance: Instance) -> tuple[Array, Array, Array]:
     """j2π·sin θ on the grid, and |ρ|² in the sidelobes and the mainlobe, summing to 1 together."""
+    weights = _receive_weights(instance) / _receive_weights(instance).sum()
     slopes = _phase_slope(instance.angles_deg)
-    offsets = np.outer(_phase_slope(instance.target_deg) - slopes, np.arange(instance.n_rx) / 2)
-    weights = np.abs(np.exp(offsets).sum(axis=1)) ** 2
-    weights /= weights.sum()
     return slopes, weights * ~instance.in_mainlobe, weights * instance.in_mainlobe
+
+
+@lru_cache(maxsize=4)
+def _receive_weights(instance: Instance) -> Array:
+    offsets = _phase_slope(instance.target_deg) - _phase_slope(instance.angles_deg)
+    return np.abs(np.exp(np.outer(offsets, np.arange(instance.n_rx) / 2)).sum(axis=1)) ** 2
 
 
 @lru_cache(maxsize=4)

@@ -1,0 +1,244 @@
+import itertools
+
+import numpy as np
+import pytest
+from cases import FIXED, REFERENCE, best_known, case, random_design, solved, tiny, tiny_keys
+from scipy.optimize import minimize, nnls
+
+import crossval
+from crossval import Problem
+from crossval.referee.assessment import assess
+from solvers import registry
+from solvers.pdd_lagrangian import Lagrangian
+from solvers.problem import Task
+from solvers.problem.arrays import named_array, project_positions
+from solvers.problem.classes import merged_classes
+from solvers.problem.scaled import Scaled
+from solvers.problem.small_qp import CiProjector
+
+
+@pytest.mark.parametrize(("name", "array"), FIXED)
+def test_radar_only_optima(name, array):
+    for solver, tolerance in (("eigen", 1e-4), ("sdr", 1e-3)):
+        row = solved(case(name), solver, array, "radar").row
+        assert row["feasible"]
+        assert row["islr_db"] == pytest.approx(REFERENCE[name][array]["radar_db"], abs=tolerance)
+        assert 0 <= row["gap_db"] < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_eigen_and_sdr_agree_when_illumination_binds(seed):
+    """Symmetric arrays at broadside have a repeated eigenvalue at the best multiplier."""
+    rng = np.random.default_rng(seed)
+    instance = tiny(
+        seed,
+        array={"aperture_wavelengths": rng.uniform(10, 40)},
+        sensing={"target_deg": 0, "mainlobe_halfwidth_deg": rng.uniform(3, 12)},
+        power={"illumination_w": rng.uniform(0.2, 3.9)},
+    )
+    eigen, sdr = (solved(instance, name, "sparse", "radar").row for name in ("eigen", "sdr"))
+    assert eigen["feasible"] and sdr["feasible"]
+    assert eigen["gap_db"] < 1e-4
+    assert sdr["islr_db"] == pytest.approx(eigen["islr_db"], abs=1e-3)
+
+
+@pytest.mark.parametrize(("name", "array"), FIXED)
+def test_decomposition_matches_the_best_known(name, array):
+    row = solved(case(name), "decomposition", array).row
+    assert row["feasible"] and row["status"] == "solved"
+    assert row["islr_db"] <= REFERENCE[name][array]["isac_db"] + 0.01
+    assert row["kkt_residual"] < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("name", "array"),
+    list(itertools.product(("bpsk", "bright", "psk8", "paper-k2"), ("dense", "sparse"))),
+)
+@pytest.mark.parametrize("solver", ["pdd-ao", "dinkelbach-socp"])
+def test_local_solvers_come_close(solver, name, array):
+    result = solved(case(name), solver, array)
+    assert result.row["feasible"]
+    assert result.row["islr_db"] <= REFERENCE[name][array]["isac_db"] + 0.25
+    assert result.row["claimed_islr_db"] == pytest.approx(result.row["islr_db"], abs=1e-8)
+    assert result.history["islr_db"][-1] == pytest.approx(result.row["islr_db"], abs=0.01)
+
+
+def test_position_search_reaches_the_best_known():
+    radar = solved(case("psk8"), "eigen", "movable", "radar").row
+    assert radar["feasible"] and radar["islr_db"] <= REFERENCE["psk8"]["movable"]["radar_db"] + 0.01
+    joint = solved(case("bpsk"), "decomposition", "movable").row
+    assert joint["feasible"] and joint["islr_db"] <= REFERENCE["bpsk"]["movable"]["isac_db"] + 0.05
+    assert joint["kkt_residual"] < 0.02
+
+
+def test_decomposition_finds_the_basin_of_a_second_beam():
+    instance = crossval.load_scenario(
+        {
+            "seed": 12,
+            "array": {"aperture_wavelengths": 25, "n_rx": 8},
+            "ofdm": {"n_subcarriers": 8, "n_symbols": 4},
+            "sensing": {"target_deg": -28},
+        }
+    )
+    best = solved(instance, "decomposition", "sparse").row
+    assert best["feasible"]
+    assert best["islr_db"] <= solved(instance, "pdd-ao", "sparse").row["islr_db"] + 1e-3
+
+
+@pytest.mark.parametrize("problem", list(Problem))
+def test_pdd_gradients(problem):
+    instance = tiny(power={"illumination_w": 3}, comm={"qos_db": 20})
+    design = random_design(instance)
+    model = Scaled(instance, design.positions, merged_classes(instance))
+    x = model.from_design(design) / 4
+    lagrangian = Lagrangian(model, x, problem, 0.5)
+    lagrangian.multipliers = np.random.default_rng(0).random(lagrangian.multipliers.size)
+    lagrangian.multipliers[-1] *= problem is not Problem.COMM
+    point = lagrangian.at(model, x)
+    assert (
+        crossval.check_gradient(lambda v: lagrangian.at(model, v).value, point.waveform_gradient, x)
+        < 1e-6
+    )
+    moved = crossval.check_gradient(
+        lambda d: lagrangian.at(model.at(d), x).value, point.position_gradient, model.positions
+    )
+    assert moved < 1e-6
+
+
+@pytest.mark.parametrize("problem", ["isac", "radar"])
+def test_pdd_moves_antennas_to_a_stationary_point(problem):
+    result = solved(tiny(), "pdd-ao", "movable", problem, start_array="dense")
+    assert result.row["feasible"] and result.row["kkt_residual"] < 0.05
+    assert result.row["islr_db"] < solved(tiny(), "pdd-ao", "dense", problem).row["islr_db"] - 1
+    assert result.row["violation_before_restoring"] == result.history["max_violation"][-1]
+
+
+def test_comm_only_by_three_routes():
+    instance = case("paper-k2")
+    for solver, tolerance in (("decomposition", 1e-4), ("dinkelbach-socp", 1e-4), ("pdd-ao", 2e-2)):
+        row = solved(instance, solver, "virtual", "comm").row
+        assert row["feasible"]
+        assert row["ci_margin"] == pytest.approx(6.0319, abs=tolerance)
+    assert (
+        solved(tiny(), "pdd-ao", "movable", "comm").row["ci_margin"]
+        > solved(tiny(), "decomposition", "sparse", "comm").row["ci_margin"]
+    )
+
+
+def test_dinkelbach_options_and_subproblem():
+    instance = tiny()
+    own = solved(instance, "pdd-ao", "movable", max_outer=80).row
+    borrowed = solved(
+        instance, "dinkelbach-socp", "movable", backend="clarabel", start_from="pdd-ao"
+    ).row
+    assert borrowed["positions"] == own["positions"] and "pdd-ao" in borrowed["message"]
+    assert borrowed["feasible"] and borrowed["islr_db"] <= own["islr_db"] + 1e-9
+    start = crossval.restore_feasibility(instance, random_design(instance))
+    ratio = crossval.islr_gradient(instance, start)[0]
+    steps = [
+        crossval.dinkelbach_subproblem(instance, start, ratio, damping=3, backend=b)
+        for b in ("scs", "clarabel")
+    ]
+    for step in steps:
+        assert assess(instance, step).feasible
+        assert crossval.islr_gradient(instance, step)[0] < ratio
+    np.testing.assert_allclose(steps[0].x, steps[1].x, atol=1e-3)
+    with pytest.raises(crossval.InputError, match="feasible"):
+        crossval.dinkelbach_subproblem(instance, random_design(instance), ratio)
+
+
+def test_ipopt_agrees_or_says_how_to_install_it(monkeypatch):
+    pytest.importorskip("casadi")
+    row = solved(case("bpsk"), "ipopt", "virtual").row
+    assert row["feasible"] and row["islr_db"] == pytest.approx(
+        REFERENCE["bpsk"]["virtual"]["isac_db"], abs=0.01
+    )
+    monkeypatch.setattr(registry, "find_spec", lambda name: None)
+    row = solved(case("bpsk"), "ipopt", "virtual").row
+    assert row["status"] == "skipped" and "[ipopt]" in row["message"]
+
+
+@pytest.mark.parametrize("solver", ["pdd-ao", "dinkelbach-socp", "decomposition", "zf"])
+def test_infeasibility_comes_with_the_power_needed(solver):
+    row = solved(case("infeasible"), solver, "virtual").row
+    assert (row["status"], row["verdict"]) == ("infeasible", "infeasible")
+    assert row["required_budget_w"] == pytest.approx(320, rel=0.03)
+
+
+@pytest.mark.parametrize("illumination", [0.0, 0.9])
+def test_the_power_needed_is_sharp(illumination):
+    def instance(budget):
+        return tiny(
+            power={"budget_w": budget, "illumination_w": illumination * 4}, comm={"qos_db": 30}
+        )
+
+    needed = solved(instance(1), "decomposition", "sparse").row["required_budget_w"]
+    assert solved(instance(0.999 * needed), "decomposition", "sparse").row["status"] == "infeasible"
+    assert solved(instance(1.001 * needed), "decomposition", "sparse").row["feasible"]
+
+
+def test_zero_forcing():
+    instance = tiny()
+    design = solved(instance, "zf", "sparse").design
+    rows, _ = crossval.ci_constraints(instance, design.positions)
+    margins = np.einsum("inmr,inm->nmr", rows.conj(), design.x).real
+    np.testing.assert_allclose(margins, margins.mean())
+    assert assess(instance, design).power_w == pytest.approx(1)
+    assert solved(instance, "zf", "movable").row["islr_db"] < assess(instance, design).islr_db
+    user = {"paths": [{"gain": [1e-3, 0], "delay_s": 0, "angle_deg": 20}]}
+    twins = crossval.load_scenario(
+        tiny_keys() | {"users": [user, user], "symbols": np.zeros((2, 4, 2), int)}
+    )
+    assert solved(twins, "zf", "sparse").row["status"] == "rank_deficient"
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"array": {"n_tx": 1}, "comm": {"n_users": 1}},
+        {"array": {"aperture_wavelengths": 1.5}},
+        {"ofdm": {"n_subcarriers": 1, "n_symbols": 1}},
+        {"power": {"illumination_w": 0}},
+        {"comm": {"n_users": 5, "psk_order": 2, "qos_db": 0}},
+        {"comm": {"psk_order": 3}},
+        {"sensing": {"target_deg": 90}},
+    ],
+)
+def test_corners_of_the_scenario_space(changes):
+    instance = tiny(**changes)
+    best, local = (solved(instance, name, "sparse").row for name in ("decomposition", "pdd-ao"))
+    assert best["feasible"] and local["feasible"]
+    assert best["lower_bound_db"] <= best["islr_db"] <= local["islr_db"] + 0.01
+
+
+def test_a_soft_time_limit_still_gives_a_feasible_design():
+    for solver in ("pdd-ao", "decomposition"):
+        solution = registry.run_built_in(solver, Task(case("bpsk"), None, time_limit_s=1e-9))
+        assert solution.status == "time_limit"
+        assert assess(case("bpsk"), solution.design).feasible
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_projections_against_general_solvers(seed):
+    rng, instance = np.random.default_rng(seed), tiny(seed)
+    wanted = rng.uniform(-3, 14, 4)
+    limits = {"type": "ineq", "fun": lambda d: np.append(np.diff(d, prepend=0) - 0.5, 10 - d[-1])}
+    nearest = minimize(
+        lambda d: ((d - wanted[1:]) ** 2).sum(), [1, 2, 3], constraints=limits, tol=1e-10
+    ).x
+    np.testing.assert_allclose(project_positions(instance, wanted), [0, *nearest], atol=1e-4)
+    rows, x = rng.standard_normal((1, 6, 8)), rng.standard_normal((1, 8))
+    factor = np.linalg.cholesky(rows[0] @ rows[0].T)
+    multipliers = nnls(factor.T, np.linalg.solve(factor, 1 - rows[0] @ x[0]))[0]
+    projected = CiProjector(rows.view(complex))(x.view(complex)).view(float)
+    np.testing.assert_allclose(projected, x + multipliers @ rows[0], atol=1e-8)
+
+
+def test_named_arrays():
+    for array in ("dense", "sparse", "virtual"):
+        np.testing.assert_allclose(
+            named_array(case("psk8"), array), best_known("psk8", array).positions, atol=1e-6
+        )
+    random = named_array(tiny(1), "random")
+    np.testing.assert_allclose(project_positions(tiny(1), random), random)
+    assert not np.allclose(random, named_array(tiny(2), "random"))
