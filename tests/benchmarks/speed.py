@@ -60,7 +60,7 @@ def against_ipopt():
 def against_reference():
     worst = {}
     for name, array in EVERY:
-        runs = [("decomposition", "isac")] + [("eigen", "radar")]
+        runs = [("decomposition", "isac"), ("eigen", "radar")]
         runs += [("pdd-ao", "isac"), ("dinkelbach-socp", "isac")] * (array in ("dense", "sparse"))
         for solver, problem in runs:
             row = solved(case(name), solver, array, problem).row

@@ -1,0 +1,30 @@
+"""PDD-AO with one line changed, loaded from a copy of its source."""
+
+import importlib
+import inspect
+
+from solvers.options import PddOptions
+from solvers.problem import Task
+from solvers.problem.clock import Clock
+
+FAULTS = {
+    "none": ("solvers.pdd_ao", "import", "import"),
+    "position gradient sign": (
+        "solvers.pdd_ao",
+        "point.model, point.position_gradient",
+        "point.model, -point.position_gradient",
+    ),
+    "dropped CI row": ("solvers.problem.scaled", "np.array([-1j, 1j])", "np.array([-1j])"),
+    "early stopping": ("solvers.pdd_ao", "range(options.max_outer)", "range(2)"),
+}
+FAULT = "none"
+
+
+def solve(instance, positions, seed):
+    name, old, new = FAULTS[FAULT]
+    module = importlib.import_module(name)
+    source = inspect.getsource(module)
+    assert old in source
+    exec(source.replace(old, new), module.__dict__)
+    pdd = importlib.import_module("solvers.pdd_ao")
+    return pdd.solve(Task(instance, positions, seed=seed), PddOptions(), Clock()).design

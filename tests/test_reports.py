@@ -1,0 +1,201 @@
+import json
+import math
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import ROOT, case_path, design_path, tiny_keys, write_study
+from scipy import stats
+
+import crossval
+from crossval.report import statistics
+from crossval.report.run_findings import AT_PDD_ARRAY, ranked
+
+FAULTY = ROOT / "tests/data/plugins/faulty.py"
+HOSTILE = "=1+1 <b>x</b> | _a_ $\\frac$ 100% & #{[λ"
+COLUMNS = (
+    "solver problem status islr_db feasible max_violation kkt_residual lower_bound_db gap_db "
+    "verdict setup_seconds solve_seconds"
+)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    """The main job as a user starts it, so that standard output is the real one."""
+    folder = tmp_path_factory.mktemp("run")
+    (folder / "s.json").write_text(json.dumps(tiny_keys()))
+    arguments = (
+        "-m crossval run s.json --json --positions dense --positions movable --solver "
+        f"{FAULTY}:steered"
+    )
+    ended = subprocess.run(
+        [sys.executable, *arguments.split()], cwd=folder, capture_output=True, check=True
+    )
+    return folder / "crossval-out", json.loads(ended.stdout)
+
+
+def test_a_run_reports_the_referees_numbers(run):
+    folder, printed = run
+    table = pd.read_csv(folder / "results.csv")
+    assert set(COLUMNS.split()) <= set(table) and len(table) == len(printed["rows"])
+    for row in table.dropna(subset="design_file").itertuples():
+        again = crossval.verify(
+            folder / row.design_file, folder / row.scenario_file, problem=row.problem
+        )
+        assert (again.islr_db, again.feasible) == (pytest.approx(row.islr_db), row.feasible)
+    feasible = table[table["feasible"]]
+    assert (feasible["eigenvalue_bound_db"] <= feasible["lower_bound_db"]).all()
+    assert (feasible["gap_db"] >= 0).all()
+    assert crossval.check_certificate(folder / "certificates/movable.json").valid
+
+
+def test_findings_split_the_shortfall(run):
+    _, printed = run
+    scores = {
+        r["solver"]: r["islr_db"]
+        for r in printed["rows"]
+        if (r["problem"], r["array"]) == ("isac", "movable")
+    }
+    text = " ".join(printed["findings"])
+    waveform, positions = map(float, re.findall(r"share is ([\d.]+) dB", text))
+    assert waveform == pytest.approx(scores["pdd-ao"] - scores[AT_PDD_ARRAY], abs=0.011)
+    assert positions == pytest.approx(scores[AT_PDD_ARRAY] - scores["decomposition"], abs=0.011)
+    assert (
+        "steered returned a design that is infeasible" in text
+        and "steered ended as crashed" in text
+    )
+
+
+def test_an_infeasible_design_never_ranks_above_a_feasible_one(run):
+    table = ranked(crossval.Results(run[0]).table)
+    dense = table[(table["problem"] == "isac") & (table["array"] == "dense")]
+    table.loc[dense.index[-1], "islr_db"] = -99
+    again = ranked(table).query("problem == 'isac' and array == 'dense'")
+    assert again["feasible"].iloc[0] and again["islr_db"].iloc[-1] == -99
+    assert again["above_best_db"].min() == 0
+
+
+def test_the_page_is_self_contained(run):
+    page = (run[0] / "report.html").read_text(encoding="utf-8")
+    assert page.index("Findings") < page.index("<table") < page.index("<img")
+    assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
+    assert "numpy" in page and "cores" in page
+
+
+def test_an_infeasible_scenario_is_a_finding(cli, tmp_path):
+    code, out, _ = cli("run", case_path("infeasible"), "--positions", "virtual", "--out", tmp_path)
+    assert code == 1 and "times the budget of 10 W" in " ".join(out.split())
+
+
+def test_solve_then_verify(cli, tmp_path):
+    common = (case_path("bright"), "--positions", "0,3,6,9,12,15", "--json")
+    code, solved, _ = cli(
+        "solve",
+        *common,
+        "--solver",
+        "pdd-ao",
+        "--start",
+        design_path("bright", "virtual"),
+        "--out",
+        tmp_path / "d.mat",
+    )
+    assert code == 0 and set(COLUMNS.split()) <= set(solved)
+    code, verified, _ = cli(
+        "verify", tmp_path / "d.mat", "--scenario", case_path("bright"), "--json"
+    )
+    assert (code, verified["islr_db"], verified["rank"]) == (0, solved["islr_db"], 6)
+    code, skipped, _ = cli("solve", *common, "--solver", "eigen")
+    assert code == 2 and "--problem radar" in skipped["message"]
+
+
+def test_a_users_solvers_module_is_named(tmp_path):
+    (tmp_path / "solvers.py").write_text("")
+    ended = subprocess.run(
+        [sys.executable, "-c", "import crossval"],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=False,
+    )
+    assert "solvers.py shadows" in ended.stderr
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hostile")
+    solvers = [
+        {"name": "decomposition", "label": HOSTILE},
+        {"name": f"{FAULTY}:raises", "label": "_raises"},
+    ]
+    study = write_study(folder, solvers=solvers, title=HOSTILE, sweep={"comm.qos_db": [0, 60]})
+    return crossval.run_study(study, folder / "out").folder
+
+
+def test_names_and_messages_stay_text(hostile):
+    page, markdown = (
+        (hostile / name).read_text(encoding="utf-8") for name in ("report.html", "report.md")
+    )
+    assert "<script>" not in page + markdown and "<b>" not in page + markdown
+    assert "&lt;b&gt;x" in page and r"\| \_a\_" in markdown
+    assert set(pd.read_csv(hostile / "results.csv")["solver"]) == {f"'{HOSTILE}", "_raises"}
+    assert r"\textbackslash{}input\{x\}\_\$" in (hostile / "tables/failures.tex").read_text(
+        encoding="utf-8"
+    )
+    assert b"/Subtype /Image" not in (hostile / "figures/sweep-comm.qos_db.pdf").read_bytes()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+def test_latex_tables_compile(hostile):
+    inputs = "\n\n".join(
+        rf"\input{{tables/{path.name}}}" for path in (hostile / "tables").glob("*.tex")
+    )
+    (hostile / "all.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{inputs}\end{{document}}"
+    )
+    assert (
+        subprocess.run(
+            ["pdflatex", "-halt-on-error", "all.tex"], cwd=hostile, capture_output=True, check=False
+        ).returncode
+        == 0
+    )
+
+
+def test_statistics_count_failures():
+    first, second = [-3.0, -4.0, -5.5, -9.0], [-2.0, -3.5, -4.0, -20.0]
+    table = pd.DataFrame(
+        {
+            "solver": ["a"] * 4 + ["b"] * 4,
+            "seed": [0, 1, 2, 3] * 2,
+            "objective_db": first + second,
+            "feasible": [True] * 7 + [False],
+        }
+    ).assign(
+        problem="isac",
+        array="dense",
+        status="solved",
+        claimed_success=True,
+        gap_db=1.0,
+        setup_seconds=1.0,
+        solve_seconds=2.0,
+        time_limit_s=63.0,
+    )
+    cells = statistics.scored(table, [])
+    summary = statistics.summary(cells, []).set_index("solver")
+    assert summary.loc["b", ["claimed", "verified", "score_db_50", "score_db_90"]].tolist() == [
+        1,
+        0.75,
+        -2.75,
+        math.inf,
+    ]
+    assert summary.loc["a", "score_db_10"] == pytest.approx(np.quantile(first, 0.1))
+    assert summary["mean_seconds"].tolist() == pytest.approx([3, 7])
+    pair = statistics.paired_differences(cells, []).iloc[0]
+    assert (pair["low"], pair["high"]) == pytest.approx(
+        tuple(stats.ttest_rel(first[:3], second[:3]).confidence_interval())
+    )
+    assert (pair["pairs"], pair["first_failed"], pair["second_failed"]) == (3, 0, 1)
+    assert statistics.time_ratios(cells, []).tolist() == [1] * 7 + [math.inf]

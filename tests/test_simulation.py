@@ -1,0 +1,139 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import random_design, solved, tiny
+from scipy.stats import binom, ncx2, norm
+
+import crossval
+from crossval import Design, Target
+from crossval.paper.claims import Claim
+from crossval.paper.verdicts import AGREES, DEPENDS, DIFFERS, verdict
+
+INSTANCE = tiny(ofdm={"n_subcarriers": 8, "n_symbols": 4})
+DESIGN = Design(random_design(INSTANCE).x / 8, random_design(INSTANCE).positions)
+
+
+def _consistent(rate, probability):
+    low, high = binom.interval(0.9999, rate.trials, probability)
+    return low <= rate.events <= high
+
+
+@pytest.mark.parametrize(
+    ("order", "formula"),
+    [(2, lambda snr: norm.sf(np.sqrt(2 * snr))), (4, lambda snr: 1 - norm.cdf(np.sqrt(snr)) ** 2)],
+)
+def test_ser_against_the_textbook(order, formula):
+    instance = tiny(comm={"psk_order": order, "qos_db": 3})
+    result = solved(instance, "zf", "sparse")
+    design = Design(result.design.x / result.row["ci_margin"], result.design.positions)
+    assert crossval.expected_ser(instance, design) == pytest.approx(formula(10**0.3), rel=1e-6)
+    assert _consistent(crossval.simulate_ser(instance, design, 3000), formula(10**0.3))
+
+
+@pytest.mark.parametrize("order", [2, 3, 8])
+def test_ser_of_points_anywhere_in_the_plane(order):
+    instance = replace(tiny(comm={"psk_order": order}), noise_dbm=-45)
+    design = random_design(instance)
+    assert _consistent(
+        crossval.simulate_ser(instance, design, 4000), crossval.expected_ser(instance, design)
+    )
+
+
+def test_confidence_intervals():
+    assert crossval.Rate(0, 100).interval == pytest.approx((0, 1 - 0.025**0.01))
+    assert crossval.Rate(5, 20).interval == pytest.approx((0.0866, 0.4910), abs=1e-4)
+
+
+def test_the_filter_output_is_the_shifted_ambiguity_function():
+    echo = crossval.radar_echo(INSTANCE, DESIGN, [Target(0, 3, 1)])
+    cells = np.abs(crossval.matched_filter(INSTANCE, DESIGN, echo))
+    expected = np.abs(crossval.ambiguity(INSTANCE, DESIGN, [10])[0])
+    np.testing.assert_allclose(
+        np.roll(cells, (-3, -1), (0, 1)) / cells[3, 1], expected / expected[0, 0], atol=1e-12
+    )
+
+
+def _marcum(target, pfa):
+    wavelength, metres = 299_792_458 / 24e9, target.delay_bin * 299_792_458 / 240e6
+    gain = 10 ** (target.rcs_dbsm / 10) * wavelength**2 / ((4 * np.pi) ** 3 * metres**4)
+    snr = gain * 4 * 4 * crossval.verify(DESIGN, INSTANCE).illumination_w / 1e-10
+    return ncx2.sf(-2 * np.log(pfa), 2, 2 * snr)
+
+
+def test_a_lone_target_follows_marcum_q():
+    target = Target(-2, 5, 2)
+    for found in crossval.simulate_detection(INSTANCE, DESIGN, target, pfa=(1e-3, 0.1)):
+        assert 0.2 < _marcum(target, found.design_pfa) < 0.999
+        assert _consistent(found.detections, _marcum(target, found.design_pfa))
+        assert _consistent(found.false_alarms, found.design_pfa)
+
+
+def test_noise_through_the_whole_receiver_gives_the_same_rates():
+    rng, target = np.random.default_rng(0), Target(-2, 5, 2)
+
+    def power(targets):
+        echoes = (crossval.radar_echo(INSTANCE, DESIGN, targets, rng) for _ in range(800))
+        return np.abs([crossval.matched_filter(INSTANCE, DESIGN, echo) for echo in echoes]) ** 2
+
+    assert _consistent(crossval.Rate(int((power([]) > -np.log(0.01)).sum()), 800 * 32), 0.01)
+    assert _consistent(
+        crossval.Rate(int((power([target])[:, 5, 2] > -np.log(0.01)).sum()), 800),
+        _marcum(target, 0.01),
+    )
+
+
+@pytest.mark.parametrize("anywhere", [False, True])
+@pytest.mark.parametrize("strong_dbsm", [-10, 20])
+def test_a_strong_target_masks_without_raising_false_alarms(anywhere, strong_dbsm):
+    weak, strong = Target(5, 5, 2), Target(strong_dbsm, 1, 0)
+    (masked,) = crossval.simulate_detection(
+        INSTANCE, DESIGN, weak, strong, (0.01,), anywhere=anywhere
+    )
+    assert _consistent(masked.false_alarms, 0.01)
+    assert masked.detections.value < _marcum(weak, 0.01) - 0.05
+    flat = crossval.compress_to_rank_one(INSTANCE, DESIGN)
+    (clear,) = crossval.simulate_detection(INSTANCE, flat, weak, strong, (0.01,), anywhere=anywhere)
+    assert _consistent(clear.detections, _marcum(weak, 0.01))
+
+
+@pytest.mark.parametrize(
+    ("paper", "readings", "expected"),
+    [
+        (5.0, [[4, 5.5, 9]], AGREES),
+        (5.0, [[1, 2, 4.5]], DEPENDS),
+        (5.0, [[1, 2], [8, 9]], DEPENDS),
+        (5.0, [[1, 2], [0, 3.9]], DIFFERS),
+        (None, [[1, 1, 1, 1, -1]], AGREES),
+        (None, [[1, 1], [-1, -1]], DEPENDS),
+        (None, [[0, -1, np.nan]], DIFFERS),
+    ],
+)
+def test_the_verdict_rule(paper, readings, expected):
+    named = {str(number): pd.Series(values) for number, values in enumerate(readings)}
+    assert verdict(Claim("id", "statement", "dB", named, paper, 1.0)) == expected
+
+
+def test_reproduce_on_a_toy_scenario(cli, tmp_path):
+    (tmp_path / "toy.toml").write_text(
+        "draws = 1\nqos_db = [0, 6]\nn_tx = [4, 5]\n"
+        "detection_trials = 2000\nser_frames = 20\n[scenario]\n"
+        "array = {n_tx = 4, aperture_wavelengths = 2.5}\n"
+        "ofdm = {n_subcarriers = 2, n_symbols = 2}\nsensing = {grid_step_deg = 2}\n"
+    )
+    out = tmp_path / "out"
+    code, printed, _ = cli(
+        "reproduce", "--quick", "--settings", tmp_path / "toy.toml", "--out", out, "--json"
+    )
+    assert code == 0 and "draws 1 instead of 10" in printed["findings"][0]
+    assert [len(list(out.glob(f"figures/*.{kind}"))) for kind in ("pdf", "png", "csv")] == [8, 8, 8]
+    claims = pd.read_csv(out / "claims.csv").set_index("id")
+    assert len(claims) >= 12 and set(claims["verdict"]) <= {AGREES, DIFFERS, DEPENDS}
+    scores = (
+        pd.read_csv(out / "results.csv")
+        .query("scheme == 'MA SLP-OFDM'")
+        .groupby("experiment")["islr_db"]
+        .first()
+    )
+    assert claims.loc["users-rise", "ours"] == pytest.approx(scores["more users"] - scores["base"])

@@ -1,0 +1,262 @@
+import errno
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pandas as pd
+import psutil
+import pytest
+from cases import ROOT, write_study
+
+import crossval
+from crossval import InputError
+from crossval.study import cluster, pipeline
+from crossval.study.results import manifest_of
+from crossval.study.spec import load_study
+from crossval.study.store import Store
+
+GRID = {
+    "solvers": ["decomposition", "pdd-ao", "mine.py:solve"],
+    "seeds": [0, 1],
+    "sweep": {"comm.qos_db": [0, 6]},
+}
+CELLS = 12
+
+
+def _project(folder):
+    shutil.copy(ROOT / "examples/my_solver.py", folder / "beside.py")
+    (folder / "mine.py").write_text("from beside import solve\n")
+    return write_study(folder, **GRID)
+
+
+def _numbers(folder):
+    return crossval.Results(folder).table.drop(columns=["setup_seconds", "solve_seconds"])
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    crossval.run_study(_project(folder), folder / "out", jobs=1)
+    return folder
+
+
+@pytest.fixture
+def project(finished, tmp_path):
+    return shutil.copytree(finished, tmp_path / "copy")
+
+
+def _command(*arguments, **options):
+    return subprocess.Popen(
+        [sys.executable, "-m", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        **options,
+    )
+
+
+def _wait_for_cells(out, count, process):
+    deadline = time.monotonic() + 120
+    while len(list(out.glob("cells/*.json"))) < count:
+        assert process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return {path: path.read_bytes() for path in out.glob("cells/*.json")}
+
+
+def test_all_solvers_in_a_cell_share_the_instance(finished):
+    table = _numbers(finished / "out")
+    assert len(table) == CELLS and table["feasible"].all()
+    assert table.groupby(["seed", "comm.qos_db"])["scenario_file"].nunique().eq(1).all()
+    assert table["scenario_file"].nunique() == 4
+
+
+def test_a_rerun_computes_only_what_changed(project, monkeypatch):
+    monkeypatch.setattr("crossval.report.write.write_report", lambda *_: None)
+
+    def computed(**changes):
+        study = write_study(project, **GRID | changes)
+        return manifest_of(crossval.run_study(study, project / "out"))["computed"]
+
+    assert computed(solvers=GRID["solvers"][::-1]) == 0
+    assert (
+        computed(solvers=[{"name": "pdd-ao", "label": "renamed", "options": {"penalty": 1.0}}]) == 0
+    )
+    assert computed(solvers=["decomposition"], seeds=[0, 1, 2]) == 2
+    assert computed(solvers=[{"name": "pdd-ao", "options": {"max_outer": 2}}], seeds=[0]) == 2
+    with (project / "beside.py").open("a") as file:
+        file.write("# edited\n")
+    table = crossval.Results(project / "out").table
+    (project / "out/cells" / f"{table['key'][0]}.json").write_text("{")
+    (project / "out" / table["design_file"][1]).unlink()
+    assert (
+        computed(
+            solvers=[{"name": "pdd-ao", "options": {"max_outer": 2}}, "mine.py:solve"], seeds=[0]
+        )
+        == 4
+    )
+
+
+def test_report_rebuilds_without_solving(cli, project, monkeypatch):
+    monkeypatch.setattr(pipeline, "run_jobs", None)
+    page = project / "out/report.md"
+    before = page.read_text()
+    page.unlink()
+    assert cli("report", project / "out")[0] == 0
+    assert page.read_text() == before
+    assert cli("report", project)[0] == 2
+
+
+def test_killing_a_worker_and_then_the_study_loses_nothing(finished, tmp_path):
+    out, arguments = (
+        tmp_path / "out",
+        ("crossval", "study", _project(tmp_path), "--jobs", 2, "--out", tmp_path / "out"),
+    )
+    with _command(*arguments) as study:
+        _wait_for_cells(out, 1, study)
+        psutil.Process(study.pid).children()[0].kill()
+        stored = _wait_for_cells(out, 5, study)
+        children = psutil.Process(study.pid).children()
+        study.kill()
+    assert len(list(out.glob("cells/*.json"))) < CELLS
+    assert all(
+        child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, 3)[1]
+    )
+    crossval.run_study(tmp_path / "study.toml", out, jobs=2)
+    assert all(path.read_bytes() == content for path, content in stored.items())
+    pd.testing.assert_frame_equal(_numbers(out), _numbers(finished / "out"), check_exact=True)
+
+
+def _free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def _cluster(folder):
+    port, quiet = (
+        _free_port(),
+        {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL},
+    )
+    address = f"tcp://127.0.0.1:{port}"
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", str(port), *local], **quiet)]
+    processes += [
+        subprocess.Popen(
+            [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local], **quiet
+        )
+        for _ in range(2)
+    ]
+    try:
+        yield address, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_gives_the_same_results_though_a_worker_is_killed(finished, tmp_path):
+    pytest.importorskip("distributed")
+    (source := tmp_path / "source").mkdir()
+    out = tmp_path / "out"
+    with (
+        _cluster(tmp_path) as (address, processes),
+        _command(
+            "crossval", "study", _project(source), "--out", out, "--scheduler", address
+        ) as study,
+    ):
+        _wait_for_cells(out, 1, study)
+        shutil.rmtree(source)  # the workers must not need the driver's files
+        _wait_for_cells(out, 3, study)
+        processes[1].kill()
+        assert study.wait(120) == 0, study.stderr.read()
+    pd.testing.assert_frame_equal(_numbers(out), _numbers(finished / "out"), check_exact=True)
+
+
+def test_an_unreachable_scheduler(cli, tmp_path, monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CONNECT_S", 0.5)
+    code, _, err = cli(
+        "study",
+        _project(tmp_path),
+        "--out",
+        tmp_path / "out",
+        "--scheduler",
+        f"tcp://127.0.0.1:{_free_port()}",
+    )
+    assert code == 2 and "cannot reach the Dask scheduler" in err
+
+
+def test_a_second_process_on_the_same_folder(project):
+    with (
+        Store(project / "out").locked(),
+        _command("crossval", "study", project / "study.toml", "--out", project / "out") as second,
+    ):
+        assert "in use by another" in second.stderr.read()
+        assert second.wait() == 2
+
+
+def test_someone_elses_folder_is_left_alone(cli, tmp_path):
+    study = _project(tmp_path)
+    before = sorted(tmp_path.iterdir())
+    code, _, err = cli("study", study, "--out", tmp_path)
+    assert code == 2 and "did not write" in err and sorted(tmp_path.iterdir()) == before
+
+
+def test_a_full_disk_is_named_and_spoils_nothing(cli, project, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    before = {path: path.read_bytes() for path in (project / "out").rglob("*.*")}
+    monkeypatch.setattr(os, "fsync", full)
+    code, _, err = cli(
+        "study", write_study(project, **GRID | {"seeds": [5]}), "--out", project / "out"
+    )
+    assert code == 2 and "No space left" in err
+    assert {path: path.read_bytes() for path in (project / "out").rglob("*.*")} == before
+
+
+def test_a_newer_folder_is_refused_untouched(cli, project):
+    manifest = project / "out/crossval.json"
+    manifest.write_text(text := json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
+    code, _, err = cli("study", project / "study.toml", "--out", project / "out")
+    assert code == 2 and "newer" in err and manifest.read_text() == text
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"solver": "zf"}, "unknown key solver"),
+        ({"sweep": {"comm.qos": [1]}}, "unknown key comm.qos"),
+        ({"sweep": {"array.n_tx": [4, 40]}}, "do not fit"),
+        ({"seeds": [1, 1]}, "appears twice"),
+        (
+            {"seeds": list(range(1000)), "sweep": {"comm.qos_db": list(range(1000))}},
+            "above the limit",
+        ),
+        ({"scenario": "absent.toml"}, "cannot read"),
+        ({"positions": [[0, 1]]}, "2 values for 4"),
+    ],
+)
+def test_a_bad_study_is_refused_before_anything_runs(tmp_path, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        crossval.run_study(write_study(tmp_path, solvers=["zf"], **keys), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_study_files_as_people_type_them(tmp_path):
+    text = 'Solvers = ["eigen"]\npositions = ["Dense", [0, 1, 2, 3, 4, 5.5]]\n'
+    text += "[sweep]\ncomm.qos_db = [0, 3]\n"
+    (tmp_path / "s.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    cells, _ = load_study(tmp_path / "s.toml")
+    assert [(c.array, c.instance.qos_db, c.problem) for c in cells[1:3]] == [
+        ("0,1,2,3,4,5.5", 0, "radar"),
+        ("dense", 3, "radar"),
+    ]
