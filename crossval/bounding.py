@@ -210,7 +210,7 @@ def check_certificate(
     except CertificateError as error:
         return CertificateCheck(False, f"Rejected: {error}.")
     message = (
-        "Valid: at these positions no feasible {problem} design of instance "
+        f"Valid: at these positions no feasible {problem} design of instance "
         f"{certificate.instance.fingerprint[:12]} has an ISLR below "
         f"{floor_db(certificate.islr_db)} dB."
     )

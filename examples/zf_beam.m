@@ -3,7 +3,10 @@ function zf_beam(instance_file, design_file)
 % the power goes to a beam at the target that the users cannot hear.
 p = load(instance_file);
 Nt = p.array.n_tx; Nc = p.ofdm.n_subcarriers; Ns = p.ofdm.n_symbols; K = size(p.symbols, 1);
-positions = p.task.positions(:);
+positions = [];
+if isfield(p, 'task')  % present when crossval calls this as a solver
+    positions = p.task.positions(:);
+end
 if isempty(positions)  % the antennas may move, but this solver just spreads them out
     positions = linspace(0, p.array.aperture_wavelengths, Nt).';
 end

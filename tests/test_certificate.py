@@ -236,6 +236,7 @@ def test_a_certificate_is_tied_to_its_instance_and_positions(saved, cli):
         "bound", case_path("bright"), "--positions", "virtual", "--check", saved, "--json"
     )
     assert code == 0 and result["lower_bound_db"] == pytest.approx(-10.506, abs=1e-3)
+    assert "no feasible isac design" in result["message"]
     assert cli("bound", case_path("bpsk"), "--check", saved)[0] == 1
     assert cli("bound", "--positions", "sparse", "--check", saved)[0] == 1
 

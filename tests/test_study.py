@@ -251,6 +251,12 @@ def test_a_bad_study_is_refused_before_anything_runs(tmp_path, keys, cause):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_name_in_a_legacy_code_page_is_not_guessed(tmp_path):
+    (tmp_path / "s.toml").write_bytes('solvers = ["zf"]\ntitle = "опыт"'.encode("cp1251"))
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        load_study(tmp_path / "s.toml")
+
+
 def test_study_files_as_people_type_them(tmp_path):
     text = 'Solvers = ["eigen"]\npositions = ["Dense", [0, 1, 2, 3, 4, 5.5]]\n'
     text += "[sweep]\ncomm.qos_db = [0, 3]\n"

@@ -17,7 +17,7 @@ from solvers.problem import InputError
 
 def read_keys(path: Path) -> dict[str, Any]:
     """The top-level table of a TOML or JSON file, told apart by content."""
-    text = read_text(path)
+    text = read_text(path, legacy="ascii")
     is_json = text.lstrip().startswith("{") or path.suffix.lower() == ".json"
     try:
         keys = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
@@ -26,6 +26,8 @@ def read_keys(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path} is not valid {kind}: {error}{_advice(text, str(error))}"
         ) from None
+    if "\ufffd" in text and "\ufffd" in str(keys):  # in comments it does no harm
+        raise InputError(f"{path} has names in an unknown code page; save it as UTF-8")
     if not isinstance(keys, dict):
         raise InputError(f"{path} must hold a table of keys and values")
     return keys

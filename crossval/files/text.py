@@ -29,14 +29,14 @@ def read_bytes(path: Path, first: int | None = None) -> bytes:
     return content
 
 
-def read_text(path: Path) -> str:
-    """Text in any common encoding, with plain newlines and ordinary spaces and minus signs."""
+def read_text(path: Path, legacy: str = "latin-1") -> str:
+    """Unicode text, or else `legacy` text, with plain newlines, spaces and minus signs."""
     content = read_bytes(path)
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
         # Everything that carries meaning is ASCII, so the code page only affects names.
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode(legacy, errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -32,11 +32,11 @@ def run_document(results: Results) -> Document:
     isac, radar = (table[table["problem"] == name] for name in ("isac", "radar"))
     instance, manifest = results.instance(table["key"].iloc[0]), manifest_of(results)
     intervals = _intervals(isac, manifest.get("bounds", []))
-    optima = _optima("optima", isac)
+    optima = _optima(isac)
     sections = [
         Section("The ISAC problem", [optima]),
         Section("Certified intervals", _interval_items(intervals, isac)),
-        Section("Radar only", [_optima("radar-optima", radar)] if len(radar) else []),
+        Section("Radar only", [_radar_optima(radar)] if len(radar) else []),
         Section("Agreement between formulations", [_agreement(table)]),
         Section("Feasibility", [_feasibility(table), *_notes(table)]),
         Section("Figures", run_figures.figures(results, table)),
@@ -67,16 +67,20 @@ def describe(instance: Instance) -> str:
     )
 
 
-def _optima(name: str, rows: pd.DataFrame) -> Table:
+def _optima(isac: pd.DataFrame) -> Table:
     caption = (
         "The referee's scores, best feasible design first. A gap is the distance to a proven lower "
         "bound at that design's own positions. The KKT residual includes the positions where the "
         "solver moves them. Set-up includes any solver that this one builds on."
     )
-    if name != "optima":
-        caption = "Without users. The eigenvalue solve is exact at fixed positions."
-    columns = {k: v for k, v in _OPTIMA.items() if name == "optima" or k != "gap_db"}
-    return Table(name, caption, rows, columns)
+    return Table("optima", caption, isac, _OPTIMA)
+
+
+def _radar_optima(radar: pd.DataFrame) -> Table:
+    caption = "Without users. The eigenvalue solve is exact at fixed positions."
+    return Table(
+        "radar-optima", caption, radar, {k: v for k, v in _OPTIMA.items() if k != "gap_db"}
+    )
 
 
 def _intervals(isac: pd.DataFrame, bounds: list[dict]) -> pd.DataFrame:
@@ -157,9 +161,8 @@ def _feasibility(table: pd.DataFrame) -> Table:
 
 def _notes(table: pd.DataFrame) -> list[Table]:
     noted = table[table["message"] != ""]
-    return [
-        Table("notes", "What the solvers reported.", noted, _CELL | {"message": ("Note", "")})
-    ] * bool(len(noted))
+    columns: Columns = {**_CELL, "message": ("Note", "")}
+    return [Table("notes", "What the solvers reported.", noted, columns)] if len(noted) else []
 
 
 def _violation(value: float) -> str:

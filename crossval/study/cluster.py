@@ -56,6 +56,7 @@ def _drive(
     import distributed
 
     running: dict[Any, Job] = {}
+    news = threading.Event()
     staffed_at, digests = time.monotonic(), (built_in_digest(), referee_digest())
     while True:
         if client.status != "running":
@@ -67,11 +68,13 @@ def _drive(
                 f"the Dask scheduler at {address} has had no workers for {_NO_WORKERS_S} s"
             )
         for job in islice(waiting, max(2 * max(slots, 1) - len(running), 0)):
-            running[client.submit(_run_remotely, _Parcel(job), digests, pure=False)] = job
+            submitted = client.submit(_run_remotely, _Parcel(job), digests, pure=False)
+            submitted.add_done_callback(lambda _: news.set())
+            running[submitted] = job
         if not running:
             return
-        with suppress(TimeoutError):
-            distributed.wait(list(running), _POLL_S, "FIRST_COMPLETED")
+        news.wait(_POLL_S)
+        news.clear()
         for future in [future for future in running if future.done()]:
             key, cell, _ = running.pop(future)
             try:

@@ -1,0 +1,39 @@
+"""Files as each format was first released. They are never regenerated."""
+
+import shutil
+
+import pytest
+from cases import ROOT
+
+import crossval
+
+FILES = ROOT / "tests/data/released"
+ISLR_DB = pytest.approx(2.635179, abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("design", "instance"), [("design.npz", "instance.json"), ("design.mat", "instance.mat")]
+)
+def test_designs_and_instances(design, instance):
+    result = crossval.verify(FILES / design, FILES / instance)
+    assert result.feasible and result.islr_db == ISLR_DB
+
+
+def test_certificate():
+    result = crossval.check_certificate(
+        FILES / "certificate.json", FILES / "instance.json", "dense"
+    )
+    assert result.valid and result.lower_bound_db == pytest.approx(2.635179, abs=1e-6)
+
+
+def test_baseline():
+    assert [change.kind for change in crossval.check_baseline(FILES / "baseline.json").changes] == [
+        "unchanged"
+    ]
+
+
+def test_output_folder(tmp_path):
+    results = crossval.rebuild_report(shutil.copytree(FILES / "folder", tmp_path / "folder"))
+    (key,) = results.table["key"]
+    assert results.table["islr_db"][0] == ISLR_DB
+    assert crossval.verify(results.design(key), results.instance(key)).islr_db == ISLR_DB
