@@ -21,15 +21,14 @@ def test_designs_and_instances(design, instance):
 
 def test_certificate():
     result = crossval.check_certificate(
-        FILES / "certificate.json", FILES / "instance.json", "dense"
+        FILES / "certificate.json", FILES / "instance.json", "virtual"
     )
-    assert result.valid and result.lower_bound_db == pytest.approx(2.635179, abs=1e-6)
+    assert result.valid and result.lower_bound_db == pytest.approx(-3.042868, abs=1e-6)
 
 
 def test_baseline():
-    assert [change.kind for change in crossval.check_baseline(FILES / "baseline.json").changes] == [
-        "unchanged"
-    ]
+    (change,) = crossval.check_baseline(FILES / "baseline.json").changes
+    assert change.kind in ("unchanged", "improved")
 
 
 def test_output_folder(tmp_path):

@@ -10,7 +10,7 @@ import pandas as pd
 from crossval.paper.experiments import BEST, PROPOSED, ZF, Settings
 from crossval.paper.link import expected_ser, simulate_ser
 from crossval.paper.radar import simulate_detection
-from crossval.referee.cuts import range_doppler_db, slices_db
+from crossval.referee.cuts import angular_cut_db, range_doppler_db, slices_db
 from crossval.study.results import Results
 from solvers.problem import Design, Instance
 
@@ -98,7 +98,7 @@ def settling_iteration(history: pd.Series) -> int:
 
 
 def _shape(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]]:
-    plane, cut = range_doppler_db(instance, design), slices_db(instance, design)[0][:, 0]
+    plane, cut = range_doppler_db(instance, design), angular_cut_db(instance, design)
     power, angles = 10 ** (cut / 10), instance.angles_deg
     below = angles[cut < -3]
     left, right = below[below < instance.target_deg], below[below > instance.target_deg]
@@ -126,7 +126,7 @@ def _slices(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, A
 
 
 def _cut(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]]:
-    for angle, level in zip(instance.angles_deg, slices_db(instance, design)[0][:, 0], strict=True):
+    for angle, level in zip(instance.angles_deg, angular_cut_db(instance, design), strict=True):
         yield {"angle_deg": angle, "level_db": level}
 
 

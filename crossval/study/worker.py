@@ -22,8 +22,8 @@ THREADS_VARIABLE = "CROSSVAL_SOLVER_THREADS"
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLIS")
 _LOADING_LIMIT_S = 900.0
 _START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from crossval.study.child import "
-    "main; main()"
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from crossval.study.child import main; main()"
 )
 # One child compiles the kernels while the others wait, then they all read its cache.
 _loading = threading.Lock()
