@@ -26,7 +26,7 @@ def recorded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gate")
     (folder / "mine.py").write_text(MUTANTS)
     study = write_study(folder, solvers=["mine.py:solve"], positions=["sparse", "movable"])
-    crossval.record_baseline(study, folder / "baseline.json")
+    crossval.record_baseline(study, folder / "baseline.json", probes=1)
     return folder
 
 
@@ -59,7 +59,7 @@ def test_an_improvement_passes_and_update_accepts_it(cli, project):
     path = project / "baseline.json"
     keys = json.loads(path.read_text())
     actual = keys["cells"][0]["objective_db"]
-    keys["cells"][0]["objective_db"] += 1
+    keys["cells"][0] |= {"objective_db": actual + 3, "range_db": None}
     del keys["version"]
     path.write_text(json.dumps(keys))
     code, result, _ = cli("check", path, "--update", "--json")
@@ -72,6 +72,26 @@ def test_a_changed_instance_is_not_a_regression(cli, project):
     study.write_text(study.read_text().replace('"budget_w": 1', '"budget_w": 0.5'))
     code, result, _ = cli("check", project / "baseline.json", "--json")
     assert (code, result["verdict"]) == (2, "instance changed")
+
+
+CHAOTIC = """
+from my_solver import solve as steady
+
+def solve(instance, positions, seed):
+    lucky = round(instance.target_deg * 1e10) % 2 == LUCKY_BIT
+    return steady(instance, positions, seed, steps=60 if lucky else 1)
+"""
+
+
+@pytest.mark.parametrize(("probes", "passed"), [(1, True), (0, False)])
+def test_a_solver_that_rounding_throws_about_does_not_cry_wolf(tmp_path, probes, passed):
+    shutil.copy(ROOT / "examples/my_solver.py", tmp_path)
+    (tmp_path / "mine.py").write_text(CHAOTIC.replace("LUCKY_BIT", "0"))
+    crossval.record_baseline(
+        write_study(tmp_path, solvers=["mine.py:solve"]), tmp_path / "b.json", probes=probes
+    )
+    (tmp_path / "mine.py").write_text(CHAOTIC.replace("LUCKY_BIT", "1"))
+    assert crossval.check_baseline(tmp_path / "b.json").passed == passed
 
 
 def test_baseline_leaves_other_files_alone(cli, project):
@@ -99,6 +119,9 @@ FAILED = {"status": "crashed", "feasible": False, "objective_db": None}
         ({}, {"objective_db": -2.99}, None, "unchanged"),
         ({}, {"objective_db": -2.97}, None, "worse"),
         ({}, {"objective_db": -9.0, "feasible": False}, None, "lost feasibility"),
+        ({"range_db": (-3.0, -2.5)}, {"objective_db": -2.6}, None, "unchanged"),
+        ({"range_db": (-3.0, -2.5)}, {"objective_db": -2.4}, None, "worse"),
+        ({}, {"objective_db": -2.0, "range_db": (-3.0, -2.0)}, None, "unchanged"),
         ({}, FAILED, None, "new failure"),
         ({}, FAILED | {"status": "skipped"}, None, "new failure"),
         (FAILED | {"status": "skipped"}, FAILED, None, "new failure"),
@@ -111,16 +134,14 @@ FAILED = {"status": "crashed", "feasible": False, "objective_db": None}
     ],
 )
 def test_what_counts_as_a_regression(before, now, time_ratio, kind):
-    gate, _ = compare([_outcome(**before)], [_outcome(**now)], (0.02, 0.05), time_ratio)
+    gate, _ = compare([_outcome(**before)], [_outcome(**now)], 0.02, time_ratio)
     assert [change.kind for change in gate.changes] == [kind]
     assert gate.passed == (kind in ("unchanged", "improved"))
 
 
 def test_a_missing_row_fails_and_small_losses_do_not_accumulate():
     other = _outcome(cell={"solver": "b"})
-    gate, accepted = compare(
-        [_outcome(), other], [_outcome(objective_db=-2.99)], (0.02, 0.05), None
-    )
+    gate, accepted = compare([_outcome(), other], [_outcome(objective_db=-2.99)], 0.02, None)
     assert [change.kind for change in gate.regressions] == ["missing"]
     assert accepted == [_outcome()]
 

@@ -14,16 +14,20 @@ from crossval.cli.common import (
     print_json,
     say,
 )
+from crossval.study.baseline import DEFAULT_PROBES
 
 
 def baseline(
     study: Annotated[Path, typer.Argument(help="A study file. Plug-ins that it names are run.")],
     out: Annotated[Path, typer.Option(help="The JSON file to write.")],
+    probes: Annotated[
+        int, typer.Option(help="Extra runs a cell, to measure its sensitivity to rounding.")
+    ] = DEFAULT_PROBES,
     jobs: JobsOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Record a study's results for `check` to compare with."""
-    count = crossval.record_baseline(study, out, jobs=jobs, progress=True)
+    count = crossval.record_baseline(study, out, probes=probes, jobs=jobs, progress=True)
     if json:
         print_json({"baseline": out, "cells": count})
     else:

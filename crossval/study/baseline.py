@@ -4,6 +4,8 @@ import math
 import os
 import tempfile
 import time
+from collections.abc import Container
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +15,17 @@ from threadpoolctl import threadpool_limits
 from crossval.files.keys import read_versioned, write_versioned
 from crossval.files.schema import Section, validate
 from crossval.machine import describe_machine
-from crossval.study.gate import DEFAULT_TOLERANCES_DB, Gate, Outcome, compare
+from crossval.study.cell import Cell
+from crossval.study.gate import DEFAULT_TOLERANCE_DB, Gate, Outcome, compare
 from crossval.study.pipeline import Execution, executed
 from crossval.study.spec import load_study
 from solvers.problem import InputError
 
 BASELINE_VERSION = 1
+DEFAULT_PROBES = 3
+_NUDGE = 1e-10  # far below the feasibility tolerance, and just enough to change every rounding
+_MOST_PROBES = 9
+_STEADY_DB = 1e-3
 
 
 class BaselineFile(Section):
@@ -27,22 +34,36 @@ class BaselineFile(Section):
     format: str
     version: int = 1
     study: str
+    probes: int = Field(DEFAULT_PROBES, ge=0, le=_MOST_PROBES)
     machine: dict[str, str] = {}
     cells: list[Outcome] = Field(min_length=1)
 
 
 def record_baseline(
-    study: str | Path, out: str | Path, *, jobs: int | None = None, progress: bool = False
+    study: str | Path,
+    out: str | Path,
+    *,
+    probes: int = DEFAULT_PROBES,
+    jobs: int | None = None,
+    progress: bool = False,
 ) -> int:
-    """Run a study and record each cell's outcome in `out`. Returns the number of cells."""
+    """Run a study and record each cell's outcome in `out`. Returns the number of cells.
+
+    Each cell is solved `probes` more times with rounding-sized changes to its instance, to learn
+    how far another machine's arithmetic could move it.
+    """
     study, out = Path(study), Path(out)
+    if not 0 <= probes <= _MOST_PROBES:
+        raise InputError(f"probes must be from 0 to {_MOST_PROBES}, not {probes}")
     if out.exists():
         try:
             read_versioned(out, "baseline", BASELINE_VERSION)
         except InputError as error:
             raise InputError(f"{error}; it is left as it is") from None
-    outcomes = _run(study, Execution(jobs, progress=progress))
-    _write(out, study, outcomes)
+    cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
+    outcomes = _run(cells, execution)
+    outcomes = _probed(cells, outcomes, {outcome.name for outcome in outcomes}, probes, execution)
+    _write(out, study, probes, outcomes)
     return len(outcomes)
 
 
@@ -73,13 +94,17 @@ def check_baseline(
         raise InputError(
             f"{path} was recorded from {study}, which is missing; name it with --study"
         )
-    tolerances = DEFAULT_TOLERANCES_DB if tolerance_db is None else (tolerance_db, tolerance_db)
-    gate, accepted = compare(
-        recorded.cells, _run(study, Execution(jobs, progress=progress)), tolerances, time_ratio
-    )
+    tolerance_db = DEFAULT_TOLERANCE_DB if tolerance_db is None else tolerance_db
+    cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
+    outcomes = _run(cells, execution)
+    doubtful = ("worse", "improved", *("new", "instance changed") * update)
+    first_look = compare(recorded.cells, outcomes, tolerance_db, None)[0]
+    names = {change.cell for change in first_look.changes if change.kind in doubtful}
+    outcomes = _probed(cells, outcomes, names, recorded.probes, execution)
+    gate, accepted = compare(recorded.cells, outcomes, tolerance_db, time_ratio)
     if update and not gate.regressions:
         if accepted != recorded.cells:
-            _write(path, study, accepted)
+            _write(path, study, recorded.probes, accepted)
         return Gate(gate.changes, updated=True)
     return gate
 
@@ -98,9 +123,36 @@ def calibration_seconds() -> float:
     return min(times)
 
 
-def _run(study: Path, execution: Execution) -> list[Outcome]:
+def _probed(
+    cells: list[Cell],
+    outcomes: list[Outcome],
+    names: Container[str],
+    probes: int,
+    execution: Execution,
+) -> list[Outcome]:
+    """`outcomes`, with the range that each named feasible one covers under rounding."""
+    chosen = [i for i, outcome in enumerate(outcomes) if outcome.name in names and outcome.feasible]
+    nudged = [_nudged(cells[i], step) for i in chosen for step in range(1, probes + 1)]
+    again, probed = _run(nudged, execution) if nudged else [], list(outcomes)
+    for place, i in enumerate(chosen):
+        runs = [outcomes[i], *again[place * probes : (place + 1) * probes]]
+        values = [run.objective_db for run in runs if run.feasible and run.objective_db is not None]
+        if values and max(values) - min(values) > _STEADY_DB:
+            probed[i] = outcomes[i].model_copy(update={"range_db": (min(values), max(values))})
+    return probed
+
+
+def _nudged(cell: Cell, step: int) -> Cell:
+    """The gains change ISAC's arithmetic, and the target angle radar's."""
+    instance = cell.instance
+    users = tuple(replace(user, gains=user.gains * (1 + step * _NUDGE)) for user in instance.users)
+    target_deg = instance.target_deg - math.copysign(step * _NUDGE, instance.target_deg)
+    return replace(cell, instance=replace(instance, users=users, target_deg=target_deg))
+
+
+def _run(cells: list[Cell], execution: Execution) -> list[Outcome]:
     """Always in an empty folder: a gate that reused stored cells could miss a change."""
-    cells, about = load_study(study)
+    about = {"kind": "study", "title": "gate"}
     unit = calibration_seconds()
     with (
         tempfile.TemporaryDirectory(prefix="crossval-") as folder,
@@ -124,9 +176,10 @@ def _run(study: Path, execution: Execution) -> list[Outcome]:
     ]
 
 
-def _write(path: Path, study: Path, outcomes: list[Outcome]) -> None:
+def _write(path: Path, study: Path, probes: int, outcomes: list[Outcome]) -> None:
     content = {
         "study": Path(os.path.relpath(study.resolve(), path.resolve().parent)).as_posix(),
+        "probes": probes,
         "machine": describe_machine(),
         "cells": [
             o.model_dump(exclude_defaults=True) for o in sorted(outcomes, key=lambda o: o.name)

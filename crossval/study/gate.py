@@ -11,19 +11,24 @@ from crossval.files.atomic import write_text
 from crossval.files.schema import Section
 from solvers.problem import Status
 
-DEFAULT_TOLERANCES_DB = (0.02, 0.05)  # fixed arrays, movable antennas; see docs/gating.md
+DEFAULT_TOLERANCE_DB = 0.02  # see docs/gating.md
 REGRESSIONS = ("lost feasibility", "worse", "new failure", "missing", "slower")
 _LEAST_GATED_TIME = 2.0  # calibration units; shorter cells are mostly noise
 
 
 class Outcome(Section):
-    """One cell. `objective_db` is the ISLR, or -20·log10(CI margin) for Comm-only."""
+    """One cell. `objective_db` is the ISLR, or -20·log10(CI margin) for Comm-only.
+
+    `range_db` is its least and greatest value under rounding-sized changes to the instance, if
+    those moved it at all.
+    """
 
     cell: dict[str, Any]
     instance: str
     status: Status
     feasible: bool
     objective_db: float | None
+    range_db: tuple[float, float] | None = None
     relative_time: float
     message: str = ""
 
@@ -111,7 +116,7 @@ class Gate:
 def compare(
     recorded: list[Outcome],
     current: list[Outcome],
-    tolerances_db: tuple[float, float],
+    tolerance_db: float,
     time_ratio: float | None,
 ) -> tuple[Gate, list[Outcome]]:
     """The gate, and the outcomes that an update would record.
@@ -122,8 +127,7 @@ def compare(
     changes, accepted = [], []
     for now in sorted(current, key=lambda outcome: outcome.name):
         before = old.pop(now.name, None)
-        tolerance = tolerances_db[now.cell.get("array") == "movable"]
-        changes.append(_change(before, now, tolerance, time_ratio))
+        changes.append(_change(before, now, tolerance_db, time_ratio))
         accepted.append(before if before and changes[-1].kind == "unchanged" else now)
     changes += [Change(name, "missing", "the study no longer has this cell") for name in old]
     return Gate(tuple(changes)), accepted
@@ -153,7 +157,10 @@ def _change(
         if now.objective_db is None:
             return Change(name, "worse", "the objective is no longer defined")
         delta = now.objective_db - before.objective_db
-        kind = "worse" if delta > tolerance else "improved" if delta < -tolerance else "unchanged"
+        old_best, old_worst = before.range_db or (before.objective_db,) * 2
+        best, worst = now.range_db or (now.objective_db,) * 2
+        kind = "improved" if worst < old_best - tolerance else "unchanged"
+        kind = "worse" if best > old_worst + tolerance else kind
         detail = (
             f"{before.objective_db:.4f} -> {now.objective_db:.4f} dB ({delta:+.4f}, tolerance "
             f"{tolerance:g})"
