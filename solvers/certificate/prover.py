@@ -25,6 +25,7 @@ _MOST_DIRECTIONS = 7
 _CLIMB = 0.55  # each rung closes this share of the gap that could still be closed
 _LAST_CLIMB = 0.75
 _KEPT_ROOM = 0.5  # of a rung's room below the best design, the share that dropping must leave
+_WORTHWHILE = 0.15  # of the gap that could still be closed
 _FINEST_DB = 1e-4
 
 
@@ -76,13 +77,27 @@ class Prover:
                 return
             within_reach = target - base <= _LAST_CLIMB * (top - base)
             level_db = max(target + 1e-9, base) if within_reach else base + _CLIMB * (top - base)
-            # The pool's cuts hold only for at least as many directions as they were proven with.
-            while len(counts) > 1 and self._ceiling(counts[0], clock) < level_db + _KEPT_ROOM * (
-                top - level_db
-            ):
-                counts.pop(0)
+            level_db = self._afford(counts, base, level_db, top, clock)
             if not self._try(counts[0], level_db, clock, report):
                 return
+
+    def _afford(
+        self, counts: list[int], base: float, wanted: float, top: float, clock: Clock
+    ) -> float:
+        """The level to attempt with `counts[0]` directions, after dropping counts that are spent.
+
+        One more direction costs several times as much, so a lower rung comes first if it is worth
+        having. Counts only rise, because a cut does not hold for fewer directions than it has.
+        """
+        while len(counts) > 1:
+            ceiling = self._ceiling(counts[0], clock)
+            if ceiling >= wanted + _KEPT_ROOM * (top - wanted):
+                break
+            rise = _LAST_CLIMB * (ceiling - base)
+            if rise >= _WORTHWHILE * (top - base):
+                return min(wanted, base + rise)
+            counts.pop(0)
+        return wanted
 
     def _try(
         self, count: int, level_db: float, clock: Clock, report: Callable[[Progress], None]
