@@ -85,6 +85,13 @@ def test_decomposition_finds_the_basin_of_a_second_beam():
     assert best["islr_db"] <= solved(instance, "pdd-ao", "sparse").row["islr_db"] + 1e-3
 
 
+@pytest.mark.parametrize(("seed", "known_db"), [(15, -3.688), (17, -3.572)])
+def test_a_coarsely_polished_rival_is_not_thrown_away(seed, known_db):
+    """The known values are IPOPT's and PDD-AO's."""
+    row = solved(crossval.load_scenario({"seed": seed}), "decomposition", "sparse").row
+    assert row["feasible"] and row["islr_db"] <= known_db
+
+
 @pytest.mark.parametrize("problem", list(Problem))
 def test_pdd_gradients(problem):
     instance = tiny(power={"illumination_w": 3}, comm={"qos_db": 20})

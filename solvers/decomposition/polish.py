@@ -14,6 +14,7 @@ from solvers.problem.clock import Clock
 from solvers.problem.scaled import Scaled, beam_basis, real_form
 
 _POWER, _LIGHT = -2, -1  # the last two constraints; the CI rows come before them
+NEARLY_FEASIBLE = 1e-3  # in scaled units; `restore` removes this much at almost no cost
 _LONGEST_STEP = 0.3
 _MERIT_PENALTY = 5.0
 _DAMPING = 100.0  # times the barrier: nearly flat blocks wait until the others have settled
@@ -88,6 +89,7 @@ def polish(
             problem.mean(slack * duals) <= 2 * floor
             and change <= 3 * accuracy
             and length > 0.5
+            and -point.margins.min() < NEARLY_FEASIBLE
             and problem.shares @ (duals * np.abs(point.margins - slack)) <= floor
         )
         if not np.isfinite(point.islr) or duals.max() > 1e12:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.decomposition.polish import Iterate, Polished, polish
+from solvers.decomposition.polish import NEARLY_FEASIBLE, Iterate, Polished, polish
 from solvers.eigen import eigen_beams, optimal_beam
 from solvers.element.sweep import LEAST_PRICE, Sweeper
 from solvers.problem import Array
@@ -34,7 +34,7 @@ class Waveform:
     @property
     def islr(self) -> float:
         """Infinite unless the polish ended close to feasible."""
-        return self.point.islr if self.point.violation < 1e-3 else np.inf
+        return self.point.islr if self.point.violation < NEARLY_FEASIBLE else np.inf
 
 
 def best_waveform(model: Scaled, clock: Clock) -> Waveform:
