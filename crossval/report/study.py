@@ -65,6 +65,9 @@ def _findings(cells: pd.DataFrame, missing: int) -> Iterator[str]:
         ]
         measure = "-20·log10(CI margin)" if problem == "comm" else "ISLR"
         yield f"Median {measure} on the {problem} problem, {array} array: {listed(parts)}."
+    held = cells[(cells["array"] == "movable") & cells["message"].str.contains("Antennas held at")]
+    for solver, message in held.groupby("solver", sort=False)["message"].first().items():
+        yield f"{solver} does not move the antennas itself. {message}"
     for solver, group in cells[claimed & ~cells["feasible"]].groupby("solver", sort=False):
         yield f"{solver} returned {len(group)} designs that the referee finds infeasible."
 

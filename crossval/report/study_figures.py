@@ -67,7 +67,7 @@ def _draw_profiles(cells: pd.DataFrame) -> Drawing:
             (right, "time_ratio", 1.0, "Time over the fastest"),
         ):
             finite = group[column][np.isfinite(group[column])].to_numpy()
-            end = max(2 * finite.max(initial=0), 10 * least)
+            end = max(2 * finite.max(initial=0), 100 * least)
             for solver, rows in group.groupby("solver", sort=False):
                 values = np.sort(rows[column].clip(lower=least).to_numpy())
                 steps = np.concatenate([[least], values[np.isfinite(values)], [end]])
