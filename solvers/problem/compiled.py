@@ -38,6 +38,6 @@ def helper(function: Function) -> Function:
 
 def _helper_files(function: Callable[..., Any]) -> set[str]:
     """The files of `function` and of all the compiled functions that it calls."""
-    used = (function.__globals__.get(name) for name in function.__code__.co_names)
-    called = (_helper_files(cast(Any, other).py_func) for other in used if is_jitted(other))
+    used: list[Any] = [function.__globals__.get(name) for name in function.__code__.co_names]
+    called = (_helper_files(other.py_func) for other in used if is_jitted(other))
     return {function.__code__.co_filename}.union(*called)
