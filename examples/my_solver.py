@@ -8,7 +8,7 @@ import numpy as np
 import crossval
 
 
-def solve(instance, positions, seed, steps=60):
+def solve(instance, positions, seed, steps=300):
     if positions is None:  # the antennas may move, but this solver just spreads them out
         positions = np.linspace(0, instance.aperture_wavelengths, instance.n_tx)
     phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(instance.shape[1:]))
