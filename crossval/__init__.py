@@ -9,6 +9,7 @@ from crossval import shadowing  # noqa: F401
 from crossval.bounding import Bound, CertificateCheck, bound, check_certificate
 from crossval.comparing import rebuild_report, reproduce, run, run_study
 from crossval.files.design import load_design, save_design
+from crossval.files.remarks import InputWarning
 from crossval.files.scenario import export_scenario, load_scenario
 from crossval.paper.link import expected_ser, simulate_ser
 from crossval.paper.radar import Detection, Target, matched_filter, radar_echo, simulate_detection
@@ -47,6 +48,7 @@ __all__ = [
     "Detection",
     "Gate",
     "InputError",
+    "InputWarning",
     "Instance",
     "Problem",
     "RankAnalysis",

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from crossval.bounding import prove
+from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.paper.experiments import experiment_cells, load_settings
 from crossval.progress import status_line
 from crossval.study.cell import DEFAULT_TIME_LIMIT_S, Cell
 from crossval.study.pipeline import Execution, executed
 from crossval.study.results import Results, manifest_of
-from crossval.study.spec import default_problem, load_study, refuse_repeats
+from crossval.study.spec import default_problem, load_study, refuse_repeats, refuse_several_arrays
 from crossval.study.store import Store
 from solvers.problem import Instance, Problem, Task
 from solvers.problem.arrays import ArraySource, array_name
@@ -47,8 +48,10 @@ def run(
         for cell in _run_cells(instance, array, extra_solvers, time_limit_s)
     ]
     refuse_repeats(cells, "run")
+    refuse_several_arrays(cells)
     title = Path(scenario).name if isinstance(scenario, str | Path) else "the given scenario"
     about = {"kind": "run", "title": "the paper's Table I" if scenario is None else title}
+    about["sources"] = describe_sources(instance)
     with executed(
         cells, Path(out), about, Execution(jobs, retry_failed=True, progress=progress)
     ) as store:

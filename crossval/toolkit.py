@@ -15,10 +15,13 @@ from solvers.problem.scaled import Scaled
 
 
 def ci_constraints(instance: Instance, positions: Array) -> tuple[Array, float]:
-    """h̃ (n_tx, n_subcarriers, n_symbols, 2K) and γ: CI is Re(h̃ᴴx) ≥ γ on each resource element."""
-    channel = definitions.channel(instance, positions)
-    rows = np.einsum("sknm,kni->inmks", definitions.ci_rotations(instance).conj(), channel)
-    return rows.reshape(*instance.shape, -1), definitions.ci_threshold(instance)
+    """h̃ (n_tx, n_subcarriers, n_symbols, 2K) and γ: CI is Re(h̃ᴴx) ≥ γ on each resource element.
+
+    Where the users' thresholds differ, γ is the largest, and the others' rows are scaled up to it.
+    """
+    threshold = float(definitions.ci_thresholds(instance).max())
+    rows = threshold * definitions.ci_rows(instance, positions).transpose(4, 2, 3, 1, 0)
+    return rows.reshape(*instance.shape, -1), threshold
 
 
 def islr_gradient(instance: Instance, design: Design) -> tuple[float, Array, Array]:

@@ -6,15 +6,17 @@ from pathlib import Path
 
 from crossval.bounding import DEFAULT_GAP_DB, DEFAULT_TIME_LIMIT_S, Report, check_budget, prove
 from crossval.files.design import load_design
+from crossval.files.remarks import describe_sources, sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, assess, checked_design
+from crossval.referee.failures import ci_failures, describe_violations
+from crossval.referee.read_design import ReadDesign
 from crossval.referee.slips import hints
 from crossval.referee.verdict import (
     Verdict,
     Verification,
     checked_bound,
     decide,
-    describe_violations,
 )
 from crossval.rounding import ceiling_db, floor_db
 from solvers.eigen import eigenvalue_bound_db
@@ -47,31 +49,63 @@ def verify(
     stored = design if isinstance(design, Design) else load_design(design, instance)
     design = checked_design(instance, stored)
     score = assess(instance, design, problem)
-    if not score.feasible:
-        slips = tuple(hints(instance, stored, problem))
-        statement = describe_violations(score)
-        return Verification(
-            **vars(score), verdict=Verdict.INFEASIBLE, statement=statement, hints=slips
-        )
     result = Verification(**vars(score), verdict=Verdict.FEASIBLE, statement="Feasible.")
-    if problem is Problem.COMM:
-        return _verify_comm(result, instance, design, gap_db if certify else None)
-    if not certify:
-        lower = checked_bound(eigenvalue_bound_db(instance, design.positions), score.islr_db)
-        statement = (
-            f"Feasible. The eigenvalue bound puts it at most {ceiling_db(score.islr_db - lower)} "
-            "dB above the optimum at these positions; --certify tightens that."
+    if not score.feasible:
+        result = replace(
+            result,
+            verdict=Verdict.INFEASIBLE,
+            statement=describe_violations(instance, design, problem, score),
+            hints=tuple(hints(instance, stored, problem)),
+            **ci_failures(instance, design, problem),
         )
-        if math.isnan(score.islr_db):
-            statement = "Feasible, but nothing reaches the mainlobe, so it has no ISLR."
-        return replace(
-            result, statement=statement, lower_bound_db=lower, gap_db=score.islr_db - lower
-        )
+    elif problem is Problem.COMM:
+        result = _verify_comm(result, instance, design, gap_db if certify else None)
+    elif certify:
+        task = Task(instance, design.positions, problem, 0, time_limit_s, design)
+        report = progress or (lambda _: None)
+        result = _certified(result, task, gap_db, search_positions, certificate_path, report)
+    else:
+        result = _with_eigenvalue_bound(result, instance, design)
+    notes = (*instance.origin.notes, *(stored.notes if isinstance(stored, ReadDesign) else ()))
+    if instance.channel_matrices is not None:
+        notes += ("H is taken to be the channel at the design's own positions.",)
+    paths_from, symbols_from = sources(instance).values()
+    return replace(
+        result,
+        statement=f"{result.statement} {describe_sources(instance)}",
+        paths_from=paths_from,
+        symbols_from=symbols_from,
+        notes=notes,
+        warnings=instance.origin.warnings,
+    )
 
-    progress = progress or (lambda _: None)
-    searching_s = _SEARCH_SHARE * time_limit_s * search_positions if time_limit_s < math.inf else 0
-    task = Task(instance, design.positions, problem, 0, time_limit_s - searching_s, design)
-    own_db = math.inf if math.isnan(score.islr_db) else score.islr_db
+
+def _with_eigenvalue_bound(
+    result: Verification, instance: Instance, design: Design
+) -> Verification:
+    lower = checked_bound(eigenvalue_bound_db(instance, design.positions), result.islr_db)
+    statement = (
+        f"Feasible. The eigenvalue bound puts it at most {ceiling_db(result.islr_db - lower)} "
+        "dB above the optimum at these positions; --certify tightens that."
+    )
+    if math.isnan(result.islr_db):
+        statement = "Feasible, but nothing reaches the mainlobe, so it has no ISLR."
+    return replace(result, statement=statement, lower_bound_db=lower, gap_db=result.islr_db - lower)
+
+
+def _certified(
+    result: Verification,
+    task: Task,
+    gap_db: float,
+    search_positions: bool,
+    certificate_path: str | Path | None,
+    progress: Report,
+) -> Verification:
+    instance, problem, time_limit_s = task.instance, task.problem, task.time_limit_s
+    can_move = instance.channel_matrices is None
+    if search_positions and can_move:
+        task = replace(task, time_limit_s=(1 - _SEARCH_SHARE) * time_limit_s)
+    own_db = math.inf if math.isnan(result.islr_db) else result.islr_db
 
     def target_db(best_db: float) -> float:
         return (own_db if own_db - best_db <= gap_db else best_db) - gap_db
@@ -103,6 +137,9 @@ def verify(
         best_islr_db=proof.islr_db,
         better_design=proof.design if verdict is Verdict.SUBOPTIMAL else None,
     )
+    if not can_move:
+        reason = "Other arrays cannot be searched, because H is the channel of this one only."
+        return replace(result, statement=f"{result.statement} {reason}")
     if not search_positions or proof.status == "interrupted":
         return replace(result, statement=f"{result.statement} Other arrays were not searched.")
     progress("Searching for a better array")

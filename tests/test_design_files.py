@@ -1,7 +1,5 @@
 import io
-import shutil
 import struct
-import subprocess
 import zipfile
 
 import h5py
@@ -9,32 +7,17 @@ import numpy as np
 import pytest
 from cases import REFERENCE, SHARED, best_known, case, case_path, random_design, tiny
 from scipy.io import savemat
+from writers import octave, save_v73
 
 import crossval
 from crossval import Design, InputError
-from crossval.files.variables import read_variables
+from crossval.files.containers.formats import read_variables
+from crossval.files.containers.selection import walk
 
 INSTANCE, DESIGN = case("bright"), best_known("bright", "virtual")
 X, POSITIONS = DESIGN.x, DESIGN.positions
 ISLR_DB = REFERENCE["bright"]["virtual"]["isac_db"]
 WAVELENGTH_M = 299_792_458 / 24e9
-
-
-def save_v73(path, variables):
-    def store(group, content):
-        for name, value in content.items():
-            if isinstance(value, dict):
-                store(group.create_group(name), value)
-            elif np.iscomplexobj(value):
-                parts = np.atleast_2d(value).T
-                group[name] = np.rec.fromarrays([parts.real, parts.imag], names="real,imag")
-            else:
-                group[name] = np.atleast_2d(value).T
-
-    with h5py.File(path, "w", userblock_size=512) as file:
-        store(file, variables)
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
 
 
 def save_npz(path, variables):
@@ -68,7 +51,6 @@ def test_one_design_in_every_form(tmp_path, writer, form):
     assert result.islr_db == pytest.approx(ISLR_DB, abs=1e-5 if form == "single" else 1e-7)
 
 
-@pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
 def test_files_written_by_octave(tmp_path):
     crossval.save_design(tmp_path / "in.mat", DESIGN)
     script = """load in.mat; note = 'text'; c = {1, struct('x', 2)}; positions = 0:3:15;
@@ -78,12 +60,7 @@ def test_files_written_by_octave(tmp_path):
         save struct.mat r; save -v7 struct7.mat r;
         x = reshape(x, 6, []); save matrix.mat x positions;
         x = single(x(:)); save single.mat x positions"""
-    subprocess.run(
-        ["octave", "--no-gui", "--norc", "--eval", script],
-        cwd=tmp_path,
-        check=True,
-        capture_output=True,
-    )
+    octave(script, tmp_path)
     for name in ("text", "v6", "v7", "struct", "struct7", "matrix", "single"):
         result = crossval.verify(tmp_path / f"{name}.mat", INSTANCE)
         assert result.feasible and result.islr_db == pytest.approx(ISLR_DB, abs=1e-5), name
@@ -96,9 +73,14 @@ def test_files_written_by_matlab():
         values = read_variables(folder / version / "complex.mat")["imaginary"].load()
         np.testing.assert_array_equal(values, [[1, -1, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j, 1j]])
     for name in ("array.mat", "struct.mat"):
-        old, new = (read_variables(folder / version / name) for version in ("v7", "v7.3"))
-        assert len(old.keys() & new.keys()) >= 3
-        for key in old.keys() & new.keys():
+        old, new = (
+            {v.name: v for v in walk(read_variables(folder / version / name), into_arrays=True)}
+            for version in ("v7", "v7.3")
+        )
+        assert {k: v.kind for k, v in old.items()} == {k: v.kind for k, v in new.items()}
+        numeric = [key for key, variable in old.items() if variable.is_numeric]
+        assert len(numeric) >= 3
+        for key in numeric:
             np.testing.assert_array_equal(old[key].load(), new[key].load())
 
 

@@ -36,3 +36,14 @@ def test_output_folder(tmp_path):
     (key,) = results.table["key"]
     assert results.table["islr_db"][0] == ISLR_DB
     assert crossval.verify(results.design(key), results.instance(key)).islr_db == ISLR_DB
+
+
+@pytest.mark.parametrize("suffix", [".json", ".mat"])
+@pytest.mark.parametrize(
+    ("name", "fingerprint"), [("instance", "631e6a5874a3"), ("matrices", "b97ad64afa71")]
+)
+def test_version_two_instances(name, fingerprint, suffix):
+    instance = crossval.load_scenario(FILES / "v2" / f"{name}{suffix}")
+    result = crossval.verify(FILES / "v2/design.npz", instance)
+    assert instance.fingerprint[:12] == fingerprint
+    assert result.feasible and result.islr_db == pytest.approx(-0.339993, abs=1e-6)

@@ -15,7 +15,7 @@ TOML = (ROOT / "examples/small.toml").read_text()
 def test_the_default_is_table_one_and_a_seed_fixes_it():
     default, paper = load_scenario(), case("paper-k2")
     for name, value in vars(paper).items():
-        if name not in ("users", "symbols", "fingerprint"):
+        if name not in ("users", "symbols", "fingerprint", "origin"):
             assert getattr(default, name) == value
     # Studies and baselines stored by users depend on a seed keeping its meaning.
     assert default.fingerprint[:12] == "6e961e21f9a2"
@@ -50,7 +50,7 @@ def test_the_mainlobe_edge_is_inclusive_on_any_grid():
             "sensing = {target_deg = 30, mainlobe_halfwidth_deg = 30, grid_step_deg = 90}",
             "null",
         ),
-        ("version = 2", "newer"),
+        ("version = 3", "newer"),
         ("[comm]\nn_users = 3\n[[users]]\ndistance_m = 5", "1 users are listed"),
         ('{"seed": 1, "seed": 2}', "twice"),
         ('{"array": {"n_tx": 4', "not valid JSON"),

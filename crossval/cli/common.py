@@ -1,7 +1,7 @@
 """What every command shares: options, JSON output and exit codes."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,6 +42,11 @@ def print_json(content: Mapping[str, Any]) -> None:
 
 def say(text: str) -> None:
     console().print(text, soft_wrap=True)
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"Note: {note}")
 
 
 def print_fields(fields: Mapping[str, Any]) -> None:

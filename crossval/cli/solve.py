@@ -17,10 +17,12 @@ from crossval.cli.common import (
     TimeLimitOption,
     print_fields,
     print_json,
+    print_notes,
     say,
 )
 from crossval.files.design import checked_design_path
-from crossval.files.scenario import gather_keys
+from crossval.files.remarks import describe_sources, sources
+from crossval.files.scenario import with_path_table
 from crossval.study.cell import DEFAULT_TIME_LIMIT_S
 from solvers.problem import InputError, Problem, Status
 
@@ -58,8 +60,9 @@ def solve(
     """Run one solver and referee its design."""
     if out is not None:
         checked_design_path(out)
+    instance = crossval.load_scenario(scenario)
     result = crossval.solve(
-        scenario,
+        instance,
         solver,
         positions,
         problem=problem,
@@ -72,11 +75,12 @@ def solve(
     if saved and result.design:
         crossval.save_design(saved, result.design)
     if json:
-        print_json({**result.row, "design_file": saved})
+        print_json({**result.row, **sources(instance), "design_file": saved})
     else:
         verdict, message = result.row["verdict"], result.row["message"]
         say(f"{solver} on the {problem} problem: {verdict}. {message}".strip())
         print_fields({name: result.row[name] for name in _SHOWN.split()} | {"saved": saved})
+        print_notes([describe_sources(instance), *instance.origin.notes])
     if not result.feasible:
         raise typer.Exit(EXIT_UNUSABLE_INPUT if result.status is Status.SKIPPED else EXIT_FINDING)
 
@@ -96,17 +100,19 @@ def export(
     """Write the exact instance: parameters, paths and symbols."""
     if ray_tracer and paths is None:
         raise InputError("--ray-tracer describes a table given with --paths")
-    if paths is None:
-        instance = crossval.load_scenario(scenario)
-    else:
-        keys = {k: v for k, v in gather_keys(scenario, Path()).items() if k != "users"}
-        table = {"file": str(paths), "convention": "ray-tracer" if ray_tracer else "paper"}
-        instance = crossval.load_scenario(keys | {"path_table": table})
+    instance = (
+        crossval.load_scenario(scenario)
+        if paths is None
+        else with_path_table(scenario, paths, ray_tracer)
+    )
     crossval.export_scenario(instance, out)
+    origin = instance.origin
     if json:
-        print_json({"file": out, "instance": instance.fingerprint})
+        remarks = {"notes": origin.notes, "warnings": origin.warnings}
+        print_json({"file": out, "instance": instance.fingerprint, **sources(instance), **remarks})
     else:
         say(f"Wrote instance {instance.fingerprint[:12]} to {out}")
+        print_notes([describe_sources(instance), *origin.notes])
 
 
 def _option(text: str) -> tuple[str, Any]:

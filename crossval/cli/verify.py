@@ -19,12 +19,15 @@ from crossval.cli.common import (
     TimeLimitOption,
     print_fields,
     print_json,
+    print_notes,
     say,
 )
+from crossval.files.containers.formats import read_variables
 from crossval.files.design import checked_design_path
+from crossval.files.remarks import describe_sources, sources
 from crossval.progress import status_line
 from crossval.rounding import ceiling_db, floor_db
-from solvers.problem import Design, InputError, Problem
+from solvers.problem import Design, InputError, Instance, Problem
 
 _SHOWN = (
     "islr_db max_violation ci_margin power_w illumination_w kkt_residual "
@@ -34,7 +37,10 @@ _SHOWN = (
 
 def verify(
     design: Annotated[Path, typer.Argument(help=".npz, MATLAB (v5 to v7.3) or Octave text.")],
-    scenario: Annotated[Path, typer.Option(help="The scenario that the design was made for.")],
+    scenario: Annotated[
+        Path | None,
+        typer.Option(help="The scenario that the design was made for, if in a file of its own."),
+    ] = None,
     problem: ProblemOption = Problem.ISAC,
     certify: Annotated[
         bool, typer.Option("--certify", help="Prove how far it is from the optimum.")
@@ -51,7 +57,7 @@ def verify(
         Path | None, typer.Option(help="With --certify, save the proof here.")
     ] = None,
     x_name: Annotated[
-        str | None, typer.Option(help="The waveform's variable, such as result.X.")
+        str | None, typer.Option(help="The waveform's variable, such as res(2).x or W{3}.")
     ] = None,
     positions_name: Annotated[str | None, typer.Option(help="The positions' variable.")] = None,
     positions_unit: Annotated[str, typer.Option(help="wavelengths or metres.")] = "wavelengths",
@@ -68,7 +74,7 @@ def verify(
         checked_design_path(out)
     if certificate and (not certify or problem is Problem.COMM):
         raise InputError("--certificate needs --certify, on the isac or radar problem")
-    instance = crossval.load_scenario(scenario)
+    instance = crossval.load_scenario(scenario) if scenario else _scenario_beside(design)
     loaded = crossval.load_design(
         design,
         instance,
@@ -102,6 +108,7 @@ def verify(
             "better array": fields["searched_design"],
         }
         print_fields({name: fields[name] for name in _SHOWN.split()} | _interval(result) | saved)
+        print_notes(result.notes)
     if result.verdict in (crossval.Verdict.INFEASIBLE, crossval.Verdict.SUBOPTIMAL):
         raise typer.Exit(EXIT_FINDING)
 
@@ -121,9 +128,10 @@ def bound(
     """Prove a lower bound on the ISLR at fixed positions. Ctrl-C keeps what is proven."""
     if check is not None:
         return _check(check, scenario, positions, problem, json)
+    instance = crossval.load_scenario(scenario)
     with status_line(True) as show:
         proof = crossval.bound(
-            scenario,
+            instance,
             positions or "movable",
             problem=problem,
             gap_db=gap_db,
@@ -136,6 +144,7 @@ def bound(
         proof.save(saved)
     if json:
         fields = {k: v for k, v in vars(proof).items() if k not in ("design", "_certificate")}
+        fields |= sources(instance)
         print_json({"problem": problem, **fields, "gap_db": proof.gap_db, "certificate": saved})
     elif has_bound:
         say(
@@ -147,9 +156,24 @@ def bound(
         print_fields(fields | {"seconds": round(proof.seconds, 1), "certificate": saved})
     else:
         say(proof.message)
+    if not json:
+        print_notes([describe_sources(instance), *instance.origin.notes])
     if not has_bound:
         raise typer.Exit(EXIT_FINDING)
     return None
+
+
+def _scenario_beside(design: Path) -> Instance:
+    """A file that holds only a design is refused here, and never judged against Table I."""
+    read_variables(design)
+    try:
+        instance = crossval.load_scenario(design)
+        if set(sources(instance).values()) != {"file"}:
+            raise InputError(f"{design} does not hold the users' channels and symbols")
+        return instance
+    except InputError as error:
+        advice = "If the scenario is in another file, name that with --scenario."
+        raise InputError(f"{str(error).rstrip('.')}. {advice}") from None
 
 
 def _check(

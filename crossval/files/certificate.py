@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from crossval.files.draw import build_instance, scenario_keys
+from crossval.files.draw import build_instance
+from crossval.files.export import scenario_keys
 from crossval.files.keys import plain, read_versioned, write_versioned
 from crossval.files.text import MAX_TEXT_BYTES
 from solvers.certificate.record import Certificate, CertificateError, Cover

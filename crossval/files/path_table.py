@@ -3,42 +3,34 @@
 import cmath
 import csv
 import io
-import math
 import re
 from pathlib import Path
 from typing import Any, Literal
 
+from crossval.files.path_columns import EXPECTED, KNOWN, path_columns
+from crossval.files.remarks import Remarks
 from crossval.files.schema import Section
 from crossval.files.text import read_text
 from solvers.problem import InputError
 
-Convention = Literal["paper", "ray-tracer"]
-
-_GAINS = (("gain_re", "gain_im"), ("power_db", "phase_deg"))
-_DELAYS = {"delay_s": 1.0, "delay_ns": 1e-9}
-_KNOWN = {"user", "angle_deg", *_DELAYS, *_GAINS[0], *_GAINS[1]}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_EXPECTED = (
-    "user, gain_re and gain_im (or power_db and phase_deg), delay_s (or delay_ns), angle_deg"
-)
+_UNSIGNED = r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?"
+_NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
+_COMPLEX = re.compile(rf"\(?([+-]?{_UNSIGNED} *[+-] *|[+-]?){_UNSIGNED}[ij]\)?")
+_PADDING = re.compile(r"|n/?a|\(?nan( *[+-] *(nan|0)[ij])?\)?", re.IGNORECASE)
 
 
 class PathTableEntry(Section):
     file: str
-    convention: Convention = "paper"
+    convention: Literal["paper", "ray-tracer"] = "paper"
 
 
-def read_path_table(path: Path, convention: Convention) -> list[dict[str, Any]]:
-    """The `users` of a scenario, in numerical order if all are numbers, else in order of first row.
-
-    Ray tracers give y = Σ g·exp(-j2πfτ)·… while the paper conjugates h, so their gains are
-    conjugated and their delays negated.
-    """
+def read_path_table(path: Path, remarks: Remarks) -> list[dict[str, Any]]:
+    """The `users` of a scenario, in numerical order if all are numbers, else by first row."""
     header, rows = _table(path)
-    gain_columns, delay_column = _columns(header, path)
-    needed = [*gain_columns, delay_column, "angle_deg"]
+    columns = path_columns(header, str(path), remarks)
     users: dict[str, list[dict[str, Any]]] = {}
     marks: dict[str, str] = {}
+    padding = 0
     for line, cells in rows:
         where = f"{path}, line {line}"
         if any(cells[len(header) :]):
@@ -48,19 +40,27 @@ def read_path_table(path: Path, convention: Convention) -> list[dict[str, Any]]:
         if len(cells) < len(header) and any(header[len(cells) :]):
             raise InputError(f"{where}: {len(cells)} values for {len(header)} columns")
         row = dict(zip(header, cells, strict=False))
+        if all(_PADDING.fullmatch(row[name]) for name in columns.names):
+            padding += 1
+            if not _PADDING.fullmatch(row["user"]):
+                users.setdefault(_user_name(row["user"]), [])
+            continue
         if not row["user"]:
             raise InputError(f"{where}: user is empty")
-        first, second, delay, angle = (_number(row[n], f"{where}: {n}", marks) for n in needed)
-        gain = complex(first, second)
-        if gain_columns == _GAINS[1]:
-            gain = cmath.rect(10 ** (min(first, 600) / 20), math.radians(second))
-        delay *= _DELAYS[delay_column]
-        if convention == "ray-tracer":
-            gain, delay = gain.conjugate(), -delay
-        entry = {"gain": [gain.real, gain.imag], "delay_s": delay, "angle_deg": angle}
-        users.setdefault(_user_name(row["user"]), []).append(entry)
+        values = {name: _number(row[name], name, where, marks) for name in columns.names}
+        users.setdefault(_user_name(row["user"]), []).append(columns.entry(values))
     if not users:
         raise InputError(f"{path} has a header but no paths")
+    if unreached := [name for name, paths in users.items() if not paths]:
+        raise InputError(f"{path}: user {unreached[0]} has only padding, and no path")
+    gains = [entry["gain"] for paths in users.values() for entry in paths]
+    if columns.gain == ("gain",) and not any(imaginary for _, imaginary in gains):
+        remarks.warn(
+            f"{path}: no gain has an imaginary part. They were read as amplitudes; for decibels, "
+            "use the columns power_db and phase_deg."
+        )
+    if padding:
+        remarks.note(f"{path}: rows with only NaN or blanks were skipped as padding ({padding}).")
     names = sorted(users, key=int) if all(name.isdecimal() for name in users) else users
     return [{"paths": users[name]} for name in names]
 
@@ -77,40 +77,30 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
         rows = [(line, cells) for line, cells in rows if any(cells)]
         for index, (_, cells) in enumerate(rows[:50]):
             header = _names(cells)
-            if len(_KNOWN.intersection(header)) >= 2:
+            if len(KNOWN.intersection(header)) >= 2:
                 body = [
                     (n, c)
                     for n, c in rows[index + 1 :]
                     if not c[0].startswith("#") and _names(c) != header
                 ]
                 return header, body
-    raise InputError(f"{path}: no header row found; expected the columns {_EXPECTED}")
+    raise InputError(f"{path}: no header row found; expected the columns {EXPECTED}")
 
 
 def _names(cells: list[str]) -> list[str]:
     return [re.sub(r"[\W_]+", "_", cell.lower()).strip("_") for cell in cells]
 
 
-def _columns(header: list[str], path: Path) -> tuple[tuple[str, str], str]:
-    if repeated := [name for name in _KNOWN if header.count(name) > 1]:
-        raise InputError(f"{path}: the column {repeated[0]} appears twice")
-    gains = [pair for pair in _GAINS if set(pair) <= set(header)]
-    delays = [name for name in _DELAYS if name in header]
-    if len(gains) > 1 or len(delays) > 1:
-        raise InputError(f"{path}: gain or delay is given in two ways; keep one")
-    if not (gains and delays and {"user", "angle_deg"} <= set(header)):
-        raise InputError(f"{path}: found the columns {', '.join(header)}; expected {_EXPECTED}")
-    return gains[0], delays[0]
-
-
-def _number(text: str, what: str, marks: dict[str, str]) -> float:
+def _number(text: str, column: str, where: str, marks: dict[str, str]) -> complex:
     """No value here reaches a thousand, so a lone comma is a decimal mark unless points are too."""
-    if not _NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
-        raise InputError(f"{what} is {text!r}, not a number")
+    is_number = _NUMBER.fullmatch(text) or (column == "gain" and _COMPLEX.fullmatch(text))
+    plain = text.strip("()").translate({ord(","): ".", ord("i"): "j", ord(" "): None})
+    if not is_number or not cmath.isfinite(value := complex(plain)):
+        raise InputError(f"{where}: {column} is {text!r}, not a number")
     marks.update({mark: text for mark in ".," if mark in text})
     if len(marks) == 2:
         raise InputError(
-            f"{what}: the table mixes decimal marks, as in {marks['.']} and {marks[',']}"
+            f"{where}: {column}: the table mixes decimal marks, as in {marks['.']} and {marks[',']}"
         )
     return value
 

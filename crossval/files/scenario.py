@@ -1,17 +1,17 @@
 """Reading scenarios, and exporting the exact instance."""
 
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from crossval.files.atomic import write_text
-from crossval.files.draw import build_instance, scenario_keys
-from crossval.files.instance_mat import read_instance_mat, write_instance_mat
+from crossval.files.containers.formats import is_array_file
+from crossval.files.draw import build_instance
+from crossval.files.export import write_instance
 from crossval.files.keys import read_keys, tidy_keys
 from crossval.files.path_table import PathTableEntry, read_path_table
+from crossval.files.remarks import Remarks
 from crossval.files.schema import validate
-from crossval.files.variables import is_array_file
+from crossval.files.workspace import read_workspace
 from solvers.problem import InputError, Instance
 
 ScenarioSource = Instance | Mapping[str, Any] | str | Path | None
@@ -20,15 +20,18 @@ ScenarioSource = Instance | Mapping[str, Any] | str | Path | None
 def load_scenario(source: ScenarioSource = None) -> Instance:
     """The instance for a file, for nested keys or, given nothing, for the paper's Table I.
 
-    Files may be TOML, JSON, an exported .mat, or a CSV path table with Table I around it.
+    Files may be TOML, JSON, a MATLAB or Octave workspace, or a CSV path table with Table I around
+    it.
     """
     if isinstance(source, Instance):
         return source
-    name = str(source) if isinstance(source, str | Path) else "scenario"
-    return build_instance(gather_keys(source, Path()), name)
+    name, remarks = str(source) if isinstance(source, str | Path) else "scenario", Remarks()
+    return build_instance(gather_keys(source, Path(), remarks), name, remarks)
 
 
-def gather_keys(source: Mapping[str, Any] | str | Path | None, folder: Path) -> dict[str, Any]:
+def gather_keys(
+    source: Mapping[str, Any] | str | Path | None, folder: Path, remarks: Remarks
+) -> dict[str, Any]:
     """A scenario's keys, not yet validated, with any path table read in as `users`."""
     name = "scenario"
     if isinstance(source, str | Path):
@@ -37,28 +40,52 @@ def gather_keys(source: Mapping[str, Any] | str | Path | None, folder: Path) -> 
         if path.suffix.lower() in (".csv", ".tsv"):
             source = {"path_table": {"file": path.name}}
         else:
-            source = read_instance_mat(path) if is_array_file(path) else read_keys(path)
-    keys: dict[str, Any] = tidy_keys(source or {}, name)
+            source = read_workspace(path, remarks) if is_array_file(path) else read_keys(path)
+    keys: dict[str, Any] = tidy_keys(source or {}, name, keep=("h",))
     keys.pop("task", None)  # what an external solver is asked to do, beside the instance
     if "path_table" in keys:
         if "users" in keys:
-            raise InputError(f"{name}: give users or path_table, not both")
+            raise InputError(
+                f"{name}: give users or path_table, not both; with a table, list each user's QoS "
+                "and noise in comm.qos_db and comm.noise_dbm"
+            )
         table = validate(PathTableEntry, keys.pop("path_table"), f"{name}, path_table")
-        keys["users"] = read_path_table(folder / table.file, table.convention)
+        keys["users"] = read_path_table(folder / table.file, remarks)
+        conventions = keys.get("conventions", {})
+        if table.convention == "ray-tracer" and isinstance(conventions, dict):
+            if not conventions.get("ray_tracer_paths", True):
+                raise InputError(
+                    f"{name}: conventions.ray_tracer_paths is false, but the path table is said "
+                    "to be a ray tracer's"
+                )
+            keys["conventions"] = conventions | {"ray_tracer_paths": True}
     return keys
+
+
+def with_path_table(scenario: Path | None, table: Path, ray_tracer: bool) -> Instance:
+    """The scenario with its users' channels replaced by those of a path table."""
+    own = gather_keys(scenario, Path(), Remarks())
+    keys = {key: value for key, value in own.items() if key not in ("users", "h")}
+    entry = {"file": str(table), "convention": "ray-tracer" if ray_tracer else "paper"}
+    remarks, name = Remarks(), str(scenario or table)
+    keys = gather_keys(keys | {"path_table": entry}, Path(), remarks)
+    earlier = own.get("users", [])
+    earlier = earlier if isinstance(earlier, list) else [earlier]
+    needs = [
+        {key: user[key] for key in ("qos_db", "noise_dbm") if key in user}
+        for user in earlier
+        if isinstance(user, dict)
+    ]
+    if any(needs):
+        if len(needs) != len(keys["users"]):
+            raise InputError(
+                f"{name} gives QoS or noise for {len(needs)} users, but {table} has "
+                f"{len(keys['users'])}"
+            )
+        keys["users"] = [user | need for user, need in zip(keys["users"], needs, strict=True)]
+    return build_instance(keys, name, remarks)
 
 
 def export_scenario(scenario: ScenarioSource, path: str | Path) -> None:
     """Write the exact instance as .mat or .json. Both read back as a scenario."""
     write_instance(load_scenario(scenario), Path(path))
-
-
-def write_instance(instance: Instance, path: Path, task: Mapping[str, Any] | None = None) -> None:
-    keys = scenario_keys(instance) | ({"task": task} if task else {})
-    if path.suffix.lower() == ".mat":
-        write_instance_mat(path, keys)
-    elif path.suffix.lower() == ".json":
-        lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in keys.items())
-        write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
-    else:
-        raise InputError(f"{path}: an instance is exported as .mat or .json")

@@ -1,13 +1,24 @@
 """The scenario schema: keys, the paper's Table I as defaults, and size limits."""
 
+import difflib
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 
-from solvers.problem import InputError
+from solvers.problem import SPEED_OF_LIGHT, InputError
 
-SCENARIO_VERSION = 1
+SCENARIO_VERSION = 2
 MAX_USERS = 64
 MAX_WAVEFORM_ENTRIES = 2**23  # n_tx x subcarriers x symbols
 MAX_CI_ENTRIES = 2**25  # the same times the number of users
@@ -20,6 +31,25 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def _as_list(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _one_or_each(low: float, high: float) -> PlainValidator:
+    """One number for all users, or a list with one for each."""
+    number = TypeAdapter(Annotated[Real, Field(ge=low, le=high, allow_inf_nan=False)])
+
+    def check(given: Any) -> float | list[float]:
+        try:
+            values = [number.validate_python(value) for value in _as_list(given) or [None]]
+        except ValidationError as error:
+            raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+        return values if len(values) > 1 else values[0]
+
+    return PlainValidator(check)
+
+
+Listed = BeforeValidator(_as_list)  # MATLAB's jsonencode drops the brackets of a single element
 Real = Annotated[float, BeforeValidator(_not_boolean)]
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Model = TypeVar("Model", bound=BaseModel)
@@ -36,6 +66,7 @@ class ArraySection(Section):
     n_rx: Whole = Field(6, ge=1, le=1024)
     aperture_wavelengths: Real = Field(20.0, ge=0, le=1e4)
     min_spacing_wavelengths: Real = Field(0.5, gt=0, le=1e4)
+    rail_start_wavelengths: Real | None = Field(None, ge=-1e4, le=1e4)
 
 
 class OfdmSection(Section):
@@ -49,6 +80,7 @@ class SensingSection(Section):
     target_deg: Real = Field(10.0, ge=-90, le=90)
     mainlobe_halfwidth_deg: Real = Field(3.0, ge=0, le=180)
     grid_step_deg: Real = Field(1.0, ge=0.01, le=90)
+    radar_noise_dbm: Real | None = Field(None, ge=-250, le=100)
 
 
 class PowerSection(Section):
@@ -58,9 +90,17 @@ class PowerSection(Section):
 
 class CommSection(Section):
     psk_order: Whole = Field(4, ge=2, le=1024)
-    qos_db: Real = Field(6.0, ge=-100, le=200)
-    noise_dbm: Real = Field(-70.0, ge=-250, le=100)
+    qos_db: Annotated[float | list[float], _one_or_each(-100, 200)] = 6.0
+    noise_dbm: Annotated[float | list[float], _one_or_each(-250, 100)] = -70.0
     n_users: Whole = Field(2, ge=1, le=MAX_USERS)
+
+
+class ConventionsSection(Section):
+    psk_offset_deg: Real = Field(0.0, ge=-360, le=360)
+    first_subcarrier: Real = Field(0.0, ge=-1e6, le=1e6)
+    mirror_path_angles: bool = False
+    ray_tracer_paths: bool = False
+    speed_of_light: Real = Field(SPEED_OF_LIGHT, ge=1, le=1e9)
 
 
 class PathLossSection(Section):
@@ -68,7 +108,7 @@ class PathLossSection(Section):
 
     loss_at_1m_db: Real = Field(-30.0, ge=-200, le=100)
     exponent: Real = Field(2.6, ge=0, le=10)
-    path_powers_db: list[Annotated[Real, Field(ge=-200, le=200)]] = Field(
+    path_powers_db: Annotated[list[Annotated[Real, Field(ge=-200, le=200)]], Listed] = Field(
         [0.0, -4.0, -8.0], min_length=1, max_length=1000
     )
     max_angle_deg: Real = Field(60.0, ge=0, le=90)
@@ -87,7 +127,9 @@ class PathEntry(Section):
 
 class UserEntry(Section):
     distance_m: Real | None = Field(None, ge=1e-3, le=1e9)
-    paths: list[PathEntry] | None = Field(None, min_length=1, max_length=1000)
+    paths: Annotated[list[PathEntry] | None, Listed] = Field(None, min_length=1, max_length=1000)
+    qos_db: Real | None = Field(None, ge=-100, le=200)
+    noise_dbm: Real | None = Field(None, ge=-250, le=100)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -107,8 +149,12 @@ class Scenario(Section):
     power: PowerSection = PowerSection.model_validate({})
     comm: CommSection = CommSection.model_validate({})
     channel: PathLossSection = PathLossSection.model_validate({})
-    users: list[UserEntry] | None = Field(None, min_length=1, max_length=MAX_USERS)
-    symbols: list[list[list[Whole]]] | None = None
+    conventions: ConventionsSection = ConventionsSection.model_validate({})
+    users: Annotated[list[UserEntry] | None, Listed] = Field(
+        None, min_length=1, max_length=MAX_USERS
+    )
+    symbols: Any = None  # these two are checked as arrays, in tables.py
+    h: Any = Field(None, validation_alias=AliasChoices("h", "H"))
 
     @property
     def n_users(self) -> int:
@@ -141,6 +187,8 @@ class Scenario(Section):
             raise ValueError(
                 f"comm.n_users = {self.comm.n_users}, but {self.n_users} users are listed"
             )
+        if self.h is not None and any(u.paths or u.distance_m for u in self.users or []):
+            raise ValueError("H replaces the users' paths and distances; give one or the other")
         self._check_size()
         return self
 
@@ -158,6 +206,14 @@ class Scenario(Section):
                 )
 
 
+SECTION_OF = {
+    key: name
+    for name, field in Scenario.model_fields.items()
+    if isinstance(field.default, Section)
+    for key in type(field.default).model_fields
+}
+
+
 def validate(model: type[Model], data: object, source: str) -> Model:
     """`data` as `model`, or an InputError that names `source` and the first offending key."""
     try:
@@ -165,7 +221,15 @@ def validate(model: type[Model], data: object, source: str) -> Model:
     except ValidationError as error:
         first, *others = error.errors()
         more = f" (and {len(others)} more)" if others else ""
-        raise InputError(f"{source}: {_describe(first)}{more}") from None
+        advice = _meant(first) if model is Scenario else ""
+        raise InputError(f"{source}: {_describe(first)}{more}{advice}") from None
+
+
+def _meant(error: Mapping[str, Any]) -> str:
+    if error["type"] != "extra_forbidden":
+        return ""
+    close = difflib.get_close_matches(str(error["loc"][-1]), SECTION_OF, 1, 0.65)
+    return f"; did you mean {SECTION_OF[close[0]]}.{close[0]}?" if close else ""
 
 
 def _describe(error: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """The one place where input files are opened and text is decoded."""
 
 import codecs
+import re
 from pathlib import Path
 
 from solvers.problem import InputError
@@ -44,6 +45,16 @@ def read_text(path: Path, legacy: str = "latin-1") -> str:
     if not text.strip():
         raise InputError(f"{path} is empty")
     return text
+
+
+def read_as_bytes(path: Path) -> bytes:
+    """Text with its characters untouched: only UTF-16, a byte-order mark and CRLF are undone."""
+    content = read_bytes(path)
+    if (encoding := _encoding(content)) != "utf-8":
+        content = content.decode(encoding).encode()
+    content = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    line_end = re.search(rb"\r\n|\r|\n", content)
+    return content.replace(line_end[0], b"\n") if line_end else content
 
 
 def _encoding(content: bytes) -> str:

@@ -6,12 +6,14 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from crossval.files.keys import read_keys, tidy_keys
+from crossval.files.remarks import Remarks
 from crossval.files.scenario import gather_keys
 from crossval.files.schema import Real, Section, Whole, validate
 from crossval.paper.radar import Target
 from crossval.study.cell import Cell
 from crossval.study.spec import changed_instance
 from solvers.problem import InputError, Problem
+from solvers.problem.arrays import refuse_moving
 
 PROPOSED, BEST = "MA SLP-OFDM", "MA decomposition"
 RADAR, COMM, ZF = "Radar-only", "Comm-only", "MA ZF-OFDM"
@@ -72,13 +74,25 @@ class Settings(Section):
 def load_settings(path: Path | None, quick: bool) -> Settings:
     keys = tidy_keys(read_keys(path), str(path)) if path else {}
     if path and isinstance(keys.get("scenario"), dict | str):
-        keys["scenario"] = gather_keys(keys["scenario"], path.parent)
+        keys["scenario"] = _plain_scenario(keys["scenario"], path)
     settings = validate(Settings, (_QUICK if quick else {}) | keys, str(path))
     if {"users", "symbols"} & settings.scenario.keys():
         raise InputError(f"{path}: the experiments draw their own users and symbols")
     for entry in (settings.strong, settings.weak):
         entry.target().amplitude(changed_instance(settings.scenario, {}, str(path)))
     return settings
+
+
+def _plain_scenario(source: Any, path: Path) -> dict[str, Any]:
+    """Keys that the manifest can hold, which a workspace's arrays are not."""
+    keys = gather_keys(source, path.parent, Remarks())
+    instance = changed_instance(keys, {}, f"{path}, scenario")
+    refuse_moving(instance)
+    if "symbols" in keys:
+        offset = {"psk_offset_deg": instance.psk_offset_deg}
+        keys["symbols"] = instance.symbols.tolist()
+        keys["conventions"] = keys.get("conventions", {}) | offset
+    return keys
 
 
 def reductions(settings: Settings) -> list[str]:

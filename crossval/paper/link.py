@@ -4,7 +4,7 @@ import numpy as np
 
 from crossval.paper.rates import Rate
 from crossval.referee.assessment import checked_design
-from crossval.referee.definitions import noise_power_w, psk_symbols, received
+from crossval.referee.definitions import psk_symbols, received, user_noise_w
 from solvers.problem import Array, Design, InputError, Instance
 
 _NODES = 128
@@ -17,8 +17,9 @@ def simulate_ser(instance: Instance, design: Design, frames: int = 1000, seed: i
     clean, rng = received(instance, checked_design(instance, design)), np.random.default_rng(seed)
     order, errors = instance.psk_order, 0
     for _ in range(frames):
-        heard = clean + complex_noise(rng, clean.shape, noise_power_w(instance))
-        decided = np.rint(np.angle(heard) * order / (2 * np.pi)).astype(int) % order
+        heard = clean + complex_noise(rng, clean.shape, user_noise_w(instance))
+        phases = np.angle(heard) - np.deg2rad(instance.psk_offset_deg)
+        decided = np.rint(phases * order / (2 * np.pi)).astype(int) % order
         errors += int(np.count_nonzero(decided != instance.symbols))
     return Rate(errors, frames * clean.size)
 
@@ -29,10 +30,9 @@ def expected_ser(instance: Instance, design: Design) -> float:
     A point at SNR γ crosses a decision boundary that lies ψ away with probability
     (1/2π)·∫ exp(-γ·sin²ψ / sin²t) dt over t from 0 to π - ψ.
     """
-    points = (
-        received(instance, checked_design(instance, design)) * psk_symbols(instance).conj()
-    ).ravel()
-    snr, phase = np.abs(points) ** 2 / noise_power_w(instance), np.abs(np.angle(points))
+    points = received(instance, checked_design(instance, design)) * psk_symbols(instance).conj()
+    snr = (np.abs(points) ** 2 / user_noise_w(instance)).ravel()
+    phase = np.abs(np.angle(points)).ravel()
     half_angle = np.pi / instance.psk_order
     near, far = half_angle - phase, half_angle + phase
     # Outside its sector, a point is decided rightly only between the two boundaries.
@@ -41,7 +41,7 @@ def expected_ser(instance: Instance, design: Design) -> float:
     return float((np.where(near >= 0, beyond_near, 1 - beyond_near) + beyond_far).mean())
 
 
-def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], power: float) -> Array:
+def complex_noise(rng: np.random.Generator, shape: tuple[int, ...], power: Array | float) -> Array:
     return np.sqrt(power / 2) * rng.standard_normal((*shape, 2)).view(complex)[..., 0]
 
 

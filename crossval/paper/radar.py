@@ -9,10 +9,9 @@ from crossval.paper.link import complex_noise
 from crossval.paper.rates import Rate
 from crossval.referee.assessment import checked_design
 from crossval.referee.definitions import (
-    SPEED_OF_LIGHT,
-    noise_power_w,
     radiated,
     steering,
+    watts,
     wavelength_m,
 )
 from solvers.problem import Array, Design, InputError, Instance
@@ -33,7 +32,7 @@ class Target:
     angle_deg: float | None = None
 
     def distance_m(self, instance: Instance) -> float:
-        of_bin = self.delay_bin * SPEED_OF_LIGHT / (2 * instance.bandwidth_hz)
+        of_bin = self.delay_bin * instance.speed_of_light / (2 * instance.bandwidth_hz)
         return of_bin if self.range_m is None else self.range_m
 
     def amplitude(self, instance: Instance) -> float:
@@ -79,7 +78,7 @@ def radar_echo(
         echo += (
             target.amplitude(instance) * turn * _signature(instance, design, target.angle(instance))
         )
-    return echo + complex_noise(rng, echo.shape, noise_power_w(instance)) if rng else echo
+    return echo + complex_noise(rng, echo.shape, watts(instance.noise_dbm)) if rng else echo
 
 
 def matched_filter(
@@ -90,7 +89,7 @@ def matched_filter(
     signature = _signature(instance, checked_design(instance, design), angle)
     products = (signature.conj() * echo).sum(axis=0)
     cells = np.fft.fft(np.fft.ifft(products, axis=0, norm="forward"), axis=1)
-    return cells / max(np.linalg.norm(signature) * np.sqrt(noise_power_w(instance)), 1e-300)
+    return cells / max(np.linalg.norm(signature) * np.sqrt(watts(instance.noise_dbm)), 1e-300)
 
 
 def simulate_detection(

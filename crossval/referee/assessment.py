@@ -66,23 +66,22 @@ def assess(instance: Instance, design: Design, problem: Problem | str = Problem.
 
 def violations(instance: Instance, design: Design, problem: Problem) -> dict[str, float]:
     """The violation of `ci`, `illumination`, `power` and `position`, as in `Assessment`."""
-    positions = design.positions
     found = {
         "ci": 0.0,
         "illumination": 0.0,
         "power": _energy(design.x) / instance.max_power_w - 1,
-        "position": max(
-            abs(positions[0]),
-            positions.max() - instance.aperture_wavelengths,
-            np.max(instance.min_spacing_wavelengths - np.diff(positions), initial=0.0),
-        ),
+        "position": -definitions.position_slack(instance, design.positions).min(),
     }
     if problem is not Problem.RADAR:
-        required = 1.0 if problem is Problem.ISAC else 0.0  # Comm-only asks only for t ≥ 0
-        found["ci"] = required - definitions.ci_margins(instance, design).min()
+        found["ci"] = required_margin(problem) - definitions.ci_margins(instance, design).min()
     if problem is not Problem.COMM and instance.illumination_w > 0:
         found["illumination"] = 1 - _illumination(instance, design) / instance.min_illumination_w
-    return {name: max(float(value), 0.0) for name, value in found.items()}
+    return {name: max(0.0, float(value)) for name, value in found.items()}
+
+
+def required_margin(problem: Problem) -> float:
+    """The least CI margin of a feasible design. Comm-only asks only for t ≥ 0."""
+    return {Problem.ISAC: 1.0, Problem.COMM: 0.0, Problem.RADAR: -np.inf}[problem]
 
 
 def waveform_rank(x: Array) -> int:

@@ -7,11 +7,10 @@ import numpy as np
 from solvers.problem import Array, Design, Instance
 
 _SAMPLES_AT_ONCE = 2**21
-SPEED_OF_LIGHT = 299_792_458.0
 
 
 def wavelength_m(instance: Instance) -> float:
-    return SPEED_OF_LIGHT / instance.carrier_hz
+    return instance.speed_of_light / instance.carrier_hz
 
 
 def steering(positions: Array, angles_deg: Array | float) -> Array:
@@ -25,13 +24,24 @@ def receive_correlation(instance: Instance, angles_deg: Array) -> Array:
     return steering(receivers, angles_deg).conj() @ steering(receivers, instance.target_deg)
 
 
-def channel(instance: Instance, positions: Array, *, derivative: bool = False) -> Array:
+def channel(
+    instance: Instance,
+    positions: Array,
+    *,
+    derivative: bool = False,
+    subcarriers: Array | slice = slice(None),
+) -> Array:
     """h[user, subcarrier, antenna] = Σ β·exp(-j2πnΔfτ)·a(φ); user k receives hᴴx.
 
     With `derivative`, each entry's derivative in its own antenna's position, per wavelength.
+    Channel matrices do not tell that, so it is NaN for them.
     """
+    if (matrices := instance.channel_matrices) is not None:
+        return matrices[..., subcarriers].conj().swapaxes(1, 2) * (np.nan if derivative else 1)
     spacing_hz = instance.bandwidth_hz / instance.n_subcarriers
-    frequencies = spacing_hz * np.arange(instance.n_subcarriers)
+    frequencies = spacing_hz * (
+        instance.first_subcarrier + np.arange(instance.n_subcarriers)[subcarriers]
+    )
     channels = []
     for user in instance.users:
         paths = user.gains * np.exp(-2j * np.pi * np.outer(frequencies, user.delays_s))
@@ -43,17 +53,23 @@ def channel(instance: Instance, positions: Array, *, derivative: bool = False) -
 
 def psk_symbols(instance: Instance) -> Array:
     """s[user, subcarrier, symbol] on the unit circle."""
-    return np.exp(2j * np.pi * instance.symbols / instance.psk_order)
+    offset = np.deg2rad(instance.psk_offset_deg)
+    return np.exp(1j * (offset + 2 * np.pi * instance.symbols / instance.psk_order))
 
 
-def noise_power_w(instance: Instance) -> float:
-    return 10 ** ((instance.noise_dbm - 30) / 10)
+def watts(dbm: Array | float) -> Array:
+    return np.asarray(10 ** ((dbm - 30) / 10))
 
 
-def ci_threshold(instance: Instance) -> float:
-    """γ = σ·√Γ·sin(π/M), in √W."""
-    amplitude = np.sqrt(noise_power_w(instance) * 10 ** (instance.qos_db / 10))
-    return float(amplitude * np.sin(np.pi / instance.psk_order))
+def user_noise_w(instance: Instance) -> Array:
+    """σ²_k: (n_users, 1, 1)."""
+    return watts(instance.user_noise_dbm)[:, None, None]
+
+
+def ci_thresholds(instance: Instance) -> Array:
+    """γ_k = σ_k·√Γ_k·sin(π/M), in √W: (n_users, 1, 1)."""
+    required_w = user_noise_w(instance) * 10 ** (instance.user_qos_db[:, None, None] / 10)
+    return np.sqrt(required_w) * np.sin(np.pi / instance.psk_order)
 
 
 def ci_rotations(instance: Instance) -> Array:
@@ -68,9 +84,27 @@ def received(instance: Instance, design: Design) -> Array:
     return np.einsum("kni,inm->knm", channel(instance, design.positions).conj(), design.x)
 
 
+def ci_rows(instance: Instance, positions: Array, *, derivative: bool = False) -> Array:
+    """h̃/γ_k[side, user, subcarrier, symbol, antenna]: CI reads Re(rowᴴx) ≥ 1."""
+    rotations = ci_rotations(instance).conj() / ci_thresholds(instance)
+    return rotations[..., None] * channel(instance, positions, derivative=derivative)[:, :, None]
+
+
 def ci_margins(instance: Instance, design: Design) -> Array:
     """Re(ξ·hᴴx)/γ[side, user, subcarrier, symbol]. CI holds where this is at least 1."""
-    return (ci_rotations(instance) * received(instance, design)).real / ci_threshold(instance)
+    return (ci_rotations(instance) * received(instance, design)).real / ci_thresholds(instance)
+
+
+def position_slack(instance: Instance, positions: Array) -> Array:
+    """The room (n_tx + 1,) to the rail's start, between neighbours, and to the rail's end.
+
+    It is negative where a limit is violated. A pinned antenna has no room either way.
+    """
+    slack = np.diff(positions, prepend=instance.rail[0], append=instance.rail[1])
+    slack[1:-1] -= instance.min_spacing_wavelengths
+    slack[0] = -abs(positions[0]) if instance.is_pinned else positions.min() - instance.rail[0]
+    slack[-1] = instance.rail[1] - positions.max()
+    return slack
 
 
 def radiated(design: Design, angles_deg: Array | float) -> Array:

@@ -19,7 +19,7 @@ _MAX_PASSES = 40
 def kkt_residuals(
     instance: Instance, design: Design, problem: Problem, sidelobes: Sidelobes
 ) -> tuple[float, float]:
-    """The residual with positions held, and with positions free."""
+    """The residual with positions held, and with positions free (NaN where none can move)."""
     unit = np.sqrt(instance.max_power_w)
     x = _by_element(design.x) / unit
     power = float(np.vdot(x, x).real)
@@ -62,9 +62,8 @@ def _by_element(values: Array) -> Array:
 
 def _ci_rows(instance: Instance, design: Design, slope: bool) -> Array:
     """The gradients of the CI margins: (resource element, 2K, n_tx)."""
-    channel = definitions.channel(instance, design.positions, derivative=slope)
-    rows = np.einsum("sknm,kni->nmski", definitions.ci_rotations(instance).conj(), channel)
-    return rows.reshape(instance.n_elements, -1, instance.n_tx) / definitions.ci_threshold(instance)
+    rows = definitions.ci_rows(instance, design.positions, derivative=slope)
+    return rows.transpose(2, 3, 0, 1, 4).reshape(instance.n_elements, -1, instance.n_tx)
 
 
 def _power_and_illumination(
@@ -129,14 +128,13 @@ def _common_multipliers(
 
 
 def _position_residual(instance: Instance, positions: Array, gradient: Array) -> float:
-    """What the spacing and rail constraints cannot absorb. The first antenna never moves."""
-    if instance.n_tx == 1:
+    """What the spacing and rail constraints cannot absorb. A pinned antenna never moves."""
+    if instance.channel_matrices is not None:
+        return np.nan
+    free = slice(int(instance.is_pinned), None)
+    if not gradient[free].size:
         return 0.0
-    identity = np.eye(instance.n_tx)
-    normals = np.vstack([np.diff(identity, axis=0), -identity[-1]])[:, 1:]
-    slack = np.append(
-        np.diff(positions) - instance.min_spacing_wavelengths,
-        instance.aperture_wavelengths - positions[-1],
-    )
+    normals = np.diff(np.eye(instance.n_tx), axis=0, prepend=0, append=0)[free, free]
+    slack = definitions.position_slack(instance, positions)[free]
     columns = np.vstack([normals.T, np.diag(np.maximum(slack, 0))])
-    return float(nnls(columns, np.append(gradient[1:], np.zeros(slack.size)))[1])
+    return float(nnls(columns, np.append(gradient[free], np.zeros(slack.size)))[1])

@@ -1,92 +1,166 @@
-"""Common slips that would explain why a design fails. They never change the verdict."""
+"""The conventions and slips that would explain why a design fails. They never change the verdict.
+
+Every combination of readings is screened on a few resource elements. Those that pass are then
+refereed in full, so a hint is always true.
+"""
 
 import itertools
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from crossval.referee import definitions
-from crossval.referee.assessment import checked_design, violations
+from crossval.referee import definitions, readings
+from crossval.referee.assessment import checked_design, required_margin, violations
+from crossval.referee.read_design import ReadDesign
+from crossval.referee.readings import Reading
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem
 
-_AXES = ("antenna", "subcarrier", "symbol")
 _SINGLE_PRECISION = 2.0**-24
+_SCREENED_ELEMENTS = 48
+_MOST_REFEREED = 200  # on a tiny frame, many readings pass the screen by chance
+_MOST_HINTS = 3
+_Candidate = Reading[tuple[Instance, Design]]
 
 
-def hints(instance: Instance, design: Design, problem: Problem) -> list[str]:
-    """One sentence for each slip, or failing that each pair of slips, whose repair would pass."""
-    precise = checked_design(instance, design)
-    allowance = _rounding_allowance(instance, design)
-
-    def passes(candidate: Design) -> bool:
-        return (
-            max(violations(instance, candidate, problem).values())
-            <= FEASIBILITY_TOLERANCE + allowance
-        )
-
-    if allowance and passes(precise):
+def hints(instance: Instance, stored: Design, problem: Problem) -> list[str]:
+    """One sentence for each smallest set of changes that would make the design feasible."""
+    precise = checked_design(instance, stored)
+    allowance = _rounding_allowance(instance, stored)
+    tolerance = FEASIBILITY_TOLERANCE + allowance
+    if allowance and max(violations(instance, precise, problem).values()) <= tolerance:
         return [
             f"The design is stored in single precision, whose rounding can cause violations of "
             f"{allowance:.0e}. Save it in double precision."
         ]
-    singles = list(_repairs(instance, precise))
-    found = [text for _, text, repaired in singles if passes(repaired)]
-    pairs = (
-        f"{text} and {second}"
-        for kind, text, repaired in singles
-        for _, second, both in _repairs(instance, repaired, after=kind)
-        if passes(both)
-    )
-    return [f"It would be feasible if {text}." for text in found or itertools.islice(pairs, 1)]
+    read = stored if isinstance(stored, ReadDesign) else ReadDesign(stored.x, stored.positions)
+    read = replace(read, x=precise.x, positions=precise.positions)
+    screened = sorted(_screened(instance, read, problem, tolerance), key=lambda c: len(c.changes))
+    # A lower QoS fits many designs, so it is the last resort and counts for more.
+    cures: dict[tuple[str, ...], float] = {}
+    for changes, (restated, design) in screened[:_MOST_REFEREED]:
+        if len(changes) > min(cures.values(), default=math.inf):
+            break
+        for more, weight, last in _completions(restated, design, problem, tolerance):
+            if max(violations(*last, problem).values()) <= tolerance:
+                cures[changes + more] = len(changes) + weight
+    least = min(cures.values(), default=0)
+    best = [changes for changes, weight in cures.items() if weight == least and changes]
+    return [f"It would be feasible if {_listed(changes)}." for changes in best[:_MOST_HINTS]]
 
 
-def _repairs(
-    instance: Instance, design: Design, after: int = -1
-) -> Iterator[tuple[int, str, Design]]:
-    kinds = (_position_repairs, _axis_repairs, _conjugation, _rescaling)
-    for kind in range(after + 1, len(kinds)):
-        for text, repaired in kinds[kind](instance, design):
-            yield kind, text, repaired
-
-
-def _position_repairs(instance: Instance, design: Design) -> Iterator[tuple[str, Design]]:
-    x, positions = design.x, design.positions
-    in_wavelengths = positions / definitions.wavelength_m(instance)
-    yield "the positions were read as metres (--positions-unit metres)", Design(x, in_wavelengths)
-    if positions[0]:
-        yield (
-            "the positions were measured from the first antenna",
-            Design(x, positions - positions[0]),
+def _screened(
+    instance: Instance, design: ReadDesign, problem: Problem, tolerance: float
+) -> Iterator[_Candidate]:
+    """Readings under which the sampled symbols arrive within one sector, wherever that points."""
+    count = min(_SCREENED_ELEMENTS, instance.n_elements)
+    elements = np.random.default_rng(0).choice(instance.n_elements, count, replace=False)
+    subcarriers, symbols = np.divmod(elements, instance.n_symbols)
+    waveforms, labellings = readings.waveforms(design), readings.labellings(instance)
+    sampled = np.array([x[:, subcarriers, symbols] for _, x in waveforms])
+    indices = np.array([values[:, subcarriers, symbols] for _, values in labellings])
+    sent = np.exp(2j * np.pi * indices / instance.psk_order)
+    channels = readings.channels(instance)
+    if problem is Problem.RADAR:
+        channels, labellings = channels[:1], labellings[:1]
+    for (moved, placed), (signs, restated) in itertools.product(
+        readings.placements(instance, design, tolerance), channels
+    ):
+        channel = definitions.channel(restated, placed.positions, subcarriers=subcarriers)
+        heard = np.einsum("kbi,wib->wkb", channel.conj(), sampled[:, placed.antennas])
+        points = (heard[:, None] * sent.conj()).reshape(len(waveforms), len(sent), -1)
+        spread = np.ptp(np.angle(points * points[..., :1].conj()), axis=2)
+        passing = (spread <= 2 * np.pi / instance.psk_order + tolerance) | (
+            problem is Problem.RADAR
         )
-    if (np.diff(positions) < 0).any():
-        order = np.argsort(positions)
-        yield "the antennas were listed in ascending order", Design(x[order], positions[order])
+        for form, labels in np.argwhere(passing[:, : len(labellings)]):
+            (swaps, x), (coding, labelled) = waveforms[form], labellings[labels]
+            both = (
+                replace(restated, symbols=labelled, rail_start_wavelengths=placed.rail_start),
+                Design(x[placed.antennas], placed.positions),
+            )
+            yield Reading(moved + signs + swaps + coding, both)
 
 
-def _axis_repairs(instance: Instance, design: Design) -> Iterator[tuple[str, Design]]:
-    """The same numbers in the same sequence, assigned to the axes in another order."""
-    for order in list(itertools.permutations(range(3)))[1:]:
-        stored = design.x.reshape([instance.shape[axis] for axis in order], order="F")
-        names = ",".join(_AXES[axis] for axis in order)
-        text = f"the axes of x were swapped, to be read as {names} (--axes {names})"
-        yield text, Design(stored.transpose(np.argsort(order)), design.positions)
+def _completions(
+    instance: Instance, design: Design, problem: Problem, tolerance: float
+) -> Iterator[tuple[tuple[str, ...], float, tuple[Instance, Design]]]:
+    """The changes that can be computed rather than tried, with what they count for."""
+    for (scaling, scaled), (mirror, angle) in itertools.product(
+        _scalings(instance, design), readings.targets(instance)
+    ):
+        aimed = replace(instance, target_deg=angle)
+        if (
+            max(violations(aimed, scaled, Problem.RADAR)[k] for k in _unrelated(problem))
+            > tolerance
+        ):
+            continue
+        for turn, turned in _offsets(aimed, scaled, problem, tolerance):
+            changes = turn + scaling + mirror
+            yield changes, len(changes), (turned, scaled)
+            if problem is Problem.ISAC and not scaling and (lower := _own_qos(turned, scaled)):
+                yield changes + lower.changes, len(changes) + 1.5, (lower.value, scaled)
 
 
-def _conjugation(instance: Instance, design: Design) -> Iterator[tuple[str, Design]]:
-    yield (
-        "x were conjugated (in MATLAB, ' conjugates and .' does not)",
-        Design(design.x.conj(), design.positions),
-    )
+def _unrelated(problem: Problem) -> tuple[str, ...]:
+    """The constraints that neither the constellation nor QoS can cure."""
+    return ("power",) if problem is Problem.COMM else ("power", "illumination")
 
 
-def _rescaling(instance: Instance, design: Design) -> Iterator[tuple[str, Design]]:
+def _scalings(instance: Instance, design: Design) -> Iterator[Reading[Design]]:
+    yield Reading((), design)
     share = float(np.vdot(design.x, design.x).real) / instance.max_power_w
     if share > 0 and abs(share - 1) > FEASIBILITY_TOLERANCE:
         text = (
-            f"x were scaled by {share**-0.5:.7g} to the power budget (it uses {share:.7g} times "
+            f"x were scaled by {share**-0.5:.9g} to the power budget (it uses {share:.7g} times "
             "P_max)"
         )
-        yield text, Design(design.x / np.sqrt(share), design.positions)
+        yield Reading((text,), Design(design.x / np.sqrt(share), design.positions))
+
+
+def _offsets(
+    instance: Instance, design: Design, problem: Problem, tolerance: float
+) -> Iterator[Reading[Instance]]:
+    """The constellation as it is, and turned by the roundest angle that could serve."""
+    yield Reading((), instance)
+    if problem is Problem.RADAR or instance.origin.symbols_as_points:
+        return
+    half_deg = 180 / instance.psk_order
+    points = definitions.received(instance, design) * definitions.psk_symbols(instance).conj()
+    centre = np.angle(points.sum())
+    phases = np.rad2deg(centre + np.angle(points * np.exp(-1j * centre))) + instance.psk_offset_deg
+    needed = max(required_margin(problem) - tolerance, 0) * definitions.ci_thresholds(instance)
+    room = half_deg - np.rad2deg(np.arcsin(np.minimum(needed / (np.abs(points) + 1e-300), 1)))
+    low, high = (phases - room).max(), (phases + room).min()
+    middle = (low + high) / 2
+    rounded = [round(middle / half_deg) * half_deg, *(round(middle, n) for n in range(7))]
+    offset = math.remainder(next((o for o in rounded if low <= o <= high), rounded[0]), 360) + 0.0
+    if abs(math.remainder(offset - instance.psk_offset_deg, 360)) > 1e-9:
+        text = (
+            f"the constellation were offset by {offset:.10g}° (conventions.psk_offset_deg = "
+            f"{offset:.10g})"
+        )
+        yield Reading((text,), replace(instance, psk_offset_deg=offset))
+
+
+def _own_qos(instance: Instance, design: Design) -> Reading[Instance] | None:
+    """Where every symbol arrives in the right sector, but some user's not deep enough."""
+    depth = definitions.ci_margins(instance, design).min(axis=(0, 2, 3))
+    if not 1e-3 < depth.min() < 0.99:  # nearer than that, it is a solver's inaccuracy
+        return None
+    reached = np.floor(100 * (instance.user_qos_db + 20 * np.log10(depth)) + 1e-4) / 100
+    qos = np.where(depth < 1 - FEASIBILITY_TOLERANCE, reached, instance.user_qos_db).tolist()
+    users = tuple(replace(u, qos_db=own) for u, own in zip(instance.users, qos, strict=True))
+    text = (
+        f"the users needed only the QoS that they get (comm.qos_db = "
+        f"[{', '.join(f'{own:g}' for own in qos)}], or as much less comm.noise_dbm)"
+    )
+    return Reading((text,), replace(instance, users=users))
+
+
+def _listed(changes: tuple[str, ...]) -> str:
+    return " and ".join(filter(None, [", ".join(changes[:-1]), changes[-1]]))
 
 
 def _rounding_allowance(instance: Instance, design: Design) -> float:
@@ -95,7 +169,10 @@ def _rounding_allowance(instance: Instance, design: Design) -> float:
     relative = _SINGLE_PRECISION * (x.dtype in (np.complex64, np.float32))
     if positions.dtype == np.float32:
         relative += 2 * np.pi * _SINGLE_PRECISION * float(np.abs(positions).max())
-    strongest = max(float(np.abs(user.gains).sum()) for user in instance.users)
+    strongest = np.array([np.abs(user.gains).sum() for user in instance.users])
+    if instance.channel_matrices is not None:
+        strongest = np.abs(instance.channel_matrices).max(axis=(1, 2))
     # The amplitude of a design within the budget, so that a wrong scale does not inflate this.
     largest = min(float(np.abs(x).sum(axis=0).max()), np.sqrt(instance.n_tx * instance.max_power_w))
-    return min(relative * strongest * largest / definitions.ci_threshold(instance), 1e-2)
+    gain = float((strongest / definitions.ci_thresholds(instance).ravel()).max())
+    return min(relative * gain * largest, 1e-2)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from crossval.referee.assessment import Assessment
-from solvers.problem import FEASIBILITY_TOLERANCE, Design
+from solvers.problem import Design
 
 
 class Verdict(StrEnum):
@@ -26,11 +26,23 @@ class Verification(Assessment):
     asked for. `searched_design` is one at other positions that the position search found to be
     better; `searched_islr_db` is that search's best, better or not. For Comm-only, `gap_db`
     compares margins and `margin_bound` is the proven limit on `ci_margin`.
+
+    `paths_from` and `symbols_from` are `file`, `seed` or `file and seed`. `notes` say how the files
+    were read, and `warnings` what in them looks unintended. `ci_failures` counts the received
+    symbols outside their CI region; the worst one's place counts from 1, and is 0 if none fails.
     """
 
     verdict: Verdict
     statement: str
     hints: tuple[str, ...] = ()
+    paths_from: str = "file"
+    symbols_from: str = "file"
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    ci_failures: int = 0
+    worst_user: int = 0
+    worst_subcarrier: int = 0
+    worst_symbol: int = 0
     lower_bound_db: float = math.nan
     gap_db: float = math.nan
     margin_bound: float = math.nan
@@ -52,17 +64,3 @@ def checked_bound(lower_db: float, feasible_db: float) -> float:
     if lower_db > feasible_db:
         raise RuntimeError("a proven bound exceeds a feasible design; please report this bug")
     return lower_db
-
-
-def describe_violations(score: Assessment) -> str:
-    parts = [
-        f"{name} by {value:.3g} {unit}"
-        for name, value, unit in (
-            ("CI", score.ci_violation, "of its threshold"),
-            ("illumination", score.illumination_violation, "of its threshold"),
-            ("power", score.power_violation, "of the budget"),
-            ("the position limits", score.position_violation, "wavelengths"),
-        )
-        if value > FEASIBILITY_TOLERANCE
-    ]
-    return f"Infeasible: it violates {', '.join(parts)} (tolerance {FEASIBILITY_TOLERANCE:g})."

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from crossval.report import run_figures
@@ -9,7 +10,7 @@ from crossval.report.document import Columns, Document, Figure, Section, Table, 
 from crossval.report.run_findings import findings, ranked
 from crossval.rounding import ceiling_db, floor_db
 from crossval.study.results import Results, manifest_of
-from solvers.problem import Instance
+from solvers.problem import Array, Instance
 
 _WHO: Columns = {"array": ("Array", ""), "solver": ("Solver", "")}
 _CELL = {"problem": ("Problem", ""), **_WHO}
@@ -42,6 +43,8 @@ def run_document(results: Results) -> Document:
         Section("Figures", run_figures.figures(results, table)),
     ]
     facts = {"Scenario": describe(instance), "Seed": str(instance.seed)}
+    if "sources" in manifest:
+        facts["Sources"] = manifest["sources"]
     facts["Exact instance"] = table["scenario_file"].iloc[0]
     summary = optima.only("array solver status islr_db feasible gap_db solve_seconds")
     return Document(
@@ -54,17 +57,23 @@ def run_document(results: Results) -> Document:
 
 
 def describe(instance: Instance) -> str:
+    offset = f" offset by {instance.psk_offset_deg:g}°" if instance.psk_offset_deg else ""
     return (
         f"{instance.n_tx} transmit antennas at least {instance.min_spacing_wavelengths:g} "
-        f"wavelengths apart on a {instance.aperture_wavelengths:g}-wavelength rail; "
+        f"wavelengths apart on a rail from {instance.rail[0]:g} to {instance.rail[1]:g}; "
         f"{instance.n_rx} receive antennas; {instance.n_subcarriers} subcarriers x "
         f"{instance.n_symbols} symbols, {instance.bandwidth_hz / 1e6:g} MHz at "
         f"{instance.carrier_hz / 1e9:g} GHz; target at {instance.target_deg:g}° ± "
         f"{instance.mainlobe_halfwidth_deg:g}° on a {instance.grid_step_deg:g}° grid; budget "
         f"{instance.budget_w:g} W and illumination {instance.illumination_w:g} W per symbol; "
-        f"{instance.n_users} users, {instance.psk_order}-PSK, QoS {instance.qos_db:g} dB, noise "
-        f"{instance.noise_dbm:g} dBm."
+        f"{instance.n_users} users, {instance.psk_order}-PSK{offset}, QoS "
+        f"{_each(instance.user_qos_db)} dB, noise {_each(instance.user_noise_dbm)} dBm."
     )
+
+
+def _each(values: Array) -> str:
+    """One value, or one a user where they differ."""
+    return ", ".join(f"{value:g}" for value in (values if np.ptp(values) else values[:1]))
 
 
 def _optima(isac: pd.DataFrame) -> Table:

@@ -118,11 +118,11 @@ def _draw_cuts(results: Results, rows: pd.DataFrame, solvers: list[str]) -> Draw
 
 def _draw_arrays(results: Results, rows: pd.DataFrame) -> Drawing:
     figure, (ax,) = panels(1, height_in=0.3 * len(rows) + 0.2)
-    rail = results.instance(rows["key"].iloc[0]).aperture_wavelengths
+    rail = results.instance(rows["key"].iloc[0]).rail
     labels = []
     for y, row in enumerate(rows.itertuples()):
         positions = results.design(row.key).positions
-        ax.plot([0, rail], [y, y], color="lightgrey", linewidth=3)
+        ax.plot(rail, [y, y], color="lightgrey", linewidth=3)
         ax.plot(positions, np.full(positions.size, y), "o", color="black", markersize=5)
         labels.append(plot_label(f"movable: {row.solver}" if row.array == "movable" else row.array))
     ax.set(

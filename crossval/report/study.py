@@ -37,6 +37,8 @@ def study_document(results: Results) -> Document:
         "Seeds": ", ".join(map(str, seeds[:30]))
         + (f", … ({len(seeds)} in all)" if len(seeds) > 30 else ""),
     }
+    if "sources" in manifest:
+        facts["Sources"] = manifest["sources"]
     findings = list(_findings(cells, results.missing_cells))
     return Document(f"ISAC study: {manifest['title']}", findings, sections, facts, quality)
 

@@ -147,6 +147,8 @@ def _nudged(cell: Cell, step: int) -> Cell:
     instance = cell.instance
     users = tuple(replace(user, gains=user.gains * (1 + step * _NUDGE)) for user in instance.users)
     target_deg = instance.target_deg - math.copysign(step * _NUDGE, instance.target_deg)
+    if (matrices := instance.channel_matrices) is not None:
+        instance = replace(instance, channel_matrices=matrices * (1 + step * _NUDGE))
     return replace(cell, instance=replace(instance, users=users, target_deg=target_deg))
 
 

@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
-from crossval.files.design import as_waveform, load_design
-from crossval.files.scenario import write_instance
+from crossval.files.design import load_design
+from crossval.files.export import write_instance
+from crossval.files.waveform import as_waveform
 from crossval.referee.assessment import checked_design
 from crossval.study.code import SolverCode
 from solvers.problem import Design, InputError, Solution, Status, Task

@@ -12,12 +12,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from crossval.files.draw import build_instance
 from crossval.files.keys import read_keys, tidy_keys
+from crossval.files.remarks import Remarks, describe_sources
 from crossval.files.scenario import gather_keys
-from crossval.files.schema import Real, Section, Whole, validate
+from crossval.files.schema import Listed, Real, Section, Whole, validate
 from crossval.study.cell import DEFAULT_TIME_LIMIT_S, Cell
 from crossval.study.code import COMMAND_PREFIX
 from solvers.problem import InputError, Instance, Problem
-from solvers.problem.arrays import array_name
+from solvers.problem.arrays import array_name, refuse_moving
 from solvers.registry import BUILT_IN
 
 STUDY_VERSION = 1
@@ -56,19 +57,23 @@ class StudyFile(Section):
     version: Whole = Field(STUDY_VERSION, ge=1, le=STUDY_VERSION)
     title: str = ""
     scenario: Any = None
-    solvers: list[Annotated[SolverEntry, BeforeValidator(_as_table)]] = Field(min_length=1)
-    positions: list[Annotated[str, BeforeValidator(_as_array_name)]] = Field(
+    solvers: Annotated[list[Annotated[SolverEntry, BeforeValidator(_as_table)]], Listed] = Field(
+        min_length=1
+    )
+    positions: Annotated[list[Annotated[str, BeforeValidator(_as_array_name)]], Listed] = Field(
         ["movable"], min_length=1
     )
-    seeds: list[Annotated[Whole, Field(ge=0, lt=2**53)]] | None = Field(None, min_length=1)
+    seeds: Annotated[list[Annotated[Whole, Field(ge=0, lt=2**53)]] | None, Listed] = Field(
+        None, min_length=1
+    )
     problem: Problem | None = None
     time_limit_s: Real = Field(DEFAULT_TIME_LIMIT_S, gt=0)
-    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = {}
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1), Listed]] = {}
 
 
 def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
     """The study's cells, and its description for the manifest."""
-    keys = tidy_keys(read_keys(path), str(path), keep=("options",))
+    keys = tidy_keys(read_keys(path), str(path), keep=("options", "h"))
     if isinstance(keys.get("sweep"), dict):
         keys["sweep"] = _dotted(keys["sweep"])
     study = validate(StudyFile, keys, str(path))
@@ -81,7 +86,7 @@ def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
     if (count := math.prod(map(len, axes))) > MAX_CELLS:
         raise InputError(f"{path}: {count:,} cells are above the limit of {MAX_CELLS:,}")
     folder = path.absolute().parent
-    scenario = gather_keys(study.scenario, path.parent)
+    scenario = gather_keys(study.scenario, path.parent, Remarks())
     cells = []
     for values in itertools.product(*study.sweep.values()):
         setting = dict(zip(study.sweep, values, strict=True))
@@ -97,8 +102,9 @@ def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
                 for entry in study.solvers
             ]
     refuse_repeats(cells, str(path))
+    refuse_several_arrays(cells)
     about = {"kind": "study", "title": study.title or path.stem, "sweep": list(study.sweep)}
-    return cells, about
+    return cells, about | {"sources": describe_sources(cells[0].instance, "each seed")}
 
 
 def changed_instance(
@@ -114,9 +120,13 @@ def changed_instance(
             )
         keys[section] = keys.get(section, {}) | {name: value} if name else value
     instance = build_instance(keys, source)
-    drawn = "users" not in keys or any("paths" not in user for user in keys["users"])
-    if not drawn and any(dotted.startswith("channel.") for dotted in changes):
+    if not instance.origin.drawn_users and any(key.startswith("channel.") for key in changes):
         raise InputError(f"{source}: sweeping channel keys has no effect, as all paths are listed")
+    users = keys.get("users") or [{}]
+    for name in ("qos_db", "noise_dbm"):
+        own = [name in user for user in (users if isinstance(users, list) else [users])]
+        if f"comm.{name}" in changes and all(own):
+            raise InputError(f"{source}: sweeping comm.{name} has no effect, as every user has one")
     return instance
 
 
@@ -132,6 +142,11 @@ def refuse_repeats(cells: list[Cell], source: str) -> None:
         raise InputError(
             f"{source}: the cell with {named} appears twice; give variants of a solver a label"
         )
+
+
+def refuse_several_arrays(cells: list[Cell]) -> None:
+    if len({cell.array for cell in cells}) > 1:
+        refuse_moving(cells[0].instance, "arrays cannot be compared")
 
 
 def _cell(

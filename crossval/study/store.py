@@ -11,8 +11,8 @@ from filelock import FileLock, Timeout
 
 from crossval.files.atomic import PARTIAL_SUFFIX
 from crossval.files.design import save_design
+from crossval.files.export import write_instance
 from crossval.files.keys import read_versioned, write_versioned
-from crossval.files.scenario import write_instance
 from crossval.study.cell import Cell, CellResult
 from solvers.problem import InputError, Instance
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from solvers.problem import Array, Instance
-from solvers.problem.arrays import project_positions
+from solvers.problem.arrays import movable_antennas, project_positions
 
 _FIRST_STEP = 0.1  # wavelengths; a longer first step would leave the basin
 
@@ -30,7 +30,9 @@ def descend(
     start = project_positions(instance, start)
     first = objective(start)
     best = Candidate(first[0], start)
-    steepness = float(np.linalg.norm(first[1][1:]))
+    free = movable_antennas(instance)
+    moving = np.eye(instance.n_tx)[:, free]
+    steepness = float(np.linalg.norm(first[1][free]))
     if not np.isfinite(first[0]) or not steepness > 0:
         return best
     # SLSQP starts from a unit Hessian, so the variables are scaled to set its first step.
@@ -39,23 +41,23 @@ def descend(
     def scaled(moves: Array) -> tuple[float, Array]:
         nonlocal best
         if not moves.any():
-            return first[0], scale * first[1][1:]
-        positions = project_positions(instance, start + np.append(0, scale * moves))
+            return first[0], scale * first[1][free]
+        positions = project_positions(instance, start + moving @ (scale * moves))
         value, gradient = objective(positions)
         if not np.isfinite(value):
             return first[0] + 1, np.zeros(moves.size)
         if value < best.value:
             best = Candidate(value, positions)
-        return value, scale * gradient[1:]
+        return value, scale * gradient[free]
 
-    identity = np.eye(instance.n_tx)
-    normals = scale * np.vstack([np.diff(identity, axis=0), -identity[-1]])[:, 1:]
-    room = np.append(
-        np.diff(start) - instance.min_spacing_wavelengths, instance.aperture_wavelengths - start[-1]
-    )
+    # The rows are the rail's start, each spacing and the rail's end.
+    normals = scale * np.diff(moving, axis=0, prepend=0, append=0)[free]
+    room = np.diff(start, prepend=instance.rail[0], append=instance.rail[1])
+    room[1:-1] -= instance.min_spacing_wavelengths
+    room = room[free]
     minimize(
         scaled,
-        np.zeros(instance.n_tx - 1),
+        np.zeros(moving.shape[1]),
         jac=True,
         method="SLSQP",
         constraints={"type": "ineq", "fun": lambda m: room + normals @ m, "jac": lambda _: normals},
@@ -78,4 +80,4 @@ def distinct(candidates: Iterable[Candidate], apart: float, count: int) -> list[
 
 def mirrored(positions: Array) -> Array:
     """The array seen from its other end: the same for radar, different for the users."""
-    return positions[-1] - positions[::-1]
+    return positions[0] + positions[-1] - positions[::-1]

@@ -21,6 +21,7 @@ from solvers.problem.scaled import Scaled
 _SAMPLED_CLASSES = 128
 _RADAR_STARTS = 10  # each with its mirror image
 _SCOUTED, _SCOUTS_KEPT = 40, 8
+_SLID_ARRAYS, _SLIDES = 3, 24  # where no antenna is pinned
 _ROUNDS = 3
 _FINALISTS = 3
 _CONTENDER = 0.06  # in ln ISLR, about 0.25 dB: what sampling and coarse descent can misjudge
@@ -45,6 +46,8 @@ def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock
         thrifty = thriftiest_arrays(instance, rng, exploring)
         full = full.at(thrifty[0].positions)
         explorer.descend_from(candidate.positions for candidate in thrifty)
+    if not instance.is_pinned:
+        explorer.scout(_slid(instance, distinct(explorer.found, 0.2, _SLID_ARRAYS)))
     screen = Screen(instance)
     for _ in range(_ROUNDS):
         leaders = distinct(explorer.found, 0.2, 3)
@@ -151,6 +154,16 @@ def _log_gradient(waveform: Waveform) -> Array:
     forces = model.weight[:, None] * point.row_multipliers
     constraints = constraint_position_gradient(model, point.x, forces, point.light)
     return (islr_position_gradient(model, point.x, here) - constraints / here.mainlobe) / here.value
+
+
+def _slid(instance: Instance, candidates: list[Candidate]) -> list[Array]:
+    """Each array at other places along the rail, where only the users see a difference."""
+    start, end = instance.rail
+    return [
+        positions + shift
+        for positions in _with_mirrors(candidates)
+        for shift in np.linspace(start - positions[0], end - positions[-1], _SLIDES)
+    ]
 
 
 def _with_mirrors(candidates: list[Candidate]) -> list[Array]:

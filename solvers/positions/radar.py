@@ -1,5 +1,7 @@
 """The best arrays for radar alone: screen many, breed the best, refine those."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.eigen import optimal_beam, radar_model
@@ -18,7 +20,13 @@ _SAME_BASIN = 0.4  # wavelengths
 
 
 def radar_arrays(instance: Instance, rng: np.random.Generator, clock: Clock) -> list[Candidate]:
-    """Distinct local optima of ln(radar-only ISLR), best first, one of each mirror pair."""
+    """Distinct local optima of ln(radar-only ISLR), best first, one of each mirror pair.
+
+    Radar does not care where on the rail an array stands, so each begins at the rail's start.
+    """
+    if not instance.is_pinned:
+        found = radar_arrays(replace(instance, rail_start_wavelengths=None), rng, clock)
+        return [Candidate(value, instance.rail[0] + positions) for value, positions in found]
     screen = Screen(instance)
     uniform = np.linspace(0, 1, 400)[:, None] * np.linspace(0, spare_rail(instance), instance.n_tx)
     arrays = np.vstack([packed_array(instance) + uniform, random_arrays(instance, _SCREENED, rng)])
@@ -55,15 +63,20 @@ def refine(instance: Instance, start: Array, tolerance: float) -> Candidate:
 def relocated(instance: Instance, arrays: Array, rng: np.random.Generator) -> Array:
     """Each of `arrays` with one antenna put somewhere else, even beyond either end."""
     count = len(arrays)
+    firsts, arrays = arrays[:, :1] - instance.rail[0], arrays - arrays[:, :1]
     moved = arrays.copy()
     spare = instance.aperture_wavelengths - arrays[:, -1]
     reach = np.minimum(spare, 2 * arrays[:, -1] / instance.n_tx + instance.n_rx / 2)
     moved[np.arange(count), rng.integers(instance.n_tx, size=count)] = rng.uniform(
         -reach, arrays[:, -1] + reach
     )
-    gaps = np.diff(np.sort(moved, axis=1), axis=1) - instance.min_spacing_wavelengths
+    moved.sort(axis=1)
+    gaps = np.diff(moved, axis=1) - instance.min_spacing_wavelengths
     offsets = np.column_stack([np.zeros(count), np.cumsum(np.maximum(gaps, 0), axis=1)])
-    return packed_array(instance) + np.minimum(offsets, spare_rail(instance))
+    offsets = np.minimum(offsets, spare_rail(instance))
+    if not instance.is_pinned:  # the users care where the other antennas stand, so those stay
+        offsets += np.clip(firsts + moved[:, :1], 0, spare_rail(instance) - offsets[:, -1:])
+    return packed_array(instance) + offsets
 
 
 class Screen:
@@ -119,4 +132,6 @@ class Screen:
 
 
 def _canonical(positions: Array) -> Array:
-    return positions if positions.mean() <= positions[-1] / 2 else mirrored(positions)
+    return (
+        positions if positions.mean() <= (positions[0] + positions[-1]) / 2 else mirrored(positions)
+    )

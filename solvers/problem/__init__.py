@@ -1,7 +1,7 @@
 """The data types that solvers and the referee share."""
 
 from solvers.problem.errors import InputError
-from solvers.problem.instance import Array, Instance, UserPaths
+from solvers.problem.instance import SPEED_OF_LIGHT, Array, Instance, Origin, UserPaths
 from solvers.problem.solution import (
     FEASIBILITY_TOLERANCE,
     Design,
@@ -13,10 +13,12 @@ from solvers.problem.solution import (
 
 __all__ = [
     "FEASIBILITY_TOLERANCE",
+    "SPEED_OF_LIGHT",
     "Array",
     "Design",
     "InputError",
     "Instance",
+    "Origin",
     "Problem",
     "Solution",
     "Status",

@@ -18,6 +18,7 @@ def resolve_positions(instance: Instance, array: ArraySource) -> Array | None:
     if isinstance(array, str):
         name = array.strip().lower()
         if name == "movable":
+            refuse_moving(instance)
             return None
         if name in ARRAY_NAMES:
             return _checked(instance, named_array(instance, name), f"the {name} array")
@@ -30,6 +31,14 @@ def resolve_positions(instance: Instance, array: ArraySource) -> Array | None:
             "or a list of wavelengths such as 0,3,6,9,12,15"
         ) from None
     return _checked(instance, positions, "positions")
+
+
+def refuse_moving(instance: Instance, what: str = "the antennas cannot move") -> None:
+    if instance.channel_matrices is not None:
+        raise InputError(
+            f"{what}: H is the channel of one array, and says nothing about any other. Name that "
+            "array with --positions, or give the users' paths instead of H"
+        )
 
 
 def fixed_positions(instance: Instance, array: ArraySource) -> Array:
@@ -47,7 +56,10 @@ def array_name(array: ArraySource) -> str:
 
 
 def named_array(instance: Instance, name: str) -> Array:
-    """`dense`, `sparse`, `random` or `virtual`. Only `virtual` can overrun the rail."""
+    """`dense`, `sparse`, `random` or `virtual`. Only `virtual` can overrun the rail.
+
+    The uniform arrays begin where the rail does.
+    """
     if name == "random":
         rng = np.random.default_rng([instance.seed, _RANDOM_ARRAY_STREAM])
         return random_arrays(instance, 1, rng)[0]
@@ -57,23 +69,30 @@ def named_array(instance: Instance, name: str) -> Array:
         "sparse": widest,
         "virtual": instance.n_rx / 2,
     }[name]
-    return spacing * np.arange(instance.n_tx, dtype=float)
+    return instance.rail[0] + spacing * np.arange(instance.n_tx, dtype=float)
 
 
 def packed_array(instance: Instance) -> Array:
-    """Every antenna at the minimum spacing."""
-    return instance.min_spacing_wavelengths * np.arange(instance.n_tx, dtype=float)
+    """Every antenna at the minimum spacing, from the start of the rail."""
+    return instance.rail[0] + instance.min_spacing_wavelengths * np.arange(
+        instance.n_tx, dtype=float
+    )
 
 
 def spare_rail(instance: Instance) -> float:
     """The length of rail that the packed array leaves free."""
-    return max(instance.aperture_wavelengths - float(packed_array(instance)[-1]), 0.0)
+    return max(instance.rail[1] - float(packed_array(instance)[-1]), 0.0)
+
+
+def movable_antennas(instance: Instance) -> slice:
+    return slice(int(instance.is_pinned), None)
 
 
 def random_arrays(instance: Instance, count: int, rng: np.random.Generator) -> Array:
     """(count, n_tx) arrays, uniform over the admissible set."""
     offsets = rng.uniform(0, spare_rail(instance), (count, instance.n_tx))
-    offsets[:, 0] = 0
+    if instance.is_pinned:
+        offsets[:, 0] = 0
     return packed_array(instance) + np.sort(offsets, axis=1)
 
 
@@ -81,10 +100,10 @@ def project_positions(instance: Instance, positions: Array) -> Array:
     """The nearest admissible array: a bounded isotonic regression on d_p - p·d_min."""
     from scipy.optimize import isotonic_regression
 
-    projected = packed_array(instance)
-    if instance.n_tx > 1:
-        offsets = isotonic_regression(positions[1:] - projected[1:]).x
-        projected[1:] += np.clip(offsets, 0, spare_rail(instance))
+    projected, free = packed_array(instance), movable_antennas(instance)
+    if projected[free].size:
+        offsets = isotonic_regression(positions[free] - projected[free]).x
+        projected[free] += np.clip(offsets, 0, spare_rail(instance))
     return projected
 
 
@@ -93,16 +112,25 @@ def _checked(instance: Instance, positions: Array, what: str) -> Array:
         raise InputError(f"{what}: {positions.size} values for {instance.n_tx} transmit antennas")
     if not np.isfinite(positions).all():
         raise InputError(f"{what}: every value must be finite")
-    if abs(positions[0]) > FEASIBILITY_TOLERANCE:
-        raise InputError(f"{what}: the first antenna is the reference and must stand at 0")
+    start, end = instance.rail
+    if instance.is_pinned and abs(positions[0]) > FEASIBILITY_TOLERANCE:
+        raise InputError(
+            f"{what}: the first antenna is the reference and must stand at 0, unless the scenario "
+            "sets array.rail_start_wavelengths"
+        )
+    if positions[0] < start - FEASIBILITY_TOLERANCE:
+        raise InputError(
+            f"{what}: the first antenna, at {positions[0]:g} wavelengths, is before the start of "
+            f"the rail at {start:g}"
+        )
     if (np.diff(positions) < instance.min_spacing_wavelengths - FEASIBILITY_TOLERANCE).any():
         raise InputError(
             f"{what}: antennas must ascend, at least "
             f"{instance.min_spacing_wavelengths:g} wavelengths apart"
         )
-    if positions[-1] > instance.aperture_wavelengths + FEASIBILITY_TOLERANCE:
+    if positions[-1] > end + FEASIBILITY_TOLERANCE:
         raise InputError(
             f"{what}: the last antenna, at {positions[-1]:g} wavelengths, is beyond the "
-            f"{instance.aperture_wavelengths:g}-wavelength rail"
+            f"{instance.aperture_wavelengths:g}-wavelength rail, which ends at {end:g}"
         )
     return positions

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from solvers.problem.instance import Array, Instance
-from solvers.problem.scaled import Scaled, scaled_paths
+from solvers.problem.scaled import Scaled, strongest_entries
 from solvers.problem.small_qp import CiProjector
 from solvers.problem.solution import FEASIBILITY_TOLERANCE
 
@@ -63,8 +63,7 @@ def least_power(model: Scaled) -> LeastPower:
 
 def least_power_anywhere(instance: Instance) -> float:
     """A lower bound on scaled power at any positions, since ‖h‖ ≤ √Nt·Σ|β|."""
-    strongest = np.abs(scaled_paths(instance)[0][:, 0]).sum(axis=1)
-    return float((1 - _ROUNDING) / (instance.n_tx * strongest.min() ** 2))
+    return float((1 - _ROUNDING) / (instance.n_tx * strongest_entries(instance).min() ** 2))
 
 
 def within_tolerance(power_bound: float) -> float:
@@ -75,9 +74,12 @@ def within_tolerance(power_bound: float) -> float:
 def row_error(model: Scaled) -> float:
     """A generous allowance for the norm of the rounding error in any CI row."""
     instance = model.instance
-    longest_s = max(float(np.abs(user.delays_s).max()) for user in instance.users)
-    relative = model.data_error + 2.0**-47 * (2 * np.pi * instance.bandwidth_hz * longest_s + 1e3)
-    strongest = np.abs(scaled_paths(instance)[0][:, 0]).sum(axis=1).max()
+    longest_s = max(float(np.abs(user.delays_s).max(initial=0)) for user in instance.users)
+    highest_hz = instance.bandwidth_hz * (
+        1 + abs(instance.first_subcarrier) / instance.n_subcarriers
+    )
+    relative = model.data_error + 2.0**-47 * (2 * np.pi * highest_hz * longest_s + 1e3)
+    strongest = strongest_entries(instance).max()
     return float(relative * strongest * np.sqrt(instance.n_tx) / np.sin(np.pi / instance.psk_order))
 
 

@@ -1,7 +1,7 @@
 """One fully drawn problem, in physical units."""
 
 import hashlib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,15 +12,47 @@ Array = NDArray[Any]
 
 # Keeps an inclusive edge inclusive when the grid step is not a binary fraction.
 _EDGE_DEG = 1e-9
+SPEED_OF_LIGHT = 299_792_458.0
+_CONVENTIONS = ("psk_offset_deg", "first_subcarrier", "speed_of_light", "rail_start_wavelengths")
 
 
 @dataclass(frozen=True, eq=False)
 class UserPaths:
-    """One user's L paths: complex gains β, delays τ in seconds, departure angles φ in degrees."""
+    """One user's L paths: complex gains β, delays τ in seconds, departure angles φ in degrees.
+
+    `qos_db` and `noise_dbm` are None where the user has the instance's own.
+    """
 
     gains: Array
     delays_s: Array
     angles_deg: Array
+    qos_db: float | None = None
+    noise_dbm: float | None = None
+
+    def with_signs(self, mirrored: bool, ray_tracer: bool) -> "UserPaths":
+        """To or from another sign convention. Ray tracers write y = hᵀx for the paper's hᴴx."""
+        return replace(
+            self,
+            gains=self.gains.conj() if ray_tracer else self.gains,
+            delays_s=-self.delays_s if ray_tracer else self.delays_s,
+            angles_deg=-self.angles_deg if mirrored else self.angles_deg,
+        )
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where an instance's data came from and how they were read. No result depends on it.
+
+    `drawn_users` counts from 0. `mirrored` and `ray_tracer` say what was done to listed paths.
+    """
+
+    drawn_users: tuple[int, ...] = ()
+    drawn_symbols: bool = False
+    symbols_as_points: bool = False
+    mirrored: bool = False
+    ray_tracer: bool = False
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +60,9 @@ class Instance:
     """A scenario with nothing left to draw. Scalars are named as in a scenario file.
 
     `symbols` has shape (n_users, n_subcarriers, n_symbols) and holds PSK indices μ, with
-    s = exp(j2πμ/M). `seed` also fixes the `random` array.
+    s = exp(j(offset + 2πμ/M)). `seed` also fixes the `random` array. Paths follow the paper's
+    signs, whatever the file's were. `channel_matrices`, (n_users, n_tx, n_subcarriers), replaces
+    them if it is set: user k receives H[k, :, n] @ x[:, n, m]. `noise_dbm` is also the radar's.
     """
 
     n_tx: int
@@ -50,6 +84,35 @@ class Instance:
     users: tuple[UserPaths, ...]
     symbols: Array
     seed: int
+    psk_offset_deg: float = 0.0
+    first_subcarrier: float = 0.0
+    speed_of_light: float = SPEED_OF_LIGHT
+    rail_start_wavelengths: float | None = None
+    channel_matrices: Array | None = None
+    origin: Origin = field(default_factory=Origin)
+
+    @property
+    def user_qos_db(self) -> Array:
+        """Each user's Γ_k: (n_users,)."""
+        return np.array([self.qos_db if u.qos_db is None else u.qos_db for u in self.users])
+
+    @property
+    def user_noise_dbm(self) -> Array:
+        """Each user's σ²_k: (n_users,)."""
+        return np.array(
+            [self.noise_dbm if u.noise_dbm is None else u.noise_dbm for u in self.users]
+        )
+
+    @property
+    def is_pinned(self) -> bool:
+        """Whether the first antenna must stand at 0, as in the paper."""
+        return self.rail_start_wavelengths is None
+
+    @property
+    def rail(self) -> tuple[float, float]:
+        """The two ends of the rail, in wavelengths."""
+        start = self.rail_start_wavelengths or 0.0
+        return start, start + self.aperture_wavelengths
 
     @property
     def n_users(self) -> int:
@@ -93,9 +156,26 @@ class Instance:
         Values are hashed to 12 digits, so that one seed gives one fingerprint on machines whose
         `exp` differs in the last bit.
         """
-        scalars = [f.name for f in fields(self) if f.name not in ("users", "symbols", "seed")]
-        groups = [[getattr(self, name) for name in scalars]]
+        text, symbols = self._text(".11e"), self.symbols.astype("<i4").tobytes()
+        return hashlib.sha256(text.encode() + symbols).hexdigest()
+
+    def _text(self, digits: str) -> str:
+        """What is left at its default adds nothing, so that stored fingerprints stay valid."""
+        apart = ("users", "symbols", "seed", "channel_matrices", "origin", *_CONVENTIONS)
+        groups = [[getattr(self, f.name) for f in fields(self) if f.name not in apart]]
         for user in self.users:
             groups += map(list, (user.gains.real, user.gains.imag, user.delays_s, user.angles_deg))
-        text = ";".join(",".join(f"{value + 0.0:.11e}" for value in group) for group in groups)
-        return hashlib.sha256(text.encode() + self.symbols.astype("<i4").tobytes()).hexdigest()
+        extras: dict[str, Any] = {
+            f.name: [getattr(self, f.name)]
+            for f in fields(self)
+            if f.name in _CONVENTIONS and getattr(self, f.name) != f.default
+        }
+        if (self.user_qos_db != self.qos_db).any() or (self.user_noise_dbm != self.noise_dbm).any():
+            extras["users"] = [*self.user_qos_db, *self.user_noise_dbm]
+        if (matrices := self.channel_matrices) is not None:
+            extras["H"] = [*matrices.real.ravel(), *matrices.imag.ravel()]
+        labelled = [("", group) for group in groups] + list(extras.items())
+        return ";".join(
+            label + ",".join(format(value + 0.0, digits) for value in group)
+            for label, group in labelled
+        )

@@ -68,8 +68,9 @@ class Scaled:
     @cached_property
     def channel(self) -> Array:
         """(subcarriers, users, n_tx), scaled so that user k must receive hᴴx at least 1 deep."""
-        gains, slopes = scaled_paths(self.instance)
-        return self._sum_paths(gains, slopes)
+        if (matrices := self.instance.channel_matrices) is not None:
+            return matrices.conj().transpose(2, 0, 1) * _user_scales(self.instance)[:, None]
+        return self._sum_paths(*scaled_paths(self.instance))
 
     @cached_property
     def rows(self) -> Array:
@@ -119,7 +120,8 @@ class Scaled:
     @property
     def _to_physical(self) -> Array:
         instance = self.instance
-        rotation = np.exp(2j * np.pi * instance.symbols[0].ravel() / instance.psk_order)
+        phases = 2 * np.pi * instance.symbols[0].ravel() / instance.psk_order
+        rotation = np.exp(1j * (phases + np.deg2rad(instance.psk_offset_deg)))
         return np.sqrt(instance.max_power_w / instance.n_elements) * rotation
 
     @cached_property
@@ -158,17 +160,29 @@ def _receive_weights(instance: Instance) -> Array:
 @lru_cache(maxsize=4)
 def scaled_paths(instance: Instance) -> tuple[Array, Array]:
     """Path gains (users, subcarriers, paths) over σ√Γ, and j2π·sin φ (users, paths)."""
-    required_w = 10 ** ((instance.noise_dbm - 30 + instance.qos_db) / 10)
-    scale = np.sqrt(instance.max_power_w / instance.n_elements / required_w)
-    frequencies = np.arange(instance.n_subcarriers) * instance.bandwidth_hz / instance.n_subcarriers
+    scales = _user_scales(instance)
+    numbers = instance.first_subcarrier + np.arange(instance.n_subcarriers)
+    frequencies = numbers * instance.bandwidth_hz / instance.n_subcarriers
     most = max(user.gains.size for user in instance.users)
     gains = np.zeros((instance.n_users, instance.n_subcarriers, most), complex)
     slopes = np.zeros((instance.n_users, most), complex)
     for k, user in enumerate(instance.users):
         delays = np.exp(-2j * np.pi * np.outer(frequencies, user.delays_s))
-        gains[k, :, : user.gains.size] = scale * user.gains * delays
+        gains[k, :, : user.gains.size] = scales[k] * user.gains * delays
         slopes[k, : user.gains.size] = _phase_slope(user.angles_deg)
     return gains, slopes
+
+
+def strongest_entries(instance: Instance) -> Array:
+    """For each user, the most that an entry of the scaled channel can be at any positions."""
+    if instance.channel_matrices is not None:
+        return np.abs(instance.channel_matrices).max(axis=(1, 2)) * _user_scales(instance)
+    return np.abs(scaled_paths(instance)[0][:, 0]).sum(axis=1)
+
+
+def _user_scales(instance: Instance) -> Array:
+    required_w = 10 ** ((instance.user_noise_dbm - 30 + instance.user_qos_db) / 10)
+    return np.sqrt(instance.max_power_w / instance.n_elements / required_w)
 
 
 def real_form(matrix: Array) -> Array:

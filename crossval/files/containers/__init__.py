@@ -1,0 +1,1 @@
+"""The variables of .npz, MATLAB and Octave files, whatever their types."""

@@ -1,0 +1,48 @@
+"""What a reader has to tell the user about how it took a file."""
+
+import warnings
+from dataclasses import dataclass, field
+
+from solvers.problem import Instance
+
+
+class InputWarning(UserWarning):
+    """A file was read as it stands, but probably does not say what its author meant."""
+
+
+@dataclass
+class Remarks:
+    """`notes` go with a verdict. `warnings` do too, and are also raised at once."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        warnings.warn(text, InputWarning, stacklevel=2)
+
+
+def sources(instance: Instance) -> dict[str, str]:
+    """`paths_from` and `symbols_from`, each `file`, `seed` or `file and seed`."""
+    drawn = len(instance.origin.drawn_users)
+    return {
+        "paths_from": "seed" if drawn == instance.n_users else "file and seed" if drawn else "file",
+        "symbols_from": "seed" if instance.origin.drawn_symbols else "file",
+    }
+
+
+def describe_sources(instance: Instance, seed: str | None = None) -> str:
+    """One sentence on what the scenario gave and what was drawn."""
+    drawn, given = f"were drawn from {seed or f'seed {instance.seed}'}", "came from the file"
+    paths, symbols = sources(instance).values()
+    channels = "The paths" if instance.channel_matrices is None else "The channel matrices H"
+    if paths == symbols:
+        return f"{channels} and the symbols {drawn if paths == 'seed' else given}."
+    origin = drawn if paths == "seed" else given
+    if paths == "file and seed":
+        numbers = ", ".join(str(user + 1) for user in instance.origin.drawn_users)
+        origin = f"of user {numbers} (counting from 1) {drawn}, and the others {given}"
+    return f"{channels} {origin}; the symbols {drawn if symbols == 'seed' else given}."

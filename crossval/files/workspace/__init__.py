@@ -1,0 +1,5 @@
+"""A scenario held in the variables of a MATLAB, Octave or NumPy file, perhaps among others."""
+
+from crossval.files.workspace.reader import read_workspace
+
+__all__ = ["read_workspace"]

@@ -1,0 +1,15 @@
+"""A design together with how it was read, so that a hint can name the flag to change."""
+
+from dataclasses import dataclass
+
+from crossval.referee.axes import STANDARD, Order
+from solvers.problem import Design
+
+
+@dataclass(frozen=True, eq=False)
+class ReadDesign(Design):
+    """`order` is that of the stored axes. `from_metres` says that the positions were converted."""
+
+    order: Order = STANDARD
+    from_metres: bool = False
+    notes: tuple[str, ...] = ()

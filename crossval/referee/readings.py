@@ -1,0 +1,191 @@
+"""Other ways to read the same numbers, each with the words and the key or flag that ask for it.
+
+Every function returns the reading in force first, with no words.
+"""
+
+import itertools
+from dataclasses import replace
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from crossval.referee import definitions
+from crossval.referee.axes import ORDERS, arranged, order_name
+from crossval.referee.read_design import ReadDesign
+from solvers.problem import SPEED_OF_LIGHT, Array, Instance
+
+Value = TypeVar("Value")
+
+
+class Reading(NamedTuple, Generic[Value]):
+    changes: tuple[str, ...]
+    value: Value
+
+
+class Placed(NamedTuple):
+    """`antennas` is the order in which the rows of x go with `positions`."""
+
+    positions: Array
+    antennas: Array
+    rail_start: float | None
+
+
+def placements(instance: Instance, design: ReadDesign, tolerance: float) -> list[Reading[Placed]]:
+    """Only those that meet the position limits."""
+    found = []
+    for unit, positions in _units(instance, design):
+        antennas, changes = np.argsort(positions, kind="stable"), unit
+        if (np.diff(positions) < 0).any():
+            changes += ("the antennas were listed in ascending order, in x too",)
+        for origin, (shift, start) in _origins(instance, positions[antennas], tolerance):
+            placed = Placed(positions[antennas] - shift, antennas, start)
+            if _fits(instance, placed.positions, start, tolerance):
+                found.append(Reading(changes + origin, placed))
+    return found
+
+
+def waveforms(design: ReadDesign) -> list[Reading[Array]]:
+    """The same numbers in the same sequence, assigned to the axes in any order, or conjugated."""
+    x, found = design.x, []
+    seen: set[tuple[int, ...]] = set()
+    for order in (design.order, *ORDERS):
+        if (long_axes := tuple(axis for axis in order if x.shape[axis] > 1)) not in seen:
+            name = order_name(order)
+            text = f"the axes of x were swapped, to be read as {name} (--axes {name})"
+            stored = x.transpose(design.order)
+            found.append(Reading((text,) * bool(seen), arranged(stored, x.shape, order)))
+            seen.add(long_axes)
+    text = "x were conjugated (x = conj(x); in MATLAB, ' conjugates and .' does not)"
+    return found + [Reading((*changes, text), values.conj()) for changes, values in found]
+
+
+def targets(instance: Instance) -> list[Reading[float]]:
+    angle = instance.target_deg
+    text = f"the target's angle had the other sign (sensing.target_deg = {-angle:g})"
+    return [Reading((), angle), *[Reading((text,), -angle)] * bool(angle)]
+
+
+def channels(instance: Instance) -> list[Reading[Instance]]:
+    if instance.channel_matrices is not None:
+        return _matrices(instance, instance.channel_matrices)
+    found = []
+    for (signs, signed), (numbering, first) in itertools.product(
+        _path_signs(instance), _first_subcarriers(instance)
+    ):
+        found.append(Reading(signs + numbering, replace(signed, first_subcarrier=first)))
+    return found
+
+
+def labellings(instance: Instance) -> list[Reading[Array]]:
+    """Other maps from a file's symbols to the resource elements and the points."""
+    order, indices, origin = instance.psk_order, instance.symbols, instance.origin
+    found = [Reading((), indices)]
+    if origin.drawn_symbols:
+        return found
+    if min(indices.shape[1:]) > 1:
+        count, subcarriers, symbols = indices.shape
+        text = (
+            "each user's symbols ran over OFDM symbols first (symbols = "
+            f"permute(reshape(symbols, {count}, {symbols}, {subcarriers}), [1 3 2]))"
+        )
+        found.append(Reading((text,), indices.swapaxes(1, 2).reshape(indices.shape)))
+    if order > 2 and not order & (order - 1) and not origin.symbols_as_points:
+        steps = np.arange(order)
+        text = "the symbols were Gray-coded (save the complex points as symbols)"
+        found.append(Reading((text,), np.argsort(steps ^ (steps >> 1))[indices]))
+    return found
+
+
+def _units(instance: Instance, design: ReadDesign) -> list[Reading[Array]]:
+    found = [Reading((), design.positions)]
+    metres, flag = (
+        design.positions,
+        ("the positions were read as metres (--positions-unit metres)",),
+    )
+    if design.from_metres:
+        metres = design.positions * definitions.wavelength_m(instance)
+        found.append(Reading(("the positions were in wavelengths (no --positions-unit)",), metres))
+    else:
+        found.append(Reading(flag, metres / definitions.wavelength_m(instance)))
+    for speed, name in ((3e8, "3e8"), (SPEED_OF_LIGHT, "299792458")):
+        if speed != instance.speed_of_light:
+            text = f"the speed of light were {name} m/s (conventions.speed_of_light = {name})"
+            changes = (*(() if design.from_metres else flag), text)
+            found.append(Reading(changes, metres * instance.carrier_hz / speed))
+    return found
+
+
+def _origins(
+    instance: Instance, positions: Array, tolerance: float
+) -> list[Reading[tuple[float, float | None]]]:
+    """What to subtract from the positions, and where the rail starts."""
+    own, first = instance.rail_start_wavelengths, float(positions[0])
+    found: list[Reading[tuple[float, float | None]]] = [Reading((), (0.0, own))]
+    if abs(first) > tolerance:
+        text = "the positions were measured from the first antenna (subtract its position)"
+        found.append(Reading((text,), (first, own)))
+    if _fits(instance, positions, own, tolerance):
+        return found
+    for start, where in (
+        (-instance.aperture_wavelengths / 2, "were centred on zero"),
+        (0.0, "pinned no antenna"),
+        (round(first, 7), "began at the first antenna"),
+    ):
+        if abs(start) <= 1e4 and _fits(instance, positions, start, tolerance):
+            text = f"the rail {where} (array.rail_start_wavelengths = {start:.12g})"
+            return [*found, Reading((text,), (0.0, start))]
+    return found
+
+
+def _fits(instance: Instance, positions: Array, start: float | None, tolerance: float) -> bool:
+    rail = replace(instance, rail_start_wavelengths=start)
+    return bool(definitions.position_slack(rail, positions).min() >= -tolerance)
+
+
+def _first_subcarriers(instance: Instance) -> list[Reading[float]]:
+    count, own = instance.n_subcarriers, instance.first_subcarrier
+    usual = dict.fromkeys((0, 1, -(count // 2), -count / 2, 1 - count / 2, (1 - count) / 2))
+    return [Reading((), own)] + [
+        Reading(
+            (f"the subcarriers counted from {first:g} (conventions.first_subcarrier = {first:g})",),
+            first,
+        )
+        for first in usual
+        if first != own
+    ]
+
+
+def _path_signs(instance: Instance) -> list[Reading[Instance]]:
+    origin, found = instance.origin, []
+    listed = [k for k in range(instance.n_users) if k not in origin.drawn_users]
+    mirror_text = (
+        "the paths' angles had the other sign (conventions.mirror_path_angles = "
+        f"{str(not origin.mirrored).lower()})"
+    )
+    ray_text = (
+        "the paths followed the paper's y = h'*x (conventions.ray_tracer_paths = false, and no "
+        "ray-tracer option on a path table)"
+        if origin.ray_tracer
+        else "the paths followed a ray tracer's y = h.'*x (conventions.ray_tracer_paths = true)"
+    )
+    radian_text = "the paths' angles were in radians (multiply them by 180/pi)"
+    small = all(np.abs(instance.users[k].angles_deg).max() <= 2 * np.pi for k in listed)
+    either = (False, True) if listed else (False,)
+    for mirror, ray, radians in itertools.product(either, either, either[: 1 + small]):
+        users = list(instance.users)
+        for k in listed:
+            angles = np.rad2deg(users[k].angles_deg) if radians else users[k].angles_deg
+            users[k] = replace(users[k], angles_deg=angles).with_signs(mirror, ray)
+        changes = (mirror_text,) * mirror + (ray_text,) * ray + (radian_text,) * radians
+        found.append(Reading(changes, replace(instance, users=tuple(users))))
+    return found
+
+
+def _matrices(instance: Instance, matrices: Array) -> list[Reading[Instance]]:
+    forms = [Reading((), matrices)]
+    if instance.n_users == instance.n_tx > 1:
+        text = "H had one column a user (H = permute(H, [2 1 3]))"
+        forms.append(Reading((text,), matrices.swapaxes(0, 1)))
+    text = "each user received the conjugate of H times x (H = conj(H))"
+    forms += [Reading((*changes, text), values.conj()) for changes, values in forms]
+    return [Reading(changes, replace(instance, channel_matrices=h)) for changes, h in forms]
