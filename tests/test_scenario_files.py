@@ -119,6 +119,7 @@ def test_path_tables_as_spreadsheets_save_them(tmp_path, text):
         (TABLE.replace("delay_s", "tau"), "expected user"),
         (TABLE.replace(",", ";").replace("52.2", "52,2"), "mixes decimal marks"),
         (TABLE[:-8], "line 5"),
+        (TABLE.replace("\n1,", "\n#REF!,", 1), "line 2: user is #REF!"),
     ],
 )
 def test_a_bad_path_table_names_the_cause(tmp_path, text, cause):

@@ -17,6 +17,7 @@ _UNSIGNED = r"(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_UNSIGNED}")
 _COMPLEX = re.compile(rf"\(?([+-]?{_UNSIGNED} *[+-] *|[+-]?){_UNSIGNED}[ij]\)?")
 _PADDING = re.compile(r"|n/?a|\(?nan( *[+-] *(nan|0)[ij])?\)?", re.IGNORECASE)
+_SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")  # not a comment, though it starts like one
 
 
 class PathTableEntry(Section):
@@ -45,8 +46,8 @@ def read_path_table(path: Path, remarks: Remarks) -> list[dict[str, Any]]:
             if not _PADDING.fullmatch(row["user"]):
                 users.setdefault(_user_name(row["user"]), [])
             continue
-        if not row["user"]:
-            raise InputError(f"{where}: user is empty")
+        if _PADDING.fullmatch(row["user"]) or _SHEET_ERROR.fullmatch(row["user"]):
+            raise InputError(f"{where}: user is {row['user'] or 'empty'}")
         values = {name: _number(row[name], name, where, marks) for name in columns.names}
         users.setdefault(_user_name(row["user"]), []).append(columns.entry(values))
     if not users:
@@ -81,7 +82,7 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
                 body = [
                     (n, c)
                     for n, c in rows[index + 1 :]
-                    if not c[0].startswith("#") and _names(c) != header
+                    if (c[0][:1] != "#" or _SHEET_ERROR.fullmatch(c[0])) and _names(c) != header
                 ]
                 return header, body
     raise InputError(f"{path}: no header row found; expected the columns {EXPECTED}")
