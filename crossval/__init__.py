@@ -1,45 +1,58 @@
 """Cross-validation of movable-antenna MIMO-OFDM ISAC designs.
 
-The names below, and the pytest helpers in `crossval.testing`, are the whole public API.
+The names below, and the pytest helpers in `crossval.testing`, are the whole public API. Each is
+loaded on first use, so that commands and child processes start quickly.
 """
 
-from crossval import shadowing  # noqa: F401
+import importlib
+import sys
+from typing import TYPE_CHECKING, Any
 
-# isort: split
-from crossval.bounding import Bound, CertificateCheck, bound, check_certificate
-from crossval.comparing import rebuild_report, reproduce, run, run_study
-from crossval.files.design import load_design, save_design
-from crossval.files.remarks import InputWarning
-from crossval.files.scenario import export_scenario, load_scenario
-from crossval.paper.link import expected_ser, simulate_ser
-from crossval.paper.radar import Detection, Target, matched_filter, radar_echo, simulate_detection
-from crossval.paper.rates import Rate
-from crossval.paper.theory import (
-    RankAnalysis,
-    analyse_rank,
-    compensate_phase,
-    compensation_mismatch,
-    compress_to_rank_one,
-    decompose_ambiguity,
-    factor_ambiguity,
-    optimal_slack,
-    rank_one_optimum,
-)
-from crossval.referee.definitions import ambiguity, steering
-from crossval.referee.verdict import Verdict, Verification
-from crossval.solving import Result, solve
-from crossval.study.baseline import check_baseline, record_baseline
-from crossval.study.gate import Gate
-from crossval.study.results import Results
-from crossval.toolkit import (
-    check_gradient,
-    ci_constraints,
-    dinkelbach_subproblem,
-    islr_gradient,
-    restore_feasibility,
-)
-from crossval.verification import verify
-from solvers.problem import Design, InputError, Instance, Problem, Status
+from crossval.running.shadowing import refuse_shadowing
+
+if sys.argv[:1] != ["-m"]:  # `python -m crossval` reports it with the right exit code
+    refuse_shadowing()
+
+if TYPE_CHECKING:
+    from crossval.bounding import Bound, CertificateCheck, bound, check_certificate
+    from crossval.comparing import rebuild_report, reproduce, run, run_study
+    from crossval.files.design import load_design, save_design
+    from crossval.files.scenario import export_scenario, load_scenario
+    from crossval.gate.baseline import check_baseline, record_baseline
+    from crossval.gate.comparison import Gate
+    from crossval.paper.link import expected_ser, simulate_ser
+    from crossval.paper.radar import (
+        Detection,
+        Target,
+        matched_filter,
+        radar_echo,
+        simulate_detection,
+    )
+    from crossval.paper.rates import Rate
+    from crossval.paper.theory import (
+        RankAnalysis,
+        analyse_rank,
+        compensate_phase,
+        compensation_mismatch,
+        compress_to_rank_one,
+        decompose_ambiguity,
+        factor_ambiguity,
+        optimal_slack,
+        rank_one_optimum,
+    )
+    from crossval.referee.definitions import ambiguity, steering
+    from crossval.referee.verdict import Verdict, Verification
+    from crossval.solving import Result, solve
+    from crossval.study.results import Results
+    from crossval.toolkit import (
+        check_gradient,
+        ci_constraints,
+        dinkelbach_subproblem,
+        islr_gradient,
+        restore_feasibility,
+    )
+    from crossval.verification import verify
+    from solvers.problem import Design, InputError, InputWarning, Instance, Problem, Status
 
 __all__ = [
     "Bound",
@@ -94,3 +107,58 @@ __all__ = [
     "steering",
     "verify",
 ]
+
+_HOMES = {
+    "crossval.bounding": ("Bound", "CertificateCheck", "bound", "check_certificate"),
+    "crossval.comparing": ("rebuild_report", "reproduce", "run", "run_study"),
+    "crossval.files.design": ("load_design", "save_design"),
+    "crossval.files.scenario": ("export_scenario", "load_scenario"),
+    "crossval.paper.link": ("expected_ser", "simulate_ser"),
+    "crossval.paper.radar": (
+        "Detection",
+        "Target",
+        "matched_filter",
+        "radar_echo",
+        "simulate_detection",
+    ),
+    "crossval.paper.rates": ("Rate",),
+    "crossval.paper.theory": (
+        "RankAnalysis",
+        "analyse_rank",
+        "compensate_phase",
+        "compensation_mismatch",
+        "compress_to_rank_one",
+        "decompose_ambiguity",
+        "factor_ambiguity",
+        "optimal_slack",
+        "rank_one_optimum",
+    ),
+    "crossval.referee.definitions": ("ambiguity", "steering"),
+    "crossval.referee.verdict": ("Verdict", "Verification"),
+    "crossval.solving": ("Result", "solve"),
+    "crossval.gate.baseline": ("check_baseline", "record_baseline"),
+    "crossval.gate.comparison": ("Gate",),
+    "crossval.study.results": ("Results",),
+    "crossval.toolkit": (
+        "check_gradient",
+        "ci_constraints",
+        "dinkelbach_subproblem",
+        "islr_gradient",
+        "restore_feasibility",
+    ),
+    "crossval.verification": ("verify",),
+    "solvers.problem": ("Design", "InputError", "InputWarning", "Instance", "Problem", "Status"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            refuse_shadowing()
+            globals()[name] = getattr(importlib.import_module(module), name)
+            return globals()[name]
+    raise AttributeError(f"module 'crossval' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.certificate import load_certificate, save_certificate
 from crossval.files.scenario import ScenarioSource, load_scenario
-from crossval.machine import usable_cores
 from crossval.referee.assessment import as_problem, assess
+from crossval.referee.rounding import floor_db
 from crossval.referee.verdict import checked_bound
-from crossval.rounding import floor_db
+from crossval.running.machine import usable_cores
 from solvers.certificate.record import Certificate, CertificateError
 from solvers.eigen import eigenvalue_bound, radar_model
 from solvers.problem import Array, Design, InputError, Instance, Problem, Status, Task
@@ -25,8 +26,6 @@ from solvers.registry import load_built_in, run_built_in
 if TYPE_CHECKING:
     from solvers.certificate.prover import Prover
 
-DEFAULT_GAP_DB = 0.25
-DEFAULT_TIME_LIMIT_S = 300.0
 Report = Callable[[str], None]
 
 
@@ -77,7 +76,7 @@ def bound(
     *,
     problem: Problem | str = Problem.ISAC,
     gap_db: float = DEFAULT_GAP_DB,
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: float = PROOF_TIME_LIMIT_S,
     progress: Report | None = None,
 ) -> Bound:
     """Prove a bound within `gap_db` of the best design at these positions.

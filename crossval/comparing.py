@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from crossval.bounding import prove
+from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.paper.experiments import experiment_cells, load_settings
-from crossval.progress import status_line
-from crossval.study.cell import DEFAULT_TIME_LIMIT_S, Cell
+from crossval.running.progress import status_line
+from crossval.study.cell import Cell
 from crossval.study.pipeline import Execution, executed
 from crossval.study.results import Results, manifest_of
 from crossval.study.spec import default_problem, load_study, refuse_repeats, refuse_several_arrays
@@ -20,8 +21,6 @@ from crossval.study.store import Store
 from solvers.problem import Instance, Problem, Task
 from solvers.problem.arrays import ArraySource, array_name
 
-DEFAULT_FOLDER = "crossval-out"
-RUN_ARRAYS = ("dense", "random", "sparse", "movable")
 # (gap in dB, seconds) for each array's certificate, without and with `certify`.
 _PROOF_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
 
@@ -33,7 +32,7 @@ def run(
     positions: Sequence[ArraySource] = RUN_ARRAYS,
     extra_solvers: Sequence[str] = (),
     certify: bool = False,
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: float = SOLVER_TIME_LIMIT_S,
     jobs: int | None = None,
     progress: bool = False,
 ) -> Results:

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.files.design import load_design
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, checked_design
-from crossval.study.cell import DEFAULT_TIME_LIMIT_S, Cell
+from crossval.study.cell import Cell
 from crossval.study.pipeline import Execution, plan, run_jobs
 from solvers.options import LocalOptions
 from solvers.problem import Design, InputError, Problem, Status
@@ -46,7 +47,7 @@ def solve(
     seed: int | None = None,
     options: Mapping[str, Any] | None = None,
     start: Design | str | Path | None = None,
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: float = SOLVER_TIME_LIMIT_S,
 ) -> Result:
     """Run a built-in solver or a plug-in in a child process, and referee its answer.
 

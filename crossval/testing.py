@@ -4,12 +4,17 @@ from pathlib import Path
 
 import pytest
 
-from crossval.files.scenario import ScenarioSource, load_scenario
-from crossval.referee.verdict import Verdict, Verification
-from crossval.study.baseline import check_baseline
-from crossval.study.gate import Gate
-from crossval.verification import verify
-from solvers.problem import Design, Instance
+from crossval import (
+    Design,
+    Gate,
+    Instance,
+    Verdict,
+    Verification,
+    check_baseline,
+    load_scenario,
+    verify,
+)
+from crossval.files.scenario import ScenarioSource
 
 __all__ = ["assert_feasible", "assert_near_optimal", "assert_no_regression", "standard_instance"]
 

@@ -4,13 +4,15 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from crossval.bounding import DEFAULT_GAP_DB, DEFAULT_TIME_LIMIT_S, Report, check_budget, prove
+from crossval.bounding import Report, check_budget, prove
+from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.design import load_design
 from crossval.files.remarks import describe_sources, sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, assess, checked_design
 from crossval.referee.failures import ci_failures, describe_violations
 from crossval.referee.read_design import ReadDesign
+from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.slips import hints
 from crossval.referee.verdict import (
     Verdict,
@@ -18,7 +20,6 @@ from crossval.referee.verdict import (
     checked_bound,
     decide,
 )
-from crossval.rounding import ceiling_db, floor_db
 from solvers.eigen import eigenvalue_bound_db
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem, Task
 from solvers.registry import run_built_in
@@ -34,7 +35,7 @@ def verify(
     problem: Problem | str = Problem.ISAC,
     certify: bool = False,
     gap_db: float = DEFAULT_GAP_DB,
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
+    time_limit_s: float = PROOF_TIME_LIMIT_S,
     search_positions: bool = True,
     certificate_path: str | Path | None = None,
     progress: Report | None = None,

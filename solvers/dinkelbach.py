@@ -4,18 +4,21 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from solvers.conic import solve_conic
+from solvers.conic import failure, solve_conic
 from solvers.options import DinkelbachOptions
 from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
-from solvers.problem.islr import correlations, decibels, islr
+from solvers.problem.islr import correlations, islr
 from solvers.problem.scaled import Scaled, real_form
+from solvers.problem.units import decibels
 from solvers.starts import local_start
 
 _SCS_ITERATIONS = 400  # a step need not be exact: it is projected and then tested on the true ISLR
 _STEP_LENGTHS = (2.0, 1.0, 0.5, 0.25, 0.1, 0.02)
+_ROUGHLY_FEASIBLE = 0.1
+_MOST_USELESS = 5
 
 
 def solve(task: Task, options: DinkelbachOptions, clock: Clock) -> Solution:
@@ -28,18 +31,33 @@ def solve(task: Task, options: DinkelbachOptions, clock: Clock) -> Solution:
     if x is None:
         return answer(model, None, Status.NO_FEASIBLE_DESIGN)
     ratio = islr(model, x).value
-    history, damping, slow, status = [decibels(ratio)], 0.1, 0, Status.ITERATION_LIMIT
+    history, damping, status = [decibels(ratio)], 0.1, Status.ITERATION_LIMIT
+    slow = useless = 0
     for _ in range(options.max_steps):
         proposal = fixed_ratio_step(model, x, ratio, damping, options.backend, clock)
         length, x = (0.0, x) if proposal is None else _best_along(model, x, proposal)
         damping = max(damping / 3, 1e-4) if length >= 1 else 3 * damping
         ratio = islr(model, x).value
         history.append(decibels(ratio))
-        slow = slow + 1 if history[-2] - history[-1] <= options.tolerance_db else 0
+        # Standing still shows convergence only if the cone program was really solved.
+        if length or (proposal is not None and model.violation(proposal) < _ROUGHLY_FEASIBLE):
+            slow, useless = slow + 1 if history[-2] - history[-1] <= options.tolerance_db else 0, 0
+        else:
+            useless += 1
         if slow == 3 or clock.expired:
             status = Status.SOLVED if slow == 3 else Status.TIME_LIMIT
             break
-    return answer(model, x, status, iterations=len(history) - 1, history={"islr_db": history})
+        if useless in (_MOST_USELESS, options.max_steps):
+            message = f"{options.backend} gave no usable point for {useless} steps in a row."
+            return Solution(Status.FAILED, message=message, iterations=len(history) - 1)
+    return answer(
+        model,
+        x,
+        status,
+        message="" if history[-1] < history[0] else "No step improved on the starting point.",
+        iterations=len(history) - 1,
+        history={"islr_db": history},
+    )
 
 
 def fixed_ratio_step(
@@ -78,7 +96,7 @@ def fixed_ratio_step(
             rows, thresholds = _unit_rows(model)
             constraints.append(rows @ moved >= thresholds)
         problem = cp.Problem(cp.Minimize(count * objective), constraints)
-    if not solve_conic(problem, backend, 1e-6, clock, _SCS_ITERATIONS):
+    if solve_conic(problem, backend, 1e-6, clock, _SCS_ITERATIONS) is Status.FAILED:
         return None
     return x + np.array(step.value).view(complex).reshape(x.shape)
 
@@ -109,10 +127,10 @@ def _solve_comm_only(model: Scaled, backend: str, clock: Clock) -> Solution:
                 cp.norm(cp.multiply(root_weight, x)) <= 1,
             ],
         )
-    if not solve_conic(problem, backend, 1e-8, clock):
-        return Solution(Status.NO_FEASIBLE_DESIGN, message=f"The SOCP ended as {problem.status}.")
+    status = solve_conic(problem, backend, 1e-8, clock)
+    if status is Status.FAILED:
+        return failure(problem, backend)
     found = np.array(x.value).view(complex).reshape(count, size)
-    status = Status.TIME_LIMIT if clock.expired else Status.SOLVED
     return answer(model, found / np.sqrt(max(model.power(found), 1e-300)), status)
 
 

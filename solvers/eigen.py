@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh
 from scipy.optimize import brentq
 
-from solvers.problem import FEASIBILITY_TOLERANCE, Array, Instance
+from solvers.problem import FEASIBILITY_TOLERANCE, Array, Instance, decibels
 from solvers.problem.classes import radar_class
 from solvers.problem.scaled import Scaled
 
@@ -99,8 +99,7 @@ def eigenvalue_bound(model: Scaled) -> tuple[float, float]:
 
 def eigenvalue_bound_db(instance: Instance, positions: Array) -> float:
     """The same bound in dB; -inf where rounding leaves nothing to prove."""
-    ratio = eigenvalue_bound(radar_model(instance, positions))[0]
-    return float(10 * np.log10(ratio)) if ratio > 0 else -np.inf
+    return decibels(eigenvalue_bound(radar_model(instance, positions))[0])
 
 
 def _tolerant_pencil(model: Scaled, multiplier: float) -> Array:

@@ -18,6 +18,8 @@ _STATUS = {
     "Solve_Succeeded": Status.SOLVED,
     "Solved_To_Acceptable_Level": Status.SOLVED,
     "Maximum_WallTime_Exceeded": Status.TIME_LIMIT,
+    "Maximum_CpuTime_Exceeded": Status.TIME_LIMIT,
+    "Maximum_Iterations_Exceeded": Status.ITERATION_LIMIT,
 }
 
 
@@ -44,12 +46,17 @@ def solve(task: Task, options: IpoptOptions, clock: Clock) -> Solution:
     found = np.array(solver(x0=guess, lbg=lower, ubg=upper)["x"]).ravel()
     x = found[: 2 * start.size].view(complex).reshape(start.shape)
     stats = solver.stats()
-    status = _STATUS.get(stats["return_status"], Status.ITERATION_LIMIT)
+    status = _STATUS.get(stats["return_status"], Status.FAILED)
+    message = "" if status is Status.SOLVED else f"IPOPT ended as {stats['return_status']}."
+    if status is Status.FAILED:
+        if stats["return_status"] == "Infeasible_Problem_Detected" and restored is None:
+            return answer(model, None, Status.NO_FEASIBLE_DESIGN)
+        return Solution(status, message=message, iterations=stats["iter_count"])
     return answer(
         model,
         restore(model, x),
         status,
-        message="" if status is Status.SOLVED else f"IPOPT ended as {stats['return_status']}.",
+        message=message,
         iterations=stats["iter_count"],
         violation_before_restoring=model.violation(x),
     )

@@ -13,8 +13,8 @@ from solvers.problem.arrays import named_array, project_positions
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
-from solvers.problem.islr import decibels
 from solvers.problem.scaled import Scaled
+from solvers.problem.units import decibels
 from solvers.starts import local_start
 
 _MAX_BACKTRACKS = 60
@@ -40,6 +40,9 @@ def _run(task: Task, positions: Array, options: PddOptions, clock: Clock) -> Sol
     for _ in range(options.max_outer):
         previous = point.objective
         point = blocks.alternate(lagrangian.at(point.model, point.x), clock)
+        if not blocks.has_stepped:
+            message = "No step from the starting point passed the line search."
+            return Solution(Status.FAILED, message=message)
         history[measure].append(
             -point.objective if task.problem is Problem.COMM else decibels(point.objective)
         )
@@ -93,6 +96,7 @@ class _Blocks:
     def __init__(self, lagrangian: Lagrangian, options: PddOptions, movable: bool) -> None:
         self._lagrangian, self._options, self._movable = lagrangian, options, movable
         self._waveform_curvature = self._position_curvature = 1.0
+        self.has_stepped = False
 
     def alternate(self, point: Point, clock: Clock) -> Point:
         stalled = 0
@@ -150,6 +154,7 @@ class _Blocks:
             bound = point.value + slope + curvature / 2 * squared_length
             rounding = 1e-14 * abs(point.value)
             if moved.value <= bound + rounding and moved.mainlobe >= self._options.mainlobe_floor:
+                self.has_stepped = True
                 return moved, curvature
             curvature *= 2
         return point, guess

@@ -3,14 +3,15 @@
 import cvxpy as cp
 import numpy as np
 
-from solvers.conic import solve_conic
+from solvers.conic import failure, solve_conic
 from solvers.eigen import illumination_form, radar_model
 from solvers.options import SdrOptions
 from solvers.problem import Array, Solution, Status, Task
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
-from solvers.problem.islr import decibels, islr
+from solvers.problem.islr import islr
 from solvers.problem.scaled import Scaled, real_form
+from solvers.problem.units import decibels
 
 
 def solve(task: Task, options: SdrOptions, clock: Clock) -> Solution:
@@ -27,12 +28,13 @@ def solve(task: Task, options: SdrOptions, clock: Clock) -> Solution:
             cp.Minimize(form(model.sidelobe_gram)),
             [form(model.mainlobe_gram) == 1, form(illumination_form(model, model.floor)) >= 0],
         )
-    if not solve_conic(problem, options.backend, 1e-9, clock):
-        return Solution(Status.NO_FEASIBLE_DESIGN, message=f"The SDP ended as {problem.status}.")
+    status = solve_conic(problem, options.backend, 1e-9, clock)
+    if status is Status.FAILED:
+        return failure(problem, options.backend)
     x = restore(model, np.array([_recover_beam(np.asarray(lifted.value), model)]))
     if x is None:
         return Solution(Status.NO_FEASIBLE_DESIGN)
-    return Solution(Status.SOLVED, model.to_design(x), claimed_islr_db=decibels(problem.value))
+    return Solution(status, model.to_design(x), claimed_islr_db=decibels(problem.value))
 
 
 def _recover_beam(lifted: Array, model: Scaled) -> Array:

@@ -1,13 +1,18 @@
 """The fixed cases, their best known designs, and small scenarios for quick tests."""
 
 import json
+import time
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from crossval.files.scenario import load_scenario
 from crossval.study.cell import Cell, judge
+from crossval.study.pipeline import Execution, executed
+from crossval.study.results import Results
+from crossval.study.spec import load_study
 from solvers.problem import Design, Problem
 from solvers.problem.arrays import array_name, random_arrays
 from solvers.registry import run_built_in
@@ -71,6 +76,28 @@ def random_design(instance, seed=0):
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((*instance.shape, 2)).view(complex)[..., 0]
     return Design(x, random_arrays(instance, 1, rng)[0])
+
+
+def wait_until(condition, guard_s=900):
+    """The guard only turns a hang into a failure."""
+    deadline = time.monotonic() + guard_s
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def study_table(study, out, jobs=None):
+    """A study's results, without the cost of drawing its report."""
+    cells, about = load_study(study)
+    with executed(cells, out, about, Execution(jobs)):
+        return Results(out).table
 
 
 def write_study(folder, name="study.toml", **keys):

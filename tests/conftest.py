@@ -1,15 +1,29 @@
+import itertools
 import json
 import sys
+from types import SimpleNamespace
 
 import pytest
 from threadpoolctl import threadpool_limits
 
 from crossval.cli.main import main
+from solvers.problem import clock
+
+TICK_S = 0.005
 
 
 @pytest.fixture(autouse=True, scope="session")
 def _one_blas_thread():
     with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _time_limits_count_work():
+    """In this process each look at the clock is one tick, so no result depends on the machine."""
+    ticks = itertools.count()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: TICK_S * next(ticks)))
         yield
 
 

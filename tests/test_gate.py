@@ -6,7 +6,7 @@ import pytest
 from cases import ROOT, random_design, solved, write_study
 
 import crossval
-from crossval.study.gate import Outcome, compare
+from crossval.gate.comparison import Outcome, compare
 from crossval.testing import (  # noqa: F401
     assert_feasible,
     assert_near_optimal,

@@ -1,12 +1,19 @@
+import os
+import shlex
 import shutil
+import subprocess
 import sys
+import tempfile
+from pathlib import PureWindowsPath
 
-import psutil
 import pytest
-from cases import ROOT, solved, tiny, write_study
+from cases import ROOT, is_gone, solved, study_table, tiny, wait_until, write_study
 
 import crossval
 from crossval import InputError
+from crossval.running import worker
+from crossval.running.code import locate
+from crossval.running.command_line import split_command, with_files
 
 FAULTY = ROOT / "tests/data/plugins/faulty.py"
 EXAMPLES = ROOT / "examples"
@@ -20,13 +27,10 @@ def rows(tmp_path_factory):
         "rigs_the_instance absent"
     )
     solvers = [{"name": f"{FAULTY}:{name}", "label": name} for name in names.split()]
-    options = {"pid_file": str(folder / "pid")}
-    solvers += [
-        {"name": f"{FAULTY}:hangs", "label": "hangs", "time_limit_s": 1, "options": options},
-        "decomposition",
-    ]
-    table = crossval.run_study(write_study(folder, solvers=solvers), folder / "out").table
-    return table.set_index("solver").assign(pid=int((folder / "pid").read_text()))
+    solvers += [{"name": f"{FAULTY}:hangs", "label": "hangs", "time_limit_s": 1}, "decomposition"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PYTHONIOENCODING", "cp1252")  # what a pipe gets on Windows
+        return study_table(write_study(folder, solvers=solvers), folder / "out").set_index("solver")
 
 
 @pytest.mark.parametrize(
@@ -52,9 +56,106 @@ def test_a_plug_in_cannot_change_what_it_is_judged_on(rows):
     assert rows.loc["rigs_the_instance", "ci_violation"] == rows.loc["steered", "ci_violation"] > 1
 
 
-def test_a_time_out_kills_what_the_solver_started(rows):
-    pid = int(rows["pid"].iloc[0])
-    assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+def test_a_plug_in_may_print_greek(rows):
+    assert rows.loc["steered", "status"] == "solved"
+
+
+def test_a_time_out_kills_what_the_solver_started(tmp_path, monkeypatch):
+    receive, pid_file = worker._Child.receive, tmp_path / "pid"
+
+    def once_the_helper_runs(child, timeout_s):
+        wait_until(lambda: timeout_s > 1 or pid_file.exists())
+        return receive(child, timeout_s)
+
+    monkeypatch.setattr(worker._Child, "receive", once_the_helper_runs)
+    options = {"pid_file": str(pid_file)}
+    result = crossval.solve(tiny(), f"{FAULTY}:hangs", options=options, time_limit_s=0.01)
+    assert result.status == "timed_out"
+    wait_until(lambda: is_gone(int(pid_file.read_text())), 60)
+
+
+def test_ctrl_c_stops_a_study_and_stores_no_crash(tmp_path):
+    solver = {"name": f"{FAULTY}:presses_ctrl_c", "options": {"log": str(tmp_path / "log")}}
+    study = write_study(tmp_path, solvers=[solver])
+    own_terminal = {"start_new_session": True}
+    if os.name == "nt":
+        own_terminal = {"creationflags": subprocess.CREATE_NEW_CONSOLE}
+    ended = subprocess.run(
+        [sys.executable, "-m", "crossval", "study", study, "--out", tmp_path / "out"],
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        timeout=500,
+        check=False,
+        **own_terminal,
+    )
+    assert ended.returncode == 130, ended.stderr
+    assert (tmp_path / "log").read_text() == "started\n"
+    assert not list(tmp_path.glob("out/cells/*"))
+
+
+@pytest.fixture
+def awkward_temporary_folder(tmp_path, monkeypatch):
+    (folder := tmp_path / "O'Brien's temp").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+
+
+@pytest.mark.parametrize("windows", [False, True])
+def test_a_command_keeps_the_backslashes_of_paths(windows):
+    line = r"""C:\MATLAB\bin\matlab.exe -sd "D:\my work\.x" -batch "disp(\"a\")" ..\b"""
+    words = [r"C:\MATLAB\bin\matlab.exe", "-sd", r"D:\my work\.x", "-batch", 'disp("a")', r"..\b"]
+    assert split_command(line, windows) == words
+    words += ["\\\\server\\it's\\", '\\"']
+    assert split_command(shlex.join(words), windows) == words
+    assert split_command(r"a\ b", windows) == (["a\\", "b"] if windows else ["a b"])
+
+
+def test_a_path_is_quoted_for_the_language_that_reads_it():
+    files = dict.fromkeys(("instance", "design"), PureWindowsPath(r"C:\O'Brien\t.mat"))
+    assert with_files(["matlab", "f('{instance}')", "{design}"], files)[1:] == [
+        "f('C:/O''Brien/t.mat')",
+        "C:/O'Brien/t.mat",
+    ]
+
+
+def test_a_program_beside_the_study_and_a_path_in_python_quotes(tmp_path, awkward_temporary_folder):
+    save = "import numpy; numpy.savez({}, x=numpy.ones((4, 4, 2)))"
+    (tmp_path / "tool.py").write_text(
+        "import sys; print('λ'); " + save.format("sys.argv[2]"), "utf-8"
+    )
+    if os.name == "nt":
+        (tmp_path / "mine.bat").write_text(f'@"{sys.executable}" tool.py %*')
+    else:
+        (tmp_path / "mine").write_text(f'#!/bin/sh\nexec "{sys.executable}" tool.py "$@"')
+        (tmp_path / "mine").chmod(0o700)
+    solvers = ["command:mine", {"command": [sys.executable, "-c", save.format("'{design}'")]}]
+    table = study_table(write_study(tmp_path, solvers=solvers), tmp_path / "out")
+    assert list(table["status"]) == ["solved", "solved"], list(table["message"])
+    with pytest.raises(InputError, match="interpreter"):
+        locate("command:tool.py", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("private/helper.m", True),
+        ("+pack/+inner/private/f.m", True),
+        ("@Solver/step.m", True),
+        ("lib/util/f.m", True),
+        ("tree/deep/er/f.m", True),
+        ("fast.mexw64", True),
+        ("old/f.m", False),
+    ],
+)
+def test_an_edit_that_matlab_could_run_changes_the_key(tmp_path, name, counts):
+    (tmp_path / "mine.m").write_text(
+        "addpath(fullfile(here, 'lib', 'util'));\naddpath(genpath('tree'))\n% addpath old\n"
+    )
+    (path := tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+    solver, digests = f"command:{shlex.quote(sys.executable)} matlab -batch mine", set()
+    for content in ("1", "2"):
+        path.write_text(content)
+        digests.add(locate(solver, tmp_path).digest)
+    assert len(digests) == 1 + counts
 
 
 def test_the_python_example():
@@ -64,8 +165,8 @@ def test_the_python_example():
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="needs Octave")
-def test_the_octave_example(tmp_path):
-    row = crossval.run_study(EXAMPLES / "octave-study.toml", tmp_path).table.iloc[0]
+def test_the_octave_example(tmp_path, awkward_temporary_folder):
+    row = study_table(EXAMPLES / "octave-study.toml", tmp_path / "out").iloc[0]
     assert row["feasible"] and row["ci_margin"] == pytest.approx(1, abs=1e-9)
 
 
@@ -98,7 +199,7 @@ def test_a_command_gets_its_arguments_without_a_shell(tmp_path):
         {"command": [sys.executable, "tool.py", "other"], "label": "fails"},
         {"command": [sys.executable, "-c", "pass"], "label": "silent"},
     ]
-    table = crossval.run_study(write_study(tmp_path, solvers=solvers), tmp_path / "out").table
+    table = study_table(write_study(tmp_path, solvers=solvers), tmp_path / "out")
     assert list(table["status"]) == ["solved", "crashed", "invalid_output"]
     assert "AssertionError" in table["message"][1]
 

@@ -25,7 +25,10 @@ COLUMNS = (
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    """The main job as a user starts it, so that standard output is the real one."""
+    """The main job as a user starts it, so that standard output is the real one.
+
+    Its proofs run against the real clock, so no test may ask how far they got.
+    """
     folder = tmp_path_factory.mktemp("run")
     (folder / "s.json").write_text(json.dumps(tiny_keys()))
     arguments = (

@@ -1,21 +1,24 @@
 import errno
 import json
 import os
+import pickle
 import shutil
 import socket
 import subprocess
 import sys
-import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import pandas as pd
 import psutil
 import pytest
-from cases import ROOT, write_study
+from cases import ROOT, is_gone, study_table, wait_until, write_study
 
 import crossval
 from crossval import InputError
-from crossval.study import cluster, pipeline
+from crossval.files.atomic import write_bytes
+from crossval.running import cluster
+from crossval.study import pipeline
 from crossval.study.results import manifest_of
 from crossval.study.spec import load_study
 from crossval.study.store import Store
@@ -26,11 +29,28 @@ GRID = {
     "sweep": {"comm.qos_db": [0, 6]},
 }
 CELLS = 12
+# While the file that HOLD names exists, the study cannot finish, however fast the machine is.
+HELD = """
+import os, time
+import beside
+
+def solve(instance, positions, seed):
+    while seed == 1 and instance.qos_db == 6 and os.path.exists(os.environ.get("HOLD", "")):
+        time.sleep(0.01)
+    return beside.solve(instance, positions, seed, steps=10)
+"""
+
+
+@pytest.fixture
+def hold(tmp_path, monkeypatch):
+    (path := tmp_path / "hold").touch()
+    monkeypatch.setenv("HOLD", str(path))
+    return path
 
 
 def _project(folder):
     shutil.copy(ROOT / "examples/my_solver.py", folder / "beside.py")
-    (folder / "mine.py").write_text("from beside import solve\n")
+    (folder / "mine.py").write_text(HELD)
     return write_study(folder, **GRID)
 
 
@@ -61,11 +81,8 @@ def _command(*arguments, **options):
 
 
 def _wait_for_cells(out, count, process):
-    deadline = time.monotonic() + 120
-    while len(list(out.glob("cells/*.json"))) < count:
-        assert process.poll() is None, process.stderr.read()
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
+    wait_until(lambda: len(list(out.glob("cells/*.json"))) >= count or process.poll() is not None)
+    assert process.poll() is None, process.stderr.read()
     return {path: path.read_bytes() for path in out.glob("cells/*.json")}
 
 
@@ -105,31 +122,38 @@ def test_a_rerun_computes_only_what_changed(project, monkeypatch):
 def test_report_rebuilds_without_solving(cli, project, monkeypatch):
     monkeypatch.setattr(pipeline, "run_jobs", None)
     page = project / "out/report.md"
-    before = page.read_text()
+    before = page.read_bytes()
     page.unlink()
     assert cli("report", project / "out")[0] == 0
-    assert page.read_text() == before
+    assert page.read_bytes() == before
     assert cli("report", project)[0] == 2
 
 
-def test_killing_a_worker_and_then_the_study_loses_nothing(finished, tmp_path):
+def test_killing_a_worker_and_then_the_study_loses_nothing(finished, tmp_path, hold):
     out, arguments = (
         tmp_path / "out",
         ("crossval", "study", _project(tmp_path), "--jobs", 2, "--out", tmp_path / "out"),
     )
     with _command(*arguments) as study:
         _wait_for_cells(out, 1, study)
-        psutil.Process(study.pid).children()[0].kill()
+        _kill_a_worker(study)
         stored = _wait_for_cells(out, 5, study)
         children = psutil.Process(study.pid).children()
         study.kill()
     assert len(list(out.glob("cells/*.json"))) < CELLS
-    assert all(
-        child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, 3)[1]
-    )
-    crossval.run_study(tmp_path / "study.toml", out, jobs=2)
+    wait_until(lambda: all(is_gone(child.pid) for child in children), 120)
+    hold.unlink()
+    study_table(tmp_path / "study.toml", out, jobs=2)
     assert all(path.read_bytes() == content for path, content in stored.items())
     pd.testing.assert_frame_equal(_numbers(out), _numbers(finished / "out"), check_exact=True)
+
+
+def _kill_a_worker(study):
+    def killed():  # a plug-in's process may end by itself first
+        with suppress(psutil.NoSuchProcess, IndexError):
+            return psutil.Process(study.pid).children()[0].kill() is None
+
+    wait_until(killed)
 
 
 def _free_port():
@@ -162,7 +186,7 @@ def _cluster(folder):
             process.wait()
 
 
-def test_dask_gives_the_same_results_though_a_worker_is_killed(finished, tmp_path):
+def test_dask_gives_the_same_results_though_a_worker_is_killed(finished, tmp_path, hold):
     pytest.importorskip("distributed")
     (source := tmp_path / "source").mkdir()
     out = tmp_path / "out"
@@ -176,8 +200,70 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed(finished, tmp_pat
         shutil.rmtree(source)  # the workers must not need the driver's files
         _wait_for_cells(out, 3, study)
         processes[1].kill()
-        assert study.wait(120) == 0, study.stderr.read()
+        hold.unlink()
+        assert study.wait(900) == 0, study.stderr.read()
     pd.testing.assert_frame_equal(_numbers(out), _numbers(finished / "out"), check_exact=True)
+
+
+LACKING = """
+import asyncio, sys, distributed
+sys.modules["crossval"] = sys.modules["solvers"] = None
+
+async def serve():
+    local = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(port=0, **local) as scheduler:
+        async with distributed.Worker(scheduler.address, nthreads=1, **local):
+            print(scheduler.address, flush=True)
+            await scheduler.finished()
+
+asyncio.run(serve())
+"""
+
+
+def test_a_cluster_that_lacks_the_package_says_so(cli, tmp_path):
+    pytest.importorskip("distributed")
+    with subprocess.Popen([sys.executable, "-c", LACKING], stdout=subprocess.PIPE) as lacking:
+        address, study = lacking.stdout.readline().decode().strip(), _project(tmp_path)
+        try:
+            code, _, err = cli("study", study, "--out", tmp_path / "out", "--scheduler", address)
+        finally:
+            lacking.kill()
+    assert code == 3 and "cannot run isac-crossval (ModuleNotFoundError" in err
+
+
+def test_a_job_holds_nothing_that_another_system_cannot_unpickle(tmp_path):
+    solvers = ["zf", "mine.py:solve", "beside:solve", {"command": [sys.executable, "mine.py"]}]
+    _project(tmp_path)
+    jobs = pipeline.plan(load_study(write_study(tmp_path, solvers=solvers))[0])
+    assert len(jobs) == 4 and b"pathlib" not in pickle.dumps(jobs)
+
+
+@contextmanager
+def _open_in_excel(path, monkeypatch):
+    """Windows itself refuses to replace an open file; elsewhere that is imitated."""
+    replace = Path.replace
+
+    def refuse(source, target):
+        if target == path:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(source, target)
+
+    with path.open(), monkeypatch.context() as patch:
+        if os.name != "nt":
+            patch.setattr(Path, "replace", refuse)
+        yield
+
+
+def test_a_table_that_is_open_in_excel_costs_nothing_else(cli, project, monkeypatch):
+    table, beside = project / "out/results.csv", project / "out/results.crossval-new.csv"
+    content = table.read_bytes()
+    table.write_text("old")
+    with _open_in_excel(table, monkeypatch):
+        code, _, err = cli("report", project / "out")
+    assert code == 0 and beside.name in err and beside.read_bytes() == content
+    assert "out of date" in (project / "out/report.md").read_text(encoding="utf-8")
+    write_bytes(table, content)
+    assert not beside.exists()
 
 
 def test_an_unreachable_scheduler(cli, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """What every command shares: options, JSON output and exit codes."""
 
 import json
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,11 +9,9 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+from crossval.cli.main import EXIT_FAULT
 from crossval.files.keys import plain
-from solvers.problem import Problem
-
-EXIT_FINDING = 1
-EXIT_UNUSABLE_INPUT = 2
+from solvers.problem import Problem, Status
 
 JsonFlag = Annotated[
     bool, typer.Option("--json", help="Print one JSON object on standard output, nothing else.")
@@ -42,6 +41,14 @@ def print_json(content: Mapping[str, Any]) -> None:
 
 def say(text: str) -> None:
     console().print(text, soft_wrap=True)
+
+
+def exit_on_own_failure(rows: Iterable[Mapping[Any, Any]]) -> None:
+    """A built-in solver that broke down is our fault, and must not read as a finding."""
+    for row in rows:
+        if row.get("built_in") is True and row["status"] in (Status.CRASHED, Status.FAILED):
+            print(f"error: {row['solver']} {row['status']}: {row['message']}", file=sys.stderr)
+            raise typer.Exit(EXIT_FAULT)
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -8,18 +8,17 @@ from rich.table import Table
 
 import crossval
 from crossval.cli.common import (
-    EXIT_FINDING,
     JobsOption,
     JsonFlag,
     ScenarioArgument,
     TimeLimitOption,
     console,
+    exit_on_own_failure,
     print_json,
     say,
 )
-from crossval.comparing import DEFAULT_FOLDER, RUN_ARRAYS
-from crossval.study.cell import DEFAULT_TIME_LIMIT_S
-from crossval.study.results import Results, manifest_of
+from crossval.cli.main import EXIT_FINDING
+from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 
 OutOption = Annotated[Path, typer.Option(help="A new or empty folder, or an earlier run's.")]
 SchedulerOption = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
@@ -36,7 +35,7 @@ def run(
     certify: Annotated[
         bool, typer.Option("--certify", help="Spend up to 90 s, not 5, on each bound.")
     ] = False,
-    time_limit: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
+    time_limit: TimeLimitOption = SOLVER_TIME_LIMIT_S,
     jobs: JobsOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -103,7 +102,15 @@ def reproduce(
     )
 
 
-def _show(results: Results, as_json: bool, solved: bool = True) -> None:
+def _show(results: "crossval.Results", as_json: bool, solved: bool = True) -> None:
+    _print(results, as_json, solved)
+    if solved:
+        exit_on_own_failure(results.table.to_dict("records"))
+
+
+def _print(results: "crossval.Results", as_json: bool, solved: bool) -> None:
+    from crossval.study.results import manifest_of
+
     findings, summary = results.findings, results.summary
     manifest, page = manifest_of(results), results.folder / "report.html"
     counts = {name: manifest.get(name, 0) if solved else 0 for name in ("computed", "reused")}

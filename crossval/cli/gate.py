@@ -7,14 +7,13 @@ import typer
 
 import crossval
 from crossval.cli.common import (
-    EXIT_FINDING,
-    EXIT_UNUSABLE_INPUT,
     JobsOption,
     JsonFlag,
     print_json,
     say,
 )
-from crossval.study.baseline import DEFAULT_PROBES
+from crossval.cli.main import EXIT_FINDING, EXIT_UNUSABLE_INPUT
+from crossval.defaults import DEFAULT_PROBES
 
 
 def baseline(

@@ -1,53 +1,20 @@
-"""The `crossval` command."""
+"""The `crossval` command: what each kind of ending prints, and its exit code.
 
+Only the standard library is imported up front, so that a broken installation is reported too.
+"""
+
+import json
 import sys
+import tempfile
+import traceback
 import warnings
-from importlib import metadata
-from typing import Annotated
+from typing import NoReturn
 
-import typer
+from crossval.running.shadowing import refuse_shadowing
 
-from crossval.cli import compare, gate, solve, verify
-from crossval.cli.common import EXIT_UNUSABLE_INPUT, print_json
-from crossval.files.remarks import InputWarning
-from solvers.problem import InputError
-
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    compare.run,
-    solve.solve,
-    verify.verify,
-    verify.bound,
-    solve.export,
-    compare.study,
-    compare.report,
-    gate.baseline,
-    gate.check,
-    compare.reproduce,
-):
-    app.command()(_command)
-
-
-def _print_version(asked: bool) -> None:
-    if asked:
-        print(metadata.version("isac-crossval"))
-        raise typer.Exit
-
-
-@app.callback()
-def _crossval(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
-        ),
-    ] = False,
-) -> None:
-    """Is an ISAC design feasible, how far is it from optimal, and did a change make it worse?"""
-
-
-def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
+EXIT_FINDING = 1
+EXIT_UNUSABLE_INPUT = 2
+EXIT_FAULT = 3
 
 
 def main() -> None:
@@ -55,12 +22,46 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # users' names may not fit the terminal's encoding
             stream.reconfigure(errors="replace")
     try:
+        _run()
+    except Exception as error:
+        _end(_describe_fault(error), EXIT_FAULT)
+
+
+def _run() -> None:
+    refuse_shadowing()
+    from crossval.cli.app import app
+    from solvers.problem.errors import InputError, InputWarning
+
+    try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = _print_warning
             app()
     except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        if "--json" in sys.argv:
-            print_json({"error": str(error)})
-        sys.exit(EXIT_UNUSABLE_INPUT)
+        if isinstance(error, OSError) and error.filename is None:  # such as a library's loader's
+            raise
+        _end(str(error), EXIT_UNUSABLE_INPUT)
+
+
+def _describe_fault(error: Exception) -> str:
+    cause = " ".join(f"{type(error).__name__}: {error}".split())[:400].rstrip(".")
+    try:
+        with tempfile.NamedTemporaryFile(
+            "w", encoding="utf-8", errors="replace", prefix="crossval-", suffix=".log", delete=False
+        ) as log:
+            traceback.print_exception(error, file=log)
+        kept = f"The traceback is in {log.name}"
+    except OSError:
+        kept = "No file could be written for the traceback."
+    return f"a fault in isac-crossval or its installation, not a verdict. {cause}. {kept}"
+
+
+def _end(message: str, code: int) -> NoReturn:
+    print(f"error: {message}", file=sys.stderr)
+    if "--json" in sys.argv:
+        print(json.dumps({"error": message}))
+    sys.exit(code)
+
+
+def _print_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"warning: {message}", file=sys.stderr)

@@ -8,22 +8,20 @@ import typer
 
 import crossval
 from crossval.cli.common import (
-    EXIT_FINDING,
-    EXIT_UNUSABLE_INPUT,
     JsonFlag,
     PositionsOption,
     ProblemOption,
     ScenarioArgument,
     TimeLimitOption,
+    exit_on_own_failure,
     print_fields,
     print_json,
     print_notes,
     say,
 )
-from crossval.files.design import checked_design_path
+from crossval.cli.main import EXIT_FINDING, EXIT_UNUSABLE_INPUT
+from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources, sources
-from crossval.files.scenario import with_path_table
-from crossval.study.cell import DEFAULT_TIME_LIMIT_S
 from solvers.problem import InputError, Problem, Status
 
 _SHOWN = (
@@ -54,10 +52,12 @@ def solve(
     seed: Annotated[
         int | None, typer.Option(help="The solver's seed; the scenario's by default.")
     ] = None,
-    time_limit: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
+    time_limit: TimeLimitOption = SOLVER_TIME_LIMIT_S,
     json: JsonFlag = False,
 ) -> None:
     """Run one solver and referee its design."""
+    from crossval.files.design import checked_design_path
+
     if out is not None:
         checked_design_path(out)
     instance = crossval.load_scenario(scenario)
@@ -81,6 +81,7 @@ def solve(
         say(f"{solver} on the {problem} problem: {verdict}. {message}".strip())
         print_fields({name: result.row[name] for name in _SHOWN.split()} | {"saved": saved})
         print_notes([describe_sources(instance), *instance.origin.notes])
+    exit_on_own_failure([result.row])
     if not result.feasible:
         raise typer.Exit(EXIT_UNUSABLE_INPUT if result.status is Status.SKIPPED else EXIT_FINDING)
 
@@ -98,6 +99,8 @@ def export(
     json: JsonFlag = False,
 ) -> None:
     """Write the exact instance: parameters, paths and symbols."""
+    from crossval.files.scenario import with_path_table
+
     if ray_tracer and paths is None:
         raise InputError("--ray-tracer describes a table given with --paths")
     instance = (

@@ -9,9 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import crossval
-from crossval.bounding import DEFAULT_GAP_DB, DEFAULT_TIME_LIMIT_S
 from crossval.cli.common import (
-    EXIT_FINDING,
     GapOption,
     JsonFlag,
     ProblemOption,
@@ -22,11 +20,12 @@ from crossval.cli.common import (
     print_notes,
     say,
 )
-from crossval.files.containers.formats import read_variables
-from crossval.files.design import checked_design_path
+from crossval.cli.main import EXIT_FINDING
+from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources, sources
-from crossval.progress import status_line
-from crossval.rounding import ceiling_db, floor_db
+from crossval.matlab import install_function
+from crossval.referee.rounding import ceiling_db, floor_db
+from crossval.running.progress import status_line
 from solvers.problem import Design, InputError, Instance, Problem
 
 _SHOWN = (
@@ -46,7 +45,7 @@ def verify(
         bool, typer.Option("--certify", help="Prove how far it is from the optimum.")
     ] = False,
     gap_db: GapOption = DEFAULT_GAP_DB,
-    time_limit: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
+    time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
     search: Annotated[
         bool, typer.Option(help="With --certify, look for a better array too.")
     ] = True,
@@ -70,6 +69,8 @@ def verify(
     json: JsonFlag = False,
 ) -> None:
     """Say whether a design is feasible and, with --certify, how far it is from optimal."""
+    from crossval.files.design import checked_design_path
+
     if out is not None:
         checked_design_path(out)
     if certificate and (not certify or problem is Problem.COMM):
@@ -120,7 +121,7 @@ def bound(
     ] = None,
     problem: ProblemOption = Problem.ISAC,
     gap_db: GapOption = DEFAULT_GAP_DB,
-    time_limit: TimeLimitOption = DEFAULT_TIME_LIMIT_S,
+    time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
     out: Annotated[Path | None, typer.Option(help="Save the certificate here.")] = None,
     check: Annotated[Path | None, typer.Option(help="Re-check this certificate instead.")] = None,
     json: JsonFlag = False,
@@ -163,8 +164,22 @@ def bound(
     return None
 
 
+def matlab(
+    out: Annotated[Path, typer.Option(help="A folder on MATLAB's path.")] = Path(),
+    json: JsonFlag = False,
+) -> None:
+    """Write crossval_verify.m, which calls `verify` from MATLAB or Octave."""
+    path = install_function(out)
+    if json:
+        print_json({"file": path})
+    else:
+        say(f"Wrote {path}. In MATLAB or Octave, see: help crossval_verify")
+
+
 def _scenario_beside(design: Path) -> Instance:
     """A file that holds only a design is refused here, and never judged against Table I."""
+    from crossval.files.containers.formats import read_variables
+
     read_variables(design)
     try:
         instance = crossval.load_scenario(design)

@@ -3,11 +3,7 @@
 import warnings
 from dataclasses import dataclass, field
 
-from solvers.problem import Instance
-
-
-class InputWarning(UserWarning):
-    """A file was read as it stands, but probably does not say what its author meant."""
+from solvers.problem import InputWarning, Instance
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """The one place where input files are opened and text is decoded."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
@@ -22,12 +23,19 @@ def read_bytes(path: Path, first: int | None = None) -> bytes:
             too_large = first is None and path.stat().st_size > MAX_TEXT_BYTES
             content = b"" if too_large else file.read(first or MAX_TEXT_BYTES)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+        raise unreadable(path, error) from None
     if too_large:
         raise InputError(f"{path} is above the size limit of {MAX_TEXT_BYTES >> 20} MiB")
     if not content:
         raise InputError(f"{path} is empty")
     return content
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    reason = os.strerror(error.errno) if error.errno else str(error)
+    if isinstance(error, PermissionError | BlockingIOError) and not path.is_dir():
+        reason += "; another program may have locked it"
+    return InputError(f"cannot read {path}: {reason}")
 
 
 def read_text(path: Path, legacy: str = "latin-1") -> str:

@@ -1,7 +1,9 @@
 """Everything that the figures and claims need, measured on the stored designs."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -50,20 +52,25 @@ def measure(results: Results, settings: Settings) -> Measurements:
     usable = table["feasible"] | ((table["scheme"] == ZF) & (table["design_file"] != ""))
     cells = table.assign(score_db=table["islr_db"].where(usable))
 
+    @cache
+    def stored(key: str) -> tuple[Instance, Design]:
+        return results.instance(key), results.design(key)
+
     def collect(rows: pd.DataFrame, columns: str, function: Any) -> pd.DataFrame:
         records = [
             {"scheme": row.scheme, "seed": row.seed, "users": row.users, "qos_db": row.qos_db}
             | record
             for row in rows[usable[rows.index]].itertuples()
-            for record in function(
-                results.instance(row.key), results.design(row.key), row, settings
-            )
+            for record in function(*stored(row.key), row, settings)
         ]
         return pd.DataFrame(records, columns=["scheme", "seed", *columns.split()])
 
     base, detection, qos = (
         table[table["experiment"] == name] for name in ("base", "detection", "qos")
     )
+    trials = settings.detection_trials
+    roc = partial(_detections, [settings.weak.rcs_dbsm], ROC_PFA, trials)
+    against_rcs = partial(_detections, RCS_DBSM, (RCS_PFA,), trials // 20)
     rates = "pfa measured_pfa pd"
     return Measurements(
         cells,
@@ -71,8 +78,8 @@ def measure(results: Results, settings: Settings) -> Measurements:
         collect(base, "range_db doppler_db range_doppler_db angular_islr_db width_deg", _shape),
         collect(base[base["seed"] == 0], "axis bin angle_deg level_db", _slices),
         collect(base[base["seed"] == 0], "angle_deg level_db", _cut),
-        collect(detection, f"detector {rates}", _roc),
-        collect(detection, f"detector rcs_dbsm {rates}", _against_rcs),
+        collect(detection, f"detector {rates}", roc),
+        collect(detection, f"detector rcs_dbsm {rates}", against_rcs),
         collect(
             qos[qos["scheme"].isin((PROPOSED, BEST, ZF))],
             "users qos_db errors symbols expected_ser",
@@ -130,48 +137,22 @@ def _cut(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]
         yield {"angle_deg": angle, "level_db": level}
 
 
-def _roc(
-    instance: Instance, design: Design, row: Any, settings: Settings
+def _detections(
+    rcs_dbsm: Sequence[float], pfa: tuple[float, ...], trials: int, *measured: Any
 ) -> Iterator[dict[str, Any]]:
-    for detector in DETECTORS:
-        yield from _detect(
-            instance,
-            design,
-            row,
-            settings,
-            detector,
-            settings.weak.rcs_dbsm,
-            ROC_PFA,
-            settings.detection_trials,
-        )
-
-
-def _against_rcs(
-    instance: Instance, design: Design, row: Any, settings: Settings
-) -> Iterator[dict[str, Any]]:
-    for detector in DETECTORS:
-        for rcs in RCS_DBSM:
-            yield from _detect(
-                instance,
-                design,
-                row,
-                settings,
-                detector,
-                rcs,
-                (RCS_PFA,),
-                settings.detection_trials // 20,
-            )
+    for detector, rcs in itertools.product(DETECTORS, rcs_dbsm):
+        yield from _detect(detector, rcs, pfa, trials, *measured)
 
 
 def _detect(
-    instance: Instance,
-    design: Design,
-    row: Any,
-    settings: Settings,
     detector: str,
     rcs: float,
     pfa: tuple[float, ...],
     trials: int,
+    instance: Instance,
+    design: Design,
+    row: Any,
+    settings: Settings,
 ) -> Iterator[dict[str, Any]]:
     factor, equal_ranges, anywhere = DETECTORS[detector]
     weak, strong = settings.weak.target(), settings.strong.target()

@@ -6,7 +6,6 @@ to its constraint, over max(1, ‖objective gradient‖). No active set has to b
 """
 
 import numpy as np
-from scipy.optimize import nnls
 
 from crossval.referee import definitions
 from crossval.referee.sidelobes import Sidelobes
@@ -53,6 +52,12 @@ def kkt_residuals(
     scale = max(1.0, float(np.linalg.norm(gradient)))
     held = float(np.hypot(held, unspent))
     return held / scale, float(np.hypot(held, moving)) / scale
+
+
+def _nnls(matrix: Array, target: Array) -> tuple[Array, float]:
+    from scipy.optimize import nnls  # slow to load, and a plug-in's process never needs it
+
+    return nnls(matrix, target)
 
 
 def _by_element(values: Array) -> Array:
@@ -124,7 +129,7 @@ def _common_multipliers(
     complementarity = (fitted * distances[..., None]).reshape(-1, len(targets))
     own = np.column_stack([np.zeros(slack.size), np.diag(slack)])
     columns = np.linalg.qr(np.vstack([left.real.T, left.imag.T, complementarity, own])).R
-    return nnls(columns[:, 1:], columns[:, 0])[0]
+    return _nnls(columns[:, 1:], columns[:, 0])[0]
 
 
 def _position_residual(instance: Instance, positions: Array, gradient: Array) -> float:
@@ -137,4 +142,4 @@ def _position_residual(instance: Instance, positions: Array, gradient: Array) ->
     normals = np.diff(np.eye(instance.n_tx), axis=0, prepend=0, append=0)[free, free]
     slack = definitions.position_slack(instance, positions)[free]
     columns = np.vstack([normals.T, np.diag(np.maximum(slack, 0))])
-    return float(nnls(columns, np.append(gradient[free], np.zeros(slack.size)))[1])
+    return float(_nnls(columns, np.append(gradient[free], np.zeros(slack.size)))[1])

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.report import run_figures
 from crossval.report.document import Columns, Document, Figure, Section, Table, yes_no
 from crossval.report.run_findings import findings, ranked
-from crossval.rounding import ceiling_db, floor_db
 from crossval.study.results import Results, manifest_of
 from solvers.problem import Array, Instance
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from crossval.rounding import ceiling_db
+from crossval.referee.rounding import ceiling_db
 
 FROM_PDD_DESIGN = "dinkelbach-socp (from PDD-AO's design)"
 AT_PDD_ARRAY = "decomposition (at PDD-AO's array)"
@@ -99,7 +99,7 @@ def _fixed(rows: pd.DataFrame) -> Iterator[str]:
         yield (
             f"On fixed arrays PDD-AO ends within {own['above_best_db'].max():.3f} dB of the best "
             f"design, and provably within {ceiling_db(own['gap_db'].max())} dB of the optimum. "
-            f"All feasible designs agree within {rows['above_best_db'].max():.3f} dB."
+            f"The {len(rows)} feasible designs agree within {rows['above_best_db'].max():.3f} dB."
         )
 
 

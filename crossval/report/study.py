@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from crossval.referee.rounding import ceiling_db
 from crossval.report import statistics, study_figures
 from crossval.report.document import Columns, Document, Section, Table
 from crossval.report.run import describe
 from crossval.report.run_findings import listed
-from crossval.rounding import ceiling_db
 from crossval.study.results import Results, manifest_of
 
 

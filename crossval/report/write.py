@@ -3,37 +3,44 @@
 import base64
 import io
 import warnings
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import jinja2
 import matplotlib.style
 
-from crossval.files.atomic import atomic_file, write_text
+from crossval.files.atomic import FileInUse, write_bytes, write_text
 from crossval.report import escape
 from crossval.report.document import Document, Figure, Table
 from crossval.report.style import RC
 from crossval.study.results import Results, manifest_of
+from solvers.problem import InputWarning
 
 _ROWS_ON_PAGE = 300
 
 
 def write_report(document: Document, results: Results) -> None:
     """results.csv, report.html and report.md, with figures/ and tables/ beside them."""
-    folder = results.folder
+    folder, outdated = results.folder, list[str]()
+    attempt = partial(_despite_locks, outdated)
     for name, table in {"results.csv": results.table, **document.files}.items():
-        escape.write_csv(folder / name, table)
+        attempt(escape.write_csv, folder / name, table)
     images = {}
-    for section in document.sections:
-        for item in section.items:
-            if isinstance(item, Figure):
-                images[item.name] = base64.b64encode(
-                    _write_figure(item, folder / "figures")
-                ).decode()
-            else:
-                escape.write_csv(
-                    folder / "tables" / f"{item.name}.csv", item.data[list(item.columns)]
-                )
-                write_text(folder / "tables" / f"{item.name}.tex", _latex(item))
+    for item in (item for section in document.sections for item in section.items):
+        if isinstance(item, Figure):
+            pictures = _draw(item)
+            images[item.name] = base64.b64encode(pictures["png"]).decode()
+            for suffix, content in pictures.items():
+                attempt(write_bytes, folder / "figures" / f"{item.name}.{suffix}", content)
+            if item.data is not None:
+                attempt(escape.write_csv, folder / f"figures/{item.name}.csv", item.data, "%.6g")
+        else:
+            shown = item.data[list(item.columns)]
+            attempt(escape.write_csv, folder / "tables" / f"{item.name}.csv", shown)
+            attempt(write_text, folder / "tables" / f"{item.name}.tex", _latex(item))
+    document = replace(document, findings=[*outdated, *document.findings])
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("crossval.report"),
         autoescape=jinja2.select_autoescape(["html"]),
@@ -49,22 +56,27 @@ def write_report(document: Document, results: Results) -> None:
         page = pages.get_template(name).render(
             document=document, facts=facts, images=images, most_rows=_ROWS_ON_PAGE
         )
-        write_text(folder / name, page)
+        attempt(write_text, folder / name, page)
 
 
-def _write_figure(figure: Figure, folder: Path) -> bytes:
-    """Write the PDF, the PNG and any data, and return the PNG."""
+def _despite_locks(outdated: list[str], write: Callable[..., None], *arguments: Any) -> None:
+    """A table that is open in Excel must not cost the rest of the report."""
+    try:
+        write(*arguments)
+    except FileInUse as error:
+        outdated.append(f"{error}.")
+        warnings.warn(str(error), InputWarning, stacklevel=2)
+
+
+def _draw(figure: Figure) -> dict[str, bytes]:
+    """The PNG and the PDF."""
     with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        drawing, png = figure.draw(), io.BytesIO()
+        drawing, png, pdf = figure.draw(), io.BytesIO(), io.BytesIO()
         drawing.savefig(png, format="png", dpi=135)
-        with atomic_file(folder / f"{figure.name}.pdf") as file:
-            drawing.savefig(file, format="pdf", dpi=200, metadata={"CreationDate": None})
-    with atomic_file(folder / f"{figure.name}.png") as file:
-        file.write(png.getvalue())
-    if figure.data is not None:
-        escape.write_csv(folder / f"{figure.name}.csv", figure.data, "%.6g")
-    return png.getvalue()
+        drawing.set_layout_engine("none")  # laying it out again would take as long as drawing
+        drawing.savefig(pdf, format="pdf", dpi=200, metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 
 def _latex(table: Table) -> str:

@@ -1,1 +1,1 @@
-"""Plans cells, runs them and stores them; baselines and the regression gate."""
+"""Plans cells and stores their results."""

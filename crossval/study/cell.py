@@ -1,13 +1,14 @@
 """One solver on one instance and array, and the refereed row that comes of it."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.referee.assessment import Assessment, assess, checked_design
 from solvers.eigen import eigenvalue_bound_db
 from solvers.problem import (
@@ -23,7 +24,6 @@ from solvers.problem import (
 from solvers.problem.arrays import resolve_positions
 from solvers.registry import BUILT_IN
 
-DEFAULT_TIME_LIMIT_S = 600.0
 # Built-in solvers are asked to stop early enough to hand back a design before they are killed.
 _SOFT_SHARE = 0.8
 
@@ -32,7 +32,8 @@ _SOFT_SHARE = 0.8
 class Cell:
     """`array` is a name or a list such as "0,3,6". `label` names the row's solver if not empty.
 
-    A plug-in is looked for from `folder`. `tags` become columns of the results table, such
+    A plug-in is looked for from `folder`, which is text so that another system can unpickle it.
+    `tags` become columns of the results table, such
     as swept keys; they never affect the result.
     """
 
@@ -42,10 +43,10 @@ class Cell:
     problem: Problem = Problem.ISAC
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
-    time_limit_s: float = DEFAULT_TIME_LIMIT_S
+    time_limit_s: float = SOLVER_TIME_LIMIT_S
     label: str = ""
     tags: Mapping[str, Any] = field(default_factory=dict)
-    folder: Path = field(default_factory=Path.cwd)
+    folder: str = field(default_factory=os.getcwd)
     start: Design | None = None
 
     def task(self) -> Task:
@@ -110,6 +111,7 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "eigenvalue_bound_db": bound_db,
         "gap_db": scores["islr_db"] - bound_db if scores["feasible"] else math.nan,
         "verdict": _verdict(status, design, scores["feasible"]),
+        "built_in": cell.solver in BUILT_IN,
         "claimed_success": status.claims_success,
         "claimed_islr_db": float(solution.claimed_islr_db),
         "violation_before_restoring": float(solution.violation_before_restoring),

@@ -10,17 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from crossval.files.keys import plain
-from crossval.machine import describe_machine, usable_cores
-from crossval.progress import progress_bar
+from crossval.running.cluster import run_on_cluster
+from crossval.running.code import SolverCode, locate
+from crossval.running.local import Job, run_locally
+from crossval.running.machine import describe_machine, usable_cores
+from crossval.running.progress import progress_bar
 from crossval.study.cell import Cell, CellResult
-from crossval.study.cluster import run_on_cluster
-from crossval.study.code import SolverCode, locate
-from crossval.study.local import Job, run_locally
 from crossval.study.store import MANIFEST, Store
 from solvers.problem import InputError, Status
 from solvers.registry import checked_options
 
-_FAILURES = (Status.CRASHED, Status.TIMED_OUT, Status.INVALID_OUTPUT)
+_FAILURES = (Status.FAILED, Status.CRASHED, Status.TIMED_OUT, Status.INVALID_OUTPUT)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def plan(cells: Sequence[Cell]) -> list[Job]:
     find = cache(locate)
     jobs = []
     for cell in cells:
-        code = find(cell.solver, cell.folder)
+        code = find(cell.solver, Path(cell.folder))
         if cell.seed < 0:
             raise InputError(f"the seed must not be negative, not {cell.seed}")
         if not cell.time_limit_s > 0:

@@ -10,13 +10,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.files.draw import build_instance
 from crossval.files.keys import read_keys, tidy_keys
 from crossval.files.remarks import Remarks, describe_sources
 from crossval.files.scenario import gather_keys
 from crossval.files.schema import Listed, Real, Section, Whole, validate
-from crossval.study.cell import DEFAULT_TIME_LIMIT_S, Cell
-from crossval.study.code import COMMAND_PREFIX
+from crossval.running.code import COMMAND_PREFIX
+from crossval.study.cell import Cell
 from solvers.problem import InputError, Instance, Problem
 from solvers.problem.arrays import array_name, refuse_moving
 from solvers.registry import BUILT_IN
@@ -67,7 +68,7 @@ class StudyFile(Section):
         None, min_length=1
     )
     problem: Problem | None = None
-    time_limit_s: Real = Field(DEFAULT_TIME_LIMIT_S, gt=0)
+    time_limit_s: Real = Field(SOLVER_TIME_LIMIT_S, gt=0)
     sweep: dict[str, Annotated[list[Any], Field(min_length=1), Listed]] = {}
 
 
@@ -167,7 +168,7 @@ def _cell(
         entry.time_limit_s or study.time_limit_s,
         entry.label,
         tags,
-        folder,
+        str(folder),
     )
 
 

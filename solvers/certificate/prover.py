@@ -18,8 +18,9 @@ from solvers.decomposition.waveform import Waveform, improve
 from solvers.problem import Array, Design
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
-from solvers.problem.islr import correlations, decibels, islr
+from solvers.problem.islr import correlations, islr
 from solvers.problem.scaled import Scaled
+from solvers.problem.units import decibels
 
 _MOST_DIRECTIONS = 7
 _CLIMB = 0.55  # each rung closes this share of the gap that could still be closed

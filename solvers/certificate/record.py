@@ -1,9 +1,8 @@
 """What a certificate consists of."""
 
-import math
 from dataclasses import dataclass
 
-from solvers.problem import Array, Instance
+from solvers.problem import Array, Instance, decibels
 
 LEAF = -1
 JENSEN = 0  # the index, in a leaf, of the inequality T' ≥ Σ J_i·|s_i|²; cuts count from 1
@@ -51,4 +50,4 @@ class Certificate:
 
     @property
     def islr_db(self) -> float:
-        return 10 * math.log10(self.islr) if self.islr > 0 else -math.inf
+        return decibels(self.islr)

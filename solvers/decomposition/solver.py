@@ -27,7 +27,10 @@ def solve(task: Task, options: Options, clock: Clock) -> Solution:
         model = Scaled(task.instance, task.positions, merged_classes(task.instance))
         best = best_waveform(model, clock)
     x = feasible_waveform(best, clock)
-    return answer(best.model, x, _status(clock, best.point.converged), iterations=best.point.steps)
+    status = _status(clock, best.point.converged)
+    message = "The polish did not converge; this is the best feasible point that it met."
+    message = message if status is Status.ITERATION_LIMIT else ""
+    return answer(best.model, x, status, message=message, iterations=best.point.steps)
 
 
 def feasible_waveform(best: Waveform, clock: Clock) -> Array | None:

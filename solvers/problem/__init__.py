@@ -1,6 +1,6 @@
 """The data types that solvers and the referee share."""
 
-from solvers.problem.errors import InputError
+from solvers.problem.errors import InputError, InputWarning, InstallationError, library
 from solvers.problem.instance import SPEED_OF_LIGHT, Array, Instance, Origin, UserPaths
 from solvers.problem.solution import (
     FEASIBILITY_TOLERANCE,
@@ -10,6 +10,7 @@ from solvers.problem.solution import (
     Status,
     Task,
 )
+from solvers.problem.units import decibels
 
 __all__ = [
     "FEASIBILITY_TOLERANCE",
@@ -17,6 +18,8 @@ __all__ = [
     "Array",
     "Design",
     "InputError",
+    "InputWarning",
+    "InstallationError",
     "Instance",
     "Origin",
     "Problem",
@@ -24,4 +27,6 @@ __all__ = [
     "Status",
     "Task",
     "UserPaths",
+    "decibels",
+    "library",
 ]

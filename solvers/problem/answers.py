@@ -7,9 +7,10 @@ from typing import Any
 from solvers.problem.classes import merged_classes
 from solvers.problem.feasibility import least_power, least_power_anywhere, within_tolerance
 from solvers.problem.instance import Array, Instance
-from solvers.problem.islr import decibels, islr
+from solvers.problem.islr import islr
 from solvers.problem.scaled import Scaled
 from solvers.problem.solution import Solution, Status
+from solvers.problem.units import decibels
 
 
 def answer(model: Scaled, x: Array | None, status: Status, **details: Any) -> Solution:

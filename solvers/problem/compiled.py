@@ -5,10 +5,12 @@ Fast-math stays off, because the certificate's rounding analysis assumes IEEE ar
 
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -16,13 +18,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(signature: str) -> Callable[[Function], Function]:
     """An entry point, compiled on import and cached on disk, so that it counts as set-up."""
-    compiler = njit(signature, cache=True, nogil=True, error_model="numpy")
+    compiler = partial(njit, signature, nogil=True, error_model="numpy")
 
     def decorate(function: Function) -> Function:
         # Numba checks only the kernel's own file for changes, but names its cache after this.
         sources = b"".join(Path(name).read_bytes() for name in sorted(_helper_files(function)))
         function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-        return cast(Function, compiler(function))
+        try:
+            return cast(Function, compiler(cache=True)(function))
+        except NumbaError:
+            raise
+        except Exception:  # no cache folder is writable, or a file in it is damaged
+            return cast(Function, compiler()(function))
 
     return decorate
 

@@ -27,10 +27,6 @@ def islr(model: Scaled, x: Array) -> Islr:
     return Islr(*_islr(x, model.weight, model.beam, model.sidelobe_gram, model.mainlobe_gram))
 
 
-def decibels(ratio: float) -> float:
-    return float(10 * np.log10(ratio)) if ratio > 0 else -np.inf
-
-
 def correlations(model: Scaled, x: Array) -> Array:
     """z: (classes, n_tx)."""
     return x * (x.conj() @ model.beam)[:, None]

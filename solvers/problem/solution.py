@@ -29,6 +29,7 @@ class Status(StrEnum):
     NO_FEASIBLE_DESIGN = "no_feasible_design"
     RANK_DEFICIENT = "rank_deficient"
     SKIPPED = "skipped"
+    FAILED = "failed"
     CRASHED = "crashed"
     TIMED_OUT = "timed_out"
     INVALID_OUTPUT = "invalid_output"
@@ -51,6 +52,7 @@ _ADVICE = {
     Status.NO_FEASIBLE_DESIGN: "No feasible design was found, though one may exist.",
     Status.RANK_DEFICIENT: "The users' channels are linearly dependent; drop a user.",
     Status.SKIPPED: "The solver cannot take this problem.",
+    Status.FAILED: "The method broke down before it had an answer; try another solver.",
     Status.CRASHED: "The solver raised an error or its process died.",
     Status.TIMED_OUT: "The solver was killed at the time limit; raise the limit.",
     Status.INVALID_OUTPUT: "The solver returned something that is not a design.",

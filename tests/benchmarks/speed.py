@@ -18,8 +18,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from cases import EVERY, REFERENCE, best_known, case, solved
 
 import crossval
-from crossval.machine import describe_machine
 from crossval.referee import definitions
+from crossval.running.machine import describe_machine
 from solvers.problem.classes import separate_classes
 from solvers.problem.islr import islr
 from solvers.problem.scaled import Scaled

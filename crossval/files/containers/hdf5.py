@@ -17,7 +17,7 @@ from crossval.files.containers.variable import (
     joined,
     structs,
 )
-from solvers.problem import Array
+from solvers.problem import Array, library
 
 Read = TypeVar("Read")
 _NUMERIC = {"", "double", "single", "logical", "canonical empty"} | {
@@ -41,9 +41,7 @@ class _Place:
 
     def opened(self, read: Callable[[Any, "_Place"], Read]) -> Read:
         """The file is open only while it is read, so that Windows lets its owner replace it."""
-        import h5py
-
-        with h5py.File(self._path, "r") as item:
+        with library("h5py").File(self._path, "r") as item:
             for step in self._steps:
                 item = item[step]
             return read(item, self)
@@ -93,9 +91,7 @@ def _class(item: Any) -> str:
 
 def _inside(group: Any, name: str) -> bool:
     """Links could lead to other files."""
-    import h5py
-
-    return isinstance(group.get(name, getlink=True), h5py.HardLink)
+    return isinstance(group.get(name, getlink=True), library("h5py").HardLink)
 
 
 def _spans_array(field: Any) -> bool:

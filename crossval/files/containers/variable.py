@@ -1,5 +1,6 @@
 """A value in a file, known by its name, type and shape before anything is loaded."""
 
+import errno
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,8 @@ from typing import Union
 import numpy as np
 
 from crossval.files.schema import MAX_CI_ENTRIES
-from solvers.problem import Array, InputError
+from crossval.files.text import unreadable
+from solvers.problem import Array, InputError, InstallationError
 
 MAX_ENTRIES = MAX_CI_ENTRIES  # no array of a valid scenario or design is larger
 MAX_ITEMS = 2**20  # of one cell or struct array
@@ -204,8 +206,12 @@ def damage_reported(path: Path) -> Iterator[None]:
     """Binary readers raise almost any type of error on a damaged file."""
     try:
         yield
-    except InputError:
+    except (InputError, InstallationError, MemoryError):
         raise
     except Exception as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):  # a bad seek
+            raise unreadable(path, error) from None
+        if "unable to lock" in str(error).lower():  # HDF5 on Windows sets no errno
+            raise unreadable(path, BlockingIOError(errno.EAGAIN, "")) from None
         detail = " ".join(str(error).split())[:120] or type(error).__name__
         raise InputError(f"{path} is truncated or damaged ({detail})") from None

@@ -1,6 +1,7 @@
 """Plug-ins that go wrong in each way that a user's can."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -10,7 +11,7 @@ import numpy as np
 
 
 def steered(instance, positions, seed):
-    print("chatter that must not reach standard output")
+    print("chatter about λ that must not reach standard output")
     beam = np.exp(2j * np.pi * positions * np.sin(np.radians(instance.target_deg)))
     return np.tile(beam[:, None], instance.n_elements) / 4, positions
 
@@ -21,9 +22,21 @@ def raises(instance, positions, seed):
 
 def hangs(instance, positions, seed, pid_file=None):
     if pid_file:
-        helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(60)"])
-        Path(pid_file).write_text(str(helper.pid))
-    time.sleep(60)
+        helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(3600)"])
+        Path(f"{pid_file}.partial").write_text(str(helper.pid))
+        Path(f"{pid_file}.partial").rename(pid_file)
+    time.sleep(3600)
+
+
+def presses_ctrl_c(instance, positions, seed, log):
+    """As the terminal does: on Windows for the whole console, elsewhere for the parent's group."""
+    with Path(log).open("a") as file:
+        file.write("started\n")
+    if os.name == "nt":
+        os.kill(0, signal.CTRL_C_EVENT)
+    else:
+        os.killpg(os.getpgid(os.getppid()), signal.SIGINT)
+    time.sleep(3600)
 
 
 def dies(instance, positions, seed):

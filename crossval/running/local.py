@@ -7,11 +7,12 @@ from itertools import islice
 
 from threadpoolctl import threadpool_limits
 
+from crossval.running.code import SolverCode
+from crossval.running.worker import Worker
 from crossval.study.cell import Cell, CellResult
-from crossval.study.code import SolverCode
-from crossval.study.worker import Worker
 
 Job = tuple[str, Cell, SolverCode]
+_POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
 
 
 def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[str, CellResult], None, None]:
@@ -36,7 +37,7 @@ def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[str, CellRes
             while running := running | {
                 pool.submit(run, job) for job in islice(waiting, 2 * count - len(running))
             }:
-                finished, running = wait(running, return_when=FIRST_COMPLETED)
+                finished, running = wait(running, _POLL_S, FIRST_COMPLETED)
                 yield from (future.result() for future in finished)
         finally:
             for future in running:

@@ -4,7 +4,6 @@ import json
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import tempfile
@@ -14,8 +13,9 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from crossval.running.code import SolverCode
+from crossval.running.lifetime import APART, kill_family
 from crossval.study.cell import Cell, CellResult, judge
-from crossval.study.code import SolverCode
 from solvers.problem import Solution, Status
 
 THREADS_VARIABLE = "CROSSVAL_SOLVER_THREADS"
@@ -23,7 +23,7 @@ _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLIS")
 _LOADING_LIMIT_S = 900.0
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    "from crossval.study.child import main; main()"
+    "from crossval.running.child import main; main()"
 )
 # One child compiles the kernels while the others wait, then they all read its cache.
 _loading = threading.Lock()
@@ -103,7 +103,7 @@ class _Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | limits | {"VECLIB_MAXIMUM_THREADS": threads},
-            start_new_session=True,
+            **APART,
         )
         self._replies: queue.SimpleQueue[object] = queue.SimpleQueue()
         self.has_kernels = self._killed = False
@@ -117,17 +117,14 @@ class _Child:
 
     def receive(self, timeout_s: float) -> Any:
         """The next reply, or None if the child has died. Raises queue.Empty at the time-out."""
-        return self._replies.get(timeout=min(timeout_s, threading.TIMEOUT_MAX))
+        return self._replies.get(timeout=min(timeout_s, threading.TIMEOUT_MAX - 1))
 
     def kill(self) -> None:
         """Kill the child and whatever it has started."""
         if self._killed:
             return
         self._killed = True
-        with suppress(OSError):
-            if hasattr(os, "killpg"):
-                os.killpg(self._process.pid, signal.SIGKILL)
-            self._process.kill()
+        kill_family(self._process.pid)
         self._process.wait()
         assert self._process.stdin is not None
         with suppress(OSError):

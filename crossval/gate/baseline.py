@@ -12,17 +12,17 @@ import numpy as np
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
+from crossval.defaults import DEFAULT_PROBES
 from crossval.files.keys import read_versioned, write_versioned
 from crossval.files.schema import Section, validate
-from crossval.machine import describe_machine
+from crossval.gate.comparison import DEFAULT_TOLERANCE_DB, Gate, Outcome, compare
+from crossval.running.machine import describe_machine
 from crossval.study.cell import Cell
-from crossval.study.gate import DEFAULT_TOLERANCE_DB, Gate, Outcome, compare
 from crossval.study.pipeline import Execution, executed
 from crossval.study.spec import load_study
 from solvers.problem import InputError
 
 BASELINE_VERSION = 1
-DEFAULT_PROBES = 3
 _NUDGE = 1e-10  # far below the feasibility tolerance, and just enough to change every rounding
 _MOST_PROBES = 9
 _STEADY_DB = 1e-3
@@ -61,7 +61,7 @@ def record_baseline(
         except InputError as error:
             raise InputError(f"{error}; it is left as it is") from None
     cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
-    outcomes = _run(cells, execution)
+    outcomes = _run(cells, execution, calibration_seconds())
     outcomes = _probed(cells, outcomes, {outcome.name for outcome in outcomes}, probes, execution)
     _write(out, study, probes, outcomes)
     return len(outcomes)
@@ -96,7 +96,7 @@ def check_baseline(
         )
     tolerance_db = DEFAULT_TOLERANCE_DB if tolerance_db is None else tolerance_db
     cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
-    outcomes = _run(cells, execution)
+    outcomes = _run(cells, execution, calibration_seconds())
     doubtful = ("worse", "improved", *("new", "instance changed") * update)
     first_look = compare(recorded.cells, outcomes, tolerance_db, None)[0]
     names = {change.cell for change in first_look.changes if change.kind in doubtful}
@@ -152,10 +152,9 @@ def _nudged(cell: Cell, step: int) -> Cell:
     return replace(cell, instance=replace(instance, users=users, target_deg=target_deg))
 
 
-def _run(cells: list[Cell], execution: Execution) -> list[Outcome]:
+def _run(cells: list[Cell], execution: Execution, unit_s: float = 1.0) -> list[Outcome]:
     """Always in an empty folder: a gate that reused stored cells could miss a change."""
     about = {"kind": "study", "title": "gate"}
-    unit = calibration_seconds()
     with (
         tempfile.TemporaryDirectory(prefix="crossval-") as folder,
         executed(cells, Path(folder), about, execution) as store,
@@ -171,7 +170,7 @@ def _run(cells: list[Cell], execution: Execution) -> list[Outcome]:
             objective_db=round(row["objective_db"], 6)
             if math.isfinite(row["objective_db"])
             else None,
-            relative_time=float(f"{row['solve_seconds'] / unit:.2g}"),
+            relative_time=float(f"{row['solve_seconds'] / unit_s:.2g}"),
             message="" if row["feasible"] else row["message"],
         )
         for cell, row in zip(cells, rows, strict=True)
@@ -179,8 +178,12 @@ def _run(cells: list[Cell], execution: Execution) -> list[Outcome]:
 
 
 def _write(path: Path, study: Path, probes: int, outcomes: list[Outcome]) -> None:
+    try:
+        study = Path(os.path.relpath(study.resolve(), path.resolve().parent))
+    except ValueError:  # on another Windows drive
+        study = study.resolve()
     content = {
-        "study": Path(os.path.relpath(study.resolve(), path.resolve().parent)).as_posix(),
+        "study": study.as_posix(),
         "probes": probes,
         "machine": describe_machine(),
         "cells": [

@@ -3,15 +3,15 @@
 import os
 import pickle
 import queue
-import signal
 import sys
 import threading
 import traceback
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from crossval.study.code import SolverCode
-from crossval.study.plugins import run_plugin
+from crossval.running.code import SolverCode
+from crossval.running.lifetime import adopt_descendants, kill_family
+from crossval.running.plugins import run_plugin
 from solvers.problem import Solution, Status
 from solvers.registry import load_built_in, run_built_in
 
@@ -23,6 +23,8 @@ def main() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    sys.stdout = sys.stderr  # which suits the terminal, and escapes what it cannot encode
+    adopt_descendants()
     pending: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(requests, pending), daemon=True).start()
 
@@ -51,8 +53,7 @@ def _listen(requests: BinaryIO, pending: "queue.SimpleQueue[tuple[Any, ...]]") -
         while True:
             pending.put(pickle.load(requests))
     except (EOFError, pickle.UnpicklingError):
-        if hasattr(os, "killpg"):
-            os.killpg(os.getpid(), signal.SIGKILL)
+        kill_family(os.getpid())
         os._exit(1)
 
 

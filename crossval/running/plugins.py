@@ -3,23 +3,22 @@
 import importlib
 import importlib.util
 import operator
+import os
 import random
-import shlex
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from crossval.files.design import load_design
-from crossval.files.export import write_instance
 from crossval.files.waveform import as_waveform
 from crossval.referee.assessment import checked_design
-from crossval.study.code import SolverCode
+from crossval.running.code import SolverCode
+from crossval.running.command_line import find_program, is_file, with_files
 from solvers.problem import Design, InputError, Solution, Status, Task
 
 _OUTPUT_TAIL = 400
@@ -29,7 +28,7 @@ def run_plugin(code: SolverCode, task: Task, options: Mapping[str, Any], scratch
     """The plug-in's answer. Its own exceptions are left to the caller."""
     folder = _code_folder(code, scratch)
     if code.kind == "command":
-        return _run_command(code.target, task, options, folder, scratch)
+        return _run_command(code.arguments, task, options, folder, scratch)
     began = time.perf_counter()
     function = _load_function(code, folder)
     # Solvers that use the global generators should be repeatable too.
@@ -45,11 +44,12 @@ def run_plugin(code: SolverCode, task: Task, options: Mapping[str, Any], scratch
 
 def _code_folder(code: SolverCode, scratch: Path) -> Path:
     """The solver's own folder if it holds the code that was keyed, or else a copy of that code."""
-    if code.folder.is_dir() and all(
-        (code.folder / name).is_file() and (code.folder / name).read_bytes() == content
+    folder = Path(code.folder)
+    if folder.is_dir() and all(
+        is_file(folder / name) and (folder / name).read_bytes() == content
         for name, content in code.files.items()
     ):
-        return code.folder
+        return folder
     copy = scratch / "code"
     copy.mkdir()
     for name, content in code.files.items():
@@ -90,9 +90,12 @@ def _as_design(returned: Any, task: Task) -> Design:
 
 
 def _run_command(
-    line: str, task: Task, options: Mapping[str, Any], folder: Path, scratch: Path
+    words: Sequence[str], task: Task, options: Mapping[str, Any], folder: Path, scratch: Path
 ) -> Solution:
-    """Run without a shell. The files replace {instance} and {design}, or else are appended."""
+    """Run without a shell."""
+    from crossval.files.design import load_design
+    from crossval.files.export import write_instance
+
     instance_path = scratch / f"instance.{options.get('instance_format', 'mat')}"
     design_path = scratch / "design.mat"
     positions = [] if task.positions is None else task.positions.tolist()
@@ -101,16 +104,14 @@ def _run_command(
         instance_path,
         {"positions": positions, "problem": str(task.problem), "seed": task.seed},
     )
-    arguments = shlex.split(line)
-    if "{instance}" not in line and "{design}" not in line:
-        arguments += ["{instance}", "{design}"]
-    arguments = [
-        a.replace("{instance}", str(instance_path)).replace("{design}", str(design_path))
-        for a in arguments
-    ]
+    arguments = with_files(words, {"instance": instance_path, "design": design_path})
+    arguments[0] = str(find_program(words[0], folder))
+    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}  # its output is read as that
     began = time.perf_counter()
     with (scratch / "output.txt").open("w+b") as output:
-        ended = subprocess.run(arguments, cwd=folder, stdout=output, stderr=output, check=False)
+        ended = subprocess.run(
+            arguments, cwd=folder, stdout=output, stderr=output, env=environment, check=False
+        )
         output.seek(max(output.seek(0, 2) - _OUTPUT_TAIL, 0))
         tail = " ".join(output.read().decode(errors="replace").split())
     seconds = time.perf_counter() - began
@@ -120,12 +121,15 @@ def _run_command(
             Status.CRASHED, message=f"The command exited with {ended.returncode}. {tail}"
         )
     elif not written:
-        solution = Solution(Status.INVALID_OUTPUT, message=f"The command wrote no design. {tail}")
+        message = "The command wrote no design."
+        if os.name == "nt" and "matlab" in words[0].lower() and "-wait" not in words:
+            message += " On Windows, MATLAB may return at once unless it is given -wait."
+        solution = Solution(Status.INVALID_OUTPUT, message=f"{message} {tail}")
     else:
         solution = _accepted(
             lambda: load_design(written[0], task.instance, positions=task.positions)
         )
-    message = solution.message.replace(str(scratch), "").strip()
+    message = solution.message.replace(str(scratch), "").replace(scratch.as_posix(), "").strip()
     return replace(solution, message=message, solve_seconds=seconds)
 
 

@@ -1,9 +1,10 @@
 """Running cells on a Dask cluster. Everything a cell needs travels with it."""
 
 import logging
+import pickle
 import threading
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import islice
@@ -11,15 +12,16 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from crossval.running.code import built_in_digest, referee_digest
+from crossval.running.local import Job
+from crossval.running.worker import Worker
 from crossval.study.cell import CellResult, judge
-from crossval.study.code import built_in_digest, referee_digest
-from crossval.study.local import Job
-from crossval.study.worker import Worker
-from solvers.problem import InputError, Solution, Status
+from solvers.problem import InputError, InstallationError, Solution, Status
 
 _CONNECT_S = 10
 _NO_WORKERS_S = 120
 _POLL_S = 2
+_OTHER_VERSION = "a Dask worker has a different version of isac-crossval; install the same one"
 _own = threading.local()
 
 
@@ -40,6 +42,8 @@ def run_on_cluster(
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
     try:
         yield from _drive(client, iter(jobs), address)
+    except InstallationError:
+        raise
     except (OSError, CancelledError, RuntimeError) as error:
         raise InputError(
             f"lost the Dask scheduler at {address} ({type(error).__name__}); "
@@ -68,7 +72,7 @@ def _drive(
                 f"the Dask scheduler at {address} has had no workers for {_NO_WORKERS_S} s"
             )
         for job in islice(waiting, max(2 * max(slots, 1) - len(running), 0)):
-            submitted = client.submit(_run_remotely, _Parcel(job), digests, pure=False)
+            submitted = client.submit(_courier(), pickle.dumps(job), digests, pure=False)
             submitted.add_done_callback(lambda _: news.set())
             running[submitted] = job
         if not running:
@@ -78,25 +82,46 @@ def _drive(
         for future in [future for future in running if future.done()]:
             key, cell, _ = running.pop(future)
             try:
-                yield key, future.result()
+                yield key, _unpacked(future.result())
             except distributed.KilledWorker:
                 message = "Every Dask worker that ran this cell died."
                 yield key, judge(cell, Solution(Status.CRASHED, message=message))
 
 
-class _Parcel:
-    """Hides a job from Dask, which would take tuples and dataclasses apart to look for tasks."""
+def _courier() -> Callable[[bytes, tuple[str, str]], bytes | str]:
+    """A nested function travels by value, so a cluster that lacks our package can still say so."""
 
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def run_cell(job: bytes, digests: tuple[str, str]) -> bytes | str:
+        try:
+            from crossval.running.cluster import run_remotely
+
+            return run_remotely(job, digests)
+        except Exception:
+            import traceback
+
+            return traceback.format_exc()
+
+    return run_cell
 
 
-def _run_remotely(parcel: _Parcel, digests: tuple[str, str]) -> CellResult:
-    if digests != (built_in_digest(), referee_digest()):
-        raise InputError(
-            "a Dask worker has a different version of isac-crossval; install the same one"
-        )
+def run_remotely(job: bytes, digests: tuple[str, str]) -> bytes | str:
+    """A pickled job's pickled result. Dask would take anything else apart to look for tasks."""
+    if tuple(digests) != (built_in_digest(), referee_digest()):
+        return _OTHER_VERSION
     if not hasattr(_own, "worker"):
         _own.worker = Worker()
     with threadpool_limits(1):
-        return _own.worker.run(*parcel.job[1:])
+        return pickle.dumps(_own.worker.run(*pickle.loads(job)[1:]))
+
+
+def _unpacked(reply: bytes | str) -> CellResult:
+    if isinstance(reply, bytes):
+        return pickle.loads(reply)
+    if reply == _OTHER_VERSION:
+        raise InputError(reply)
+    error = InstallationError(
+        f"a Dask worker cannot run isac-crossval ({reply.splitlines()[-1]}); install the same "
+        "version on every worker"
+    )
+    error.add_note(reply)
+    raise error

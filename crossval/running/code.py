@@ -2,8 +2,7 @@
 
 import ast
 import hashlib
-import shlex
-import shutil
+import os
 import sys
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -15,6 +14,8 @@ from typing import Literal
 
 import solvers
 from crossval.files.text import read_bytes
+from crossval.running.command_line import find_program, is_file, split_command
+from crossval.running.matlab_code import matlab_files
 from solvers.problem import InputError
 from solvers.registry import BUILT_IN
 
@@ -27,15 +28,17 @@ class SolverCode:
     """`target` is a built-in name, a file in `folder`, a module or a command line.
 
     `files` maps paths relative to `folder` to their content, and travels with each cell.
-    `elsewhere` is a hash of code that workers must have installed themselves.
+    `elsewhere` is a hash of code that workers must have installed themselves. Nothing here is a
+    `Path`, which another operating system could not unpickle.
     """
 
     kind: Literal["built-in", "file", "module", "command"]
     target: str
     function: str = ""
-    folder: Path = Path()
+    folder: str = ""
     files: dict[str, bytes] = field(default_factory=dict)
     elsewhere: str = ""
+    arguments: tuple[str, ...] = ()
 
     @cached_property
     def digest(self) -> str:
@@ -62,7 +65,7 @@ def locate(solver: str, folder: Path) -> SolverCode:
     if not where.endswith(".py"):
         return _module(where, function, folder)
     path = (folder / where).absolute()
-    return SolverCode("file", path.name, function, path.parent, _with_local_imports(path))
+    return SolverCode("file", path.name, function, str(path.parent), _with_local_imports(path))
 
 
 @cache
@@ -72,8 +75,8 @@ def built_in_digest() -> str:
 
 @cache
 def referee_digest() -> str:
-    here = Path(__file__).parent
-    return _digest(_sources(here.parent / "referee") | {"cell": (here / "cell.py").read_bytes()})
+    root = Path(__file__).parents[1]
+    return _digest(_sources(root / "referee") | {"cell": (root / "study/cell.py").read_bytes()})
 
 
 def _module(name: str, function: str, folder: Path) -> SolverCode:
@@ -95,21 +98,22 @@ def _module(name: str, function: str, folder: Path) -> SolverCode:
     else:
         files = _with_local_imports(Path(spec.origin)) if spec.origin and spec.has_location else {}
     if installed:
-        return SolverCode("module", name, function, folder, elsewhere=_digest(files))
-    return SolverCode("module", name, function, folder, files)
+        return SolverCode("module", name, function, str(folder), elsewhere=_digest(files))
+    return SolverCode("module", name, function, str(folder), files)
 
 
 def _command(line: str, folder: Path) -> SolverCode:
-    try:
-        arguments = shlex.split(line)
-    except ValueError as error:
-        raise InputError(f"cannot split the command {line!r}: {error}") from None
-    if not arguments or not (shutil.which(arguments[0]) or _is_file(folder / arguments[0])):
-        raise InputError(f"the command {line!r} names no program that can be found")
-    # MATLAB and Octave find functions by folder, so every .m file there may be part of the solver.
-    paths = [folder / argument for argument in arguments if _is_file(folder / argument)]
-    if any(word in line.lower() for word in ("octave", "matlab")):
-        paths += [m for home in {folder, *(p.parent for p in paths)} for m in home.glob("*.m")]
+    arguments = split_command(line)
+    if not arguments:
+        raise InputError("the command names no program")
+    folder = Path(os.path.normpath(folder.absolute()))
+    program = find_program(arguments[0], folder)
+    paths = {Path(os.path.normpath(folder / a)) for a in arguments if is_file(folder / a)}
+    paths |= {program} if program.parent == (folder / arguments[0]).parent else set()
+    if any(word in line.lower() for word in ("octave", "matlab")) or any(
+        path.suffix == ".m" for path in paths
+    ):
+        paths |= matlab_files(folder, arguments[1:])
     near = {path for path in paths if path.is_relative_to(folder) and ".." not in path.parts}
     files: dict[str, bytes] = {}
     for path in near:
@@ -117,8 +121,8 @@ def _command(line: str, folder: Path) -> SolverCode:
             _with_local_imports(path) if path.suffix == ".py" else {path.name: path.read_bytes()}
         )
         files |= {(path.parent.relative_to(folder) / n).as_posix(): c for n, c in found.items()}
-    far = {path.name: path.read_bytes() for path in set(paths) - near}
-    return SolverCode("command", line, "", folder, files, _digest(far))
+    far = {f"{i} {path.name}": path.read_bytes() for i, path in enumerate(sorted(paths - near))}
+    return SolverCode("command", line, "", str(folder), files, _digest(far), tuple(arguments))
 
 
 def _with_local_imports(path: Path) -> dict[str, bytes]:
@@ -143,13 +147,6 @@ def _imported(source: bytes) -> set[str]:
     names = [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
     names += [node.module for node in nodes if isinstance(node, ast.ImportFrom) and node.module]
     return {name.partition(".")[0] for name in names}
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:  # an argument can be far longer than any file name
-        return False
 
 
 def _sources(folder: Path) -> dict[str, bytes]:

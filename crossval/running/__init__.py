@@ -1,0 +1,1 @@
+"""Where solvers run: child processes, plug-ins, local workers and Dask."""

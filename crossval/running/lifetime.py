@@ -1,0 +1,45 @@
+"""Making a child process and all that it starts end together, and only when we say so."""
+
+import os
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from typing import Any
+
+# The terminal's Ctrl-C must reach only the parent, which would take a dead child for a crash.
+APART: dict[str, Any] = {"start_new_session": True}
+if sys.platform == "win32":
+    APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+
+_EXTENDED_LIMITS, _KILL_ON_CLOSE = 9, 0x2000
+
+
+def adopt_descendants() -> None:
+    """Called by the child. Windows has no process group to kill, so it joins a job instead.
+
+    It holds the job's only handle, which closes however it ends, and that kills the rest.
+    """
+    if sys.platform == "win32":
+        import ctypes
+
+        kernel = ctypes.WinDLL("kernel32", use_last_error=True)
+        kernel.CreateJobObjectW.restype = kernel.GetCurrentProcess.restype = ctypes.c_void_p
+        job = ctypes.c_void_p(kernel.CreateJobObjectW(None, None))
+        limits = (ctypes.c_uint32 * 36)()  # JOBOBJECT_EXTENDED_LIMIT_INFORMATION in 64 bits
+        limits[4] = _KILL_ON_CLOSE
+        if not (
+            kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, limits, ctypes.sizeof(limits))
+            and kernel.AssignProcessToJobObject(job, ctypes.c_void_p(kernel.GetCurrentProcess()))
+        ):
+            reason = ctypes.FormatError(ctypes.get_last_error())
+            print(f"warning: what a solver starts may outlive it ({reason})", file=sys.stderr)
+
+
+def kill_family(pid: int) -> None:
+    """Kill a child that was started `APART`, and its descendants."""
+    with suppress(OSError):
+        if sys.platform == "win32":
+            os.kill(pid, signal.SIGTERM)
+        else:
+            os.killpg(pid, signal.SIGKILL)
