@@ -67,7 +67,8 @@ def verify(
         result = _certified(result, task, gap_db, search_positions, certificate_path, report)
     else:
         result = _with_eigenvalue_bound(result, instance, design)
-    notes = (*instance.origin.notes, *(stored.notes if isinstance(stored, ReadDesign) else ()))
+    read = stored if isinstance(stored, ReadDesign) else ReadDesign(design.x, design.positions)
+    notes = instance.origin.notes + read.notes
     if instance.channel_matrices is not None:
         notes += ("H is taken to be the channel at the design's own positions.",)
     paths_from, symbols_from = sources(instance).values()
@@ -77,7 +78,7 @@ def verify(
         paths_from=paths_from,
         symbols_from=symbols_from,
         notes=notes,
-        warnings=instance.origin.warnings,
+        warnings=instance.origin.warnings + read.warnings,
     )
 
 

@@ -84,6 +84,7 @@ def example(tmp_path, seed, kinds=None, array="sparse"):
 @pytest.mark.parametrize("seed", range(24))
 def test_a_restated_design_keeps_its_numbers_and_verdict(tmp_path, seed):
     base, design, instance, same = example(tmp_path, seed)
+    assert not same.warnings
     for scale in (1.0, 0.9):
         before = crossval.verify(Design(scale * design.x, design.positions), base)
         after = crossval.verify(Design(scale * same.x, same.positions), instance)

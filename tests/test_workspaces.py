@@ -119,6 +119,8 @@ def test_a_compressed_variable_needs_no_end_marker_but_all_its_data(tmp_path):
             {"x_name": "res(2).x"},
         ),
         ({"out": cell("log", {"best": {"x": X}})}, {}),
+        ({"x": "label", "positions": cell("dense"), "r": {"x": X, "positions": POSITIONS}}, {}),
+        ({"r": {"opt": {"x": X}, "positions": POSITIONS}, "positions": 0 * POSITIONS}, {}),
         ({"x": X, "positions": np.outer(POSITIONS, [0, 1, 0])}, {}),
         ({"x": X, "positions": np.outer(POSITIONS, [2, 1])}, {"positions_name": "positions(:,2)"}),
     ],
@@ -177,6 +179,14 @@ def _padded(values):
         {"paths": {name: _padded(COLUMNS[name]) for name in OWN[0]}},
         {"paths": {name: _padded(COLUMNS[name]).T for name in OWN[0]}},
         {"paths": None, "users": struct_array(*({"paths": own} for own in OWN))},
+        {"paths": COLUMNS | {"gain": COLUMNS["gain"].reshape(2, 3)}},
+        {"paths": COLUMNS | {"gain": COLUMNS["gain"].reshape(2, 3).T}},
+        {"paths": struct_array(*({k: row[k] for k in OWN[0]} for row in ROWS)).reshape(2, 3)},
+        {"array": None, "ofdm": None, "cfg": {k: SECTIONS[k] for k in ("array", "ofdm")}},
+        {"array": SECTIONS["array"] | {"type": "ULA"}},
+        {"symbols": None, "remarks": cell("one", "two")},
+        {"symbols": cell(*POINTS.reshape(2, -1, order="F"))},
+        {"symbols": POINTS.reshape(2, -1, order="F").T},
         {"symbols": cell(*INSTANCE.symbols)},
         {"symbols": cell(*POINTS.transpose(1, 0, 2))},
         {"symbols": POINTS.astype(np.complex64)},
@@ -218,7 +228,11 @@ def test_channel_matrices_in_containers(tmp_path, matrices):
         ({"symbols": POINTS**2}, "only the default"),
         ({"symbols": POINTS, "conventions": {"psk_offset_deg": 45}}, "offset by 0°"),
         ({"budget_w": 2}, "differs from power.budget_w"),
-        ({"Gamma": 10}, "comm.qos_db for Gamma"),
+        ({"Gamma": 6}, "comm.qos_db for Gamma"),
+        ({"power": None, "Pmax": 10}, "for Pmax"),
+        ({"power": None, "P_max_dBm": 10}, "for P_max_dBm"),
+        ({"SINR_th": 10, "theta0_deg": 5}, "theta0_deg (1x1 int64), comm.qos_db for SINR_th"),
+        ({"ue": struct_array({"qos_db": 3}, {"qos_db": 9})}, "comm.qos_db for ue.qos_db"),
         ({"params": {"noise_dbm": -80}}, "comm.noise_dbm for params.noise_dbm"),
         ({"target_degs": 30}, "sensing.target_deg for target_degs"),
         ({"paths": {k: v for k, v in COLUMNS.items() if k != "user"}}, "add paths.user"),
@@ -240,3 +254,14 @@ def test_a_verdict_says_what_was_drawn_defaulted_and_left_aside(tmp_path):
     listed = {"paths": {"gain": [1e-4, 0], "delay_s": 0, "angle_deg": 30}}
     result = crossval.verify(DESIGN, SECTIONS | {"users": [listed, {}]})
     assert result.paths_from == "file and seed" and "of user 2 (" in result.statement
+
+
+def test_a_design_that_brings_another_scenario_is_warned_of(tmp_path, recwarn):
+    design = {"x": X, "positions": POSITIONS}
+    savemat(tmp_path / "same.mat", SCENARIO | design)
+    assert not crossval.verify(tmp_path / "same.mat", INSTANCE).warnings
+    for own in ({"comm": {"qos_db": 12}} | design, {"res": design | {"symbols": -POINTS}}):
+        savemat(tmp_path / "other.mat", own)
+        (warning,) = crossval.verify(tmp_path / "other.mat", INSTANCE).warnings
+        assert "differ from the scenario" in warning
+    assert [w.category for w in recwarn] == [crossval.InputWarning] * 2

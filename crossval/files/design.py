@@ -11,10 +11,10 @@ import numpy as np
 from crossval.files.atomic import atomic_file
 from crossval.files.containers.formats import read_variables
 from crossval.files.containers.selection import last_name, select, walk
-from crossval.files.containers.variable import Variable, listing, unwrapped
+from crossval.files.containers.variable import Variable, holds_numbers, is_label, listing
 from crossval.files.keys import check_version
 from crossval.files.remarks import Remarks
-from crossval.files.scenario import ScenarioSource, load_scenario
+from crossval.files.scenario import ScenarioSource, load_scenario, warn_of_another_scenario
 from crossval.files.waveform import (
     could_be_positions,
     could_be_waveform,
@@ -57,17 +57,17 @@ def load_design(
         version = next(iter(variables[_VERSION_NAME].load().ravel().tolist()), None)
         check_version(version, DESIGN_VERSION, path)
     waveform = _find(variables, x_name, ("x", "x_re"), "--x-name")
-    if waveform is None or not _holds_numbers(waveform):
+    if waveform is None or not holds_numbers(waveform):
         fits = partial(could_be_waveform, instance)
         raise InputError(_missing(path, variables, waveform, x_name or "x", "--x-name", fits))
     waveform.refuse_huge()
     stored = _find(variables, positions_name, ("positions",), "--positions-name", waveform.name)
-    if (stored is None or not _holds_numbers(stored)) and (given is None or positions_name):
+    if (stored is None or not holds_numbers(stored)) and (given is None or positions_name):
         name, fits = positions_name or "positions", partial(could_be_positions, instance)
         message = _missing(path, variables, stored, name, "--positions-name", fits)
         raise InputError(f"{message}, or give a fixed array with --positions")
     x, order = read_waveform(waveform, instance, order, remarks)
-    if stored is not None and not _holds_numbers(stored):
+    if stored is not None and not holds_numbers(stored):
         remarks.note(f"{stored} is not numeric, so --positions stands in.")
         stored = None
     found = given if stored is None else read_positions(stored, instance.n_tx, remarks)
@@ -77,7 +77,9 @@ def load_design(
     whence = "--positions" if stored is None else str(stored)
     unit = f"metres, with c = {instance.speed_of_light:.9g} m/s" if metres else "wavelengths"
     notes = (f"The waveform is {waveform}; the positions are {whence}, in {unit}.", *remarks.notes)
-    design = ReadDesign(x, found, order, metres, notes)
+    for scope in _enclosing(variables, waveform.name):
+        warn_of_another_scenario(scope, instance, remarks)
+    design = ReadDesign(x, found, order, metres, notes, tuple(remarks.warnings))
     _check(path, instance, design, given)
     return design
 
@@ -114,11 +116,6 @@ def _check(path: Path, instance: Instance, design: Design, given: Array | None) 
         raise InputError(f"{path}: {error}") from None
 
 
-def _holds_numbers(variable: Variable) -> bool:
-    inner = unwrapped(variable)
-    return bool(inner.size) and (inner.is_numeric or inner.has_items)
-
-
 def _find(
     variables: Mapping[str, Variable],
     given: str | None,
@@ -128,19 +125,17 @@ def _find(
 ) -> Variable | None:
     """The named variable, or the only one with a usual name in any case or container.
 
-    One in the same struct as the variable `beside` comes first, and one in a cell or struct
-    array last.
+    One in a struct around the variable `beside` comes first, then one in a cell or struct array,
+    and text or a function handle last.
     """
     if given and (named := select(variables, given)):
         return named
-    wanted, home = (given.lower(),) if given else usual, beside.rpartition(".")[0]
-    struct = select(variables, home) if home else None
-    for scope in (
-        (struct.fields if struct else variables).values() if beside else (),
-        walk(variables),
-        walk(variables, into_arrays=True),
-    ):
-        matches = {v.name: v for v in scope if last_name(v).lower() in wanted}
+    wanted, label = (given.lower(),) if given else usual, None
+    near = [scope.values() for scope in _enclosing(variables, beside)] if beside else []
+    for scope in (*(near[:-1] or near), walk(variables), walk(variables, into_arrays=True)):
+        named_so = [v for v in scope if last_name(v).lower() in wanted]
+        label = label or next(filter(is_label, named_so), None)
+        matches = {v.name: v for v in named_so if not is_label(v)}
         if not given and usual[0] in matches and all("." not in name for name in matches):
             return matches[usual[0]]
         for match in matches.values():
@@ -150,7 +145,15 @@ def _find(
                     f"with {flag}"
                 )
             return match
-    return None
+    return label
+
+
+def _enclosing(variables: Mapping[str, Variable], name: str) -> list[Mapping[str, Variable]]:
+    """The fields of each struct around a variable, innermost first, and then the top level."""
+    scopes = []
+    while name := name.rpartition(".")[0]:
+        scopes += [struct.fields] if (struct := select(variables, name)) else []
+    return [*scopes, variables]
 
 
 def _missing(
@@ -165,7 +168,7 @@ def _missing(
     cause = f"{path} has no variable {name}"
     if found:
         cause = f"{path}: {found} is {'not numeric' if found.size else 'empty'}"
-    if fitting := [variable for variable in leaves if _holds_numbers(variable) and fits(variable)]:
+    if fitting := [variable for variable in leaves if holds_numbers(variable) and fits(variable)]:
         return f"{cause}. Its size suggests {listing(fitting)}: use {flag} {_quoted(fitting[0])}"
     return f"{cause}. It holds {listing(leaves)}; name the right one with {flag}"
 

@@ -12,13 +12,15 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    quiet: bool = False
 
     def note(self, text: str) -> None:
         self.notes.append(text)
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
-        warnings.warn(text, InputWarning, stacklevel=2)
+        if not self.quiet:
+            warnings.warn(text, InputWarning, stacklevel=2)
 
 
 def sources(instance: Instance) -> dict[str, str]:

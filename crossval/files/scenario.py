@@ -1,17 +1,19 @@
 """Reading scenarios, and exporting the exact instance."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from crossval.files.containers.formats import is_array_file
+from crossval.files.containers.variable import Variable, listing
 from crossval.files.draw import build_instance
-from crossval.files.export import write_instance
+from crossval.files.export import scenario_keys, write_instance
 from crossval.files.keys import read_keys, tidy_keys
 from crossval.files.path_table import PathTableEntry, read_path_table
 from crossval.files.remarks import Remarks
 from crossval.files.schema import validate
-from crossval.files.workspace import read_workspace
+from crossval.files.workspace import keys_beside, read_workspace
 from solvers.problem import InputError, Instance
 
 ScenarioSource = Instance | Mapping[str, Any] | str | Path | None
@@ -84,6 +86,37 @@ def with_path_table(scenario: Path | None, table: Path, ray_tracer: bool) -> Ins
             )
         keys["users"] = [user | need for user, need in zip(keys["users"], needs, strict=True)]
     return build_instance(keys, name, remarks)
+
+
+def warn_of_another_scenario(
+    scope: Mapping[str, Variable], instance: Instance, remarks: Remarks
+) -> None:
+    """Variables beside a design may show that it was made for something else than `instance`."""
+    found, own = keys_beside(scope)
+    if not own:  # nothing there, or a user's own use of names such as `power`
+        if found:
+            remarks.note(f"Beside the design, {listing(found)} played no part.")
+        return
+    keys = scenario_keys(instance)
+    origin = instance.origin
+    if "H" in own or "users" in own:
+        keys["users"] = [{k: v for k, v in u.items() if k != "paths"} for u in keys["users"]]
+        keys.pop("H", None)
+        signs = {"mirror_path_angles": origin.mirrored, "ray_tracer_paths": origin.ray_tracer}
+        keys["conventions"] = keys.get("conventions", {}) | signs
+        for name in ("qos_db", "noise_dbm"):
+            keys["comm"][name] = getattr(instance, f"user_{name}").tolist()
+        keys["sensing"]["radar_noise_dbm"] = instance.noise_dbm
+    for name, value in own.items():
+        keys[name] = keys.get(name, {}) | value if isinstance(value, dict) else value
+    with suppress(InputError):
+        keys = tidy_keys(keys, "", keep=("h",))
+        if build_instance(keys, "", Remarks(quiet=True)).fingerprint == instance.fingerprint:
+            return
+    remarks.warn(
+        f"{found[0].path} holds {listing(found)} beside the design. They differ from the scenario, "
+        "which alone was used."
+    )
 
 
 def export_scenario(scenario: ScenarioSource, path: str | Path) -> None:

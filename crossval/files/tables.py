@@ -23,7 +23,7 @@ class Table:
 
     values: Array
     label: str
-    from_cell: bool = False
+    cell_axes: int = 0  # how many of the last axes are a cell's own
 
 
 def count_users(scenario: Scenario) -> int:
@@ -35,7 +35,7 @@ def count_users(scenario: Scenario) -> int:
     symbols = 0 if scenario.symbols is None else _table(scenario.symbols, "symbols").values.size
     if symbols and not symbols % frame:
         return symbols // frame
-    if not table.from_cell:
+    if not table.cell_axes:
         return max(len(table.values), 1) if table.values.ndim > 1 else 1
     per_user = n_tx * (scenario.ofdm.n_subcarriers if table.values.ndim > 2 else 1)
     return max(table.values.size // per_user, 1)
@@ -74,13 +74,15 @@ def listed_symbols(scenario: Scenario, remarks: Remarks) -> tuple[Array, float |
         "ofdm.n_subcarriers": ofdm.n_subcarriers,
         "ofdm.n_symbols": ofdm.n_symbols,
     }
-    by_element = squeezed((scenario.n_users, ofdm.n_subcarriers * ofdm.n_symbols))
-    if (
-        squeezed(table.values.shape) == by_element != squeezed(axes.values())
-        and not table.from_cell
-    ):
+    by_element = {"users": scenario.n_users, "N_RE": ofdm.n_subcarriers * ofdm.n_symbols}
+    lengths = sorted(squeezed(table.values.shape))
+    if lengths == sorted(squeezed(by_element.values())) != sorted(squeezed(axes.values())):
         remarks.note("Each user's symbols were read as X_RE's columns are: subcarriers first.")
-        values = table.values.reshape(tuple(axes.values()), order="F")
+        values = table.values.squeeze()
+        turned = values.shape[0] != scenario.n_users or (
+            table.cell_axes and len(values) == len(values.T)
+        )
+        values = (values.T if turned else values).reshape(tuple(axes.values()), order="F")
     else:
         meaning = "the order is [user][subcarrier][symbol]"
         values = _arranged(table, "symbols", axes, meaning, remarks)
@@ -119,11 +121,12 @@ def _from_phases(phases: Array, scenario: Scenario, remarks: Remarks) -> tuple[A
     if offset_deg is None:
         advice = f"; they are {least}-PSK points, so set comm.psk_order = {least}" if least else ""
         raise InputError(f"symbols do not lie on one {order}-PSK constellation{advice}")
-    if least != order and phases.size >= _TELLING_COUNT:
+    if least != order:
         doubt = f"The symbols use only {least} of the {order} points of comm.psk_order = {order}"
         if "psk_order" not in scenario.comm.model_fields_set:
             raise InputError(f"{doubt}, which is only the default; set comm.psk_order")
-        remarks.warn(f"{doubt}.")
+        if phases.size >= _TELLING_COUNT:
+            remarks.warn(f"{doubt}.")
     if "psk_offset_deg" in conventions.model_fields_set:
         apart = math.remainder(conventions.psk_offset_deg - offset_deg, 360 / order)
         if abs(apart) > math.degrees(_PHASE_TOLERANCE):
@@ -171,7 +174,7 @@ def _table(given: Any, name: str) -> Table:
         raise InputError(f"{name} must be an array of numbers, with rows of equal length") from None
     if is_boolean or not values.size or not np.isfinite(values).all():
         raise InputError(f"{table.label} must hold finite numbers")
-    return Table(values, table.label, table.from_cell)
+    return Table(values, table.label, table.cell_axes)
 
 
 def _arranged(
@@ -184,14 +187,19 @@ def _arranged(
         for order in itertools.permutations(range(values.ndim))
         if tuple(values.shape[axis] for axis in order) == squeezed(shape)
     ]
-    if table.from_cell and len(orders) == 1:
+    # A cell's elements have their axes in the documented order, unless the lengths say otherwise.
+    first_own = values.ndim - table.cell_axes
+    places = {tuple(axis >= first_own for axis in order) for order in orders}
+    if table.cell_axes and len(places) == 1:
         remarks.note(f"The axes of {table.label} were told apart by their lengths.")
         return values.transpose(orders[0]).reshape(shape)
-    if not table.from_cell and values.shape == squeezed(shape):
+    if not table.cell_axes and values.shape == squeezed(shape):
         return values.reshape(shape)
     advice = "check those keys"
-    if table.from_cell and orders:
-        advice = "two of those are equal, so make it one array in that order"
+    if table.cell_axes and orders:
+        advice = (
+            f"two of those are equal, so make it one array in that order, as by cat(3, {name}{{:}})"
+        )
     elif orders and values.ndim == table.values.ndim:
         options = (f"permute({name}, [{' '.join(str(a + 1) for a in order)}])" for order in orders)
         advice = f"check those keys, or save {' or '.join(options)}"

@@ -13,3 +13,4 @@ class ReadDesign(Design):
     order: Order = STANDARD
     from_metres: bool = False
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()

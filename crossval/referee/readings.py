@@ -82,7 +82,8 @@ def labellings(instance: Instance) -> list[Reading[Array]]:
     found = [Reading((), indices)]
     if origin.drawn_symbols:
         return found
-    if min(indices.shape[1:]) > 1:
+    found += _permuted("symbols", indices)
+    if min(indices.shape[1:]) > 1 and instance.n_subcarriers != instance.n_symbols:
         count, subcarriers, symbols = indices.shape
         text = (
             "each user's symbols ran over OFDM symbols first (symbols = "
@@ -181,11 +182,20 @@ def _path_signs(instance: Instance) -> list[Reading[Instance]]:
     return found
 
 
+def _permuted(name: str, values: Array) -> list[Reading[Array]]:
+    """Axes of equal length can be swapped without anyone noticing."""
+    found: list[Reading[Array]] = []
+    for order in ORDERS[1:]:
+        turned = values.transpose(order)
+        if turned.shape == values.shape and not np.array_equal(turned, values):
+            numbers = " ".join(str(axis + 1) for axis in order)
+            text = f"the axes of {name} were swapped ({name} = permute({name}, [{numbers}]))"
+            found.append(Reading((text,), turned))
+    return found
+
+
 def _matrices(instance: Instance, matrices: Array) -> list[Reading[Instance]]:
-    forms = [Reading((), matrices)]
-    if instance.n_users == instance.n_tx > 1:
-        text = "H had one column a user (H = permute(H, [2 1 3]))"
-        forms.append(Reading((text,), matrices.swapaxes(0, 1)))
+    forms = [Reading((), matrices), *_permuted("H", matrices)]
     text = "each user received the conjugate of H times x (H = conj(H))"
     forms += [Reading((*changes, text), values.conj()) for changes, values in forms]
     return [Reading(changes, replace(instance, channel_matrices=h)) for changes, h in forms]

@@ -21,6 +21,7 @@ _SINGLE_PRECISION = 2.0**-24
 _SCREENED_ELEMENTS = 48
 _MOST_REFEREED = 200  # on a tiny frame, many readings pass the screen by chance
 _MOST_HINTS = 3
+_DB_PER_CHANGE = 3.0  # giving up this much QoS is as unlikely as one more convention
 _Candidate = Reading[tuple[Instance, Design]]
 
 
@@ -100,7 +101,9 @@ def _completions(
             changes = turn + scaling + mirror
             yield changes, len(changes), (turned, scaled)
             if problem is Problem.ISAC and not scaling and (lower := _own_qos(turned, scaled)):
-                yield changes + lower.changes, len(changes) + 1.5, (lower.value, scaled)
+                lost_db = float((turned.user_qos_db - lower.value.user_qos_db).sum())
+                weight = len(changes) + 1.5 + lost_db / _DB_PER_CHANGE
+                yield changes + lower.changes, weight, (lower.value, scaled)
 
 
 def _unrelated(problem: Problem) -> tuple[str, ...]:

@@ -169,6 +169,20 @@ def unwrapped(variable: Variable) -> Variable:
     return variable
 
 
+def holds_numbers(variable: Variable) -> bool:
+    """Judging a cell by its first element."""
+    for _ in range(MAX_NESTING):
+        if variable.has_items and variable.size:
+            variable = variable.items[0]
+    return variable.is_numeric and bool(variable.size)
+
+
+def is_label(variable: Variable) -> bool:
+    """Text, a function handle or a cell of those: nothing that could hide numbers."""
+    members = variable.items if variable.kind == CELL and variable.size else [variable]
+    return all(member.kind in (TEXT, HANDLE, "string object") for member in members)
+
+
 def stacked(variable: Variable, depth: int = 0) -> Array:
     """The numbers of a variable. A cell's own axes follow those of its elements."""
     variable = unwrapped(variable)

@@ -1,5 +1,5 @@
 """A scenario held in the variables of a MATLAB, Octave or NumPy file, perhaps among others."""
 
-from crossval.files.workspace.reader import read_workspace
+from crossval.files.workspace.reader import keys_beside, read_workspace
 
-__all__ = ["read_workspace"]
+__all__ = ["keys_beside", "read_workspace"]

@@ -1,12 +1,13 @@
 """Catching a workspace whose own variables would be replaced by a default or a draw."""
 
 import difflib
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from crossval.files.containers.selection import last_name, walk
-from crossval.files.containers.variable import HANDLE, TEXT, Variable, listing
+from crossval.files.containers.variable import Variable, holds_numbers, is_label, listing
 from crossval.files.remarks import Remarks
 from crossval.files.schema import SECTION_OF, Scenario
 from solvers.problem import InputError
@@ -25,15 +26,20 @@ _ALIASES = {
     "target_deg": "theta0 thetat target thetatarget targetangle",
     "mainlobe_halfwidth_deg": "mainlobe halfwidth mainlobewidth deltatheta",
     "grid_step_deg": "gridstep thetastep",
-    "budget_w": "budget pmax pt ptx ptotal",
-    "illumination_w": "illumination pill p0 pmin",
+    "budget_w": "budget pmax pt ptx ptotal ptot pbs powerbudget txpower maxpower totalpower p",
+    "illumination_w": "illumination illuminationpower pill p0 pmin",
     "psk_order": "M mpsk psk modorder",
-    "qos_db": "qos gamma gammadb gammak sinr sinrdb snr snrdb",
-    "noise_dbm": "noise noisepower sigma sigma2 sigmak n0",
+    "qos_db": "qos gamma sinr snr",
+    "noise_dbm": "noise noisepower sigma sigma2 noisevar n0",
     "n_users": "K nusers numusers",
     "psk_offset_deg": "pskoffset",
     "rail_start_wavelengths": "railstart",
 }
+_SUFFIX = re.compile(
+    r"(?<=\w)_?(dbm|dbw|db|deg|rad|[kmg]?hz|lin|linear|req|target|threshold|thr)$"
+    r"|(?<=\w)_(w|mw|m|th|k|c|min|list|vec)$",
+    re.IGNORECASE,
+)
 _PER_SYMBOL = " (watts per OFDM symbol)"
 _UNITS = {"budget_w": _PER_SYMBOL, "illumination_w": _PER_SYMBOL}
 _PATH_NAMES = ("gain", "delay_s", "angle_deg", "distance_m")
@@ -54,9 +60,9 @@ def refuse_omissions(
 ) -> None:
     """`others` are the variables that are neither the scenario's nor the design's."""
     has_channels = "H" in keys or "users" in keys
-    inside = list(walk({variable.name: variable for variable in others}))
+    inside = list(walk({variable.name: variable for variable in others}, into_arrays=True))
     has_data = not keys or any(
-        (v.size != 1 or not v.shape or last_name(v) in _PATH_NAMES) and v.kind not in (TEXT, HANDLE)
+        (v.size != 1 or not v.shape or last_name(v) in _PATH_NAMES) and not is_label(v)
         for v in inside
     )
     problems = [_NO_CHANNELS] * (has_data and not has_channels)
@@ -106,16 +112,28 @@ def _unset(keys: Mapping[str, Any]) -> list[str]:
 def _resembled(variable: Variable, unset: list[str]) -> str | None:
     if variable.is_struct:
         return None
-    word = last_name(variable).replace("_", "")
-    word = word.lower() if len(word) > 1 else word
-    spellings = {name.replace("_", ""): name for name in SECTION_OF}
-    found = [spellings[close] for close in difflib.get_close_matches(word, spellings, 1, _MISSPELT)]
-    if variable.is_numeric and max(variable.shape, default=1) == variable.size:
-        found += [name for name, aliases in _ALIASES.items() if word in aliases.split()]
-    return next((name for name in found if name in unset), None)
+    name = last_name(variable)
+    spellings = {key.replace("_", ""): key for key in SECTION_OF}
+    close = difflib.get_close_matches(name.lower().replace("_", ""), spellings, 1, _MISSPELT)
+    found = [spellings[word] for word in close]
+    if holds_numbers(variable) and max(variable.shape, default=1) == variable.size:
+        word = name.replace("_", "")
+        words = {word} if len(word) == 1 else {word.lower(), *_stems(name)}
+        found += [key for key, aliases in _ALIASES.items() if words & set(aliases.split())]
+    return next((key for key in found if key in unset), None)
+
+
+def _stems(name: str) -> Iterator[str]:
+    """The name without one unit or qualifier after another."""
+    while (shorter := _SUFFIX.sub("", name)) != name:
+        name = shorter
+        yield name.lower().replace("_", "")
 
 
 def _is_default(variable: Variable, name: str) -> bool:
+    """A power or a ratio may be in another unit, so an equal number shows nothing."""
+    if SECTION_OF[name] == "power" or name in ("qos_db", "noise_dbm"):
+        return False
     return variable.is_numeric and variable.size == 1 and variable.load().item() == _default(name)
 
 

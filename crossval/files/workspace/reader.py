@@ -6,9 +6,16 @@ from typing import Any
 
 from crossval.files.containers.formats import read_variables
 from crossval.files.containers.selection import last_name, walk
-from crossval.files.containers.variable import Variable, listing, stacked, unwrapped
+from crossval.files.containers.variable import (
+    Variable,
+    is_label,
+    listing,
+    squeezed,
+    stacked,
+    unwrapped,
+)
 from crossval.files.remarks import Remarks
-from crossval.files.schema import SECTION_OF
+from crossval.files.schema import SECTION_OF, OfdmSection, validate
 from crossval.files.tables import Table
 from crossval.files.workspace.omissions import note_defaults, refuse_omissions
 from crossval.files.workspace.users import listed_users, numbers, users_of_paths
@@ -17,23 +24,23 @@ from solvers.problem import InputError
 _SECTIONS = set(SECTION_OF.values())
 _PARTS = {*_SECTIONS, "paths", "users", "symbols", "H", "path_table"}
 _NAMES = {*_PARTS, *SECTION_OF, "version", "seed", "task"}
+_DATA = ({"paths", "users", "H"}, {"symbols"})
 _DESIGN = ("x", "x_re", "positions", "crossval_version")
 
 
 def read_workspace(path: Path, remarks: Remarks) -> dict[str, Any]:
     """Scenario keys. A variable with a scenario's name is used or refused, never passed over."""
     variables = read_variables(path)
-    home = _home(variables, remarks)
-    ours = _named(variables if home is None else home.fields)
-    if home is not None:  # loose keys beside the struct must agree with it
-        ours |= {k: v for k, v in _named(variables).items() if k in SECTION_OF}
-    used = {variable.name for variable in ours.values()} | ({home.name} if home else set())
+    top = _named(variables)
+    home = _home(variables, top, remarks)
+    inner = _named(home.fields) if home else {}
+    used = {v.name for v in (*top.values(), *inner.values(), *filter(None, [home]))}
     others = [
         variable
         for variable in (*variables.values(), *(home.fields.values() if home else ()))
         if variable.name not in used and last_name(variable).lower() not in _DESIGN
     ]
-    keys = _keys(ours, remarks)
+    keys = _keys([inner, top], others, remarks)
     refuse_omissions(path, keys, others, variables)
     note_defaults(keys, remarks)
     if others:
@@ -47,11 +54,20 @@ def _named(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     return found | {name: v for name, v in variables.items() if name in _NAMES}
 
 
-def _home(variables: Mapping[str, Variable], remarks: Remarks) -> Variable | None:
-    """The struct that holds the scenario, as after `p = load(...)`; None for the top level."""
-    if _PARTS & _named(variables).keys():
-        return None
-    homes = [v for v in walk(variables) if v.is_struct and _holds_scenario(v)]
+def keys_beside(scope: Mapping[str, Variable]) -> tuple[list[Variable], dict[str, Any] | None]:
+    """A scope's variables that have a scenario's names, and their keys if they can be read."""
+    ours = {name: v for name, v in _named(scope).items() if name in _PARTS | SECTION_OF.keys()}
+    try:
+        return list(ours.values()), _keys([ours], [], Remarks(quiet=True))
+    except InputError:
+        return list(ours.values()), None
+
+
+def _home(
+    variables: Mapping[str, Variable], top: dict[str, Variable], remarks: Remarks
+) -> Variable | None:
+    """The struct that holds what the top level lacks of a scenario, as after `p = load(...)`."""
+    homes = [v for v in walk(variables) if v.is_struct and _completes(_named(v.fields), top)]
     if len(homes) > 1:
         raise InputError(
             f"{homes[0].path} holds a scenario in each of {listing(homes)}; save one of them with "
@@ -62,30 +78,39 @@ def _home(variables: Mapping[str, Variable], remarks: Remarks) -> Variable | Non
     return homes[0] if homes else None
 
 
-def _holds_scenario(struct: Variable) -> bool:
-    return any(
-        name in ("paths", "symbols", "H") or (name in _SECTIONS and field.is_struct)
-        for name, field in _named(struct.fields).items()
-    )
+def _completes(inner: dict[str, Variable], top: dict[str, Variable]) -> bool:
+    if any(part & inner.keys() and part & top.keys() for part in _DATA):
+        return False
+    has_section = any(inner[name].is_struct for name in _SECTIONS & inner.keys())
+    return has_section or (any(part & inner.keys() for part in _DATA) and not _PARTS & top.keys())
 
 
-def _keys(ours: dict[str, Variable], remarks: Remarks) -> dict[str, Any]:
-    keys: dict[str, Any] = {n: numbers(ours[n]) for n in ("version", "seed") if n in ours}
-    for name in sorted(_SECTIONS & ours.keys()):
-        section = unwrapped(ours[name])
-        if not section.is_struct:
-            example = next(key for key, home in SECTION_OF.items() if home == name)
-            raise InputError(
-                f"{section.path}: {section} has the name of a scenario section, which is a struct "
-                f"with fields such as {name}.{example}; if it is something else, rename or clear it"
-            )
-        keys[name] = {key: numbers(field) for key, field in section.fields.items()}
-    for name in sorted(SECTION_OF.keys() & ours.keys()):
-        _add_loose_key(keys.setdefault(SECTION_OF[name], {}), name, ours[name], remarks)
+def _keys(
+    scopes: list[dict[str, Variable]], others: list[Variable], remarks: Remarks
+) -> dict[str, Any]:
+    """Labels found in a section, such as `array.type = 'ULA'`, are added to `others`."""
+    keys: dict[str, Any] = {}
+    for scope in scopes:
+        for name in sorted({"version", "seed"} & scope.keys()):
+            _set(keys, name, scope[name])
+        for name in sorted(_SECTIONS & scope.keys()):
+            for key, field in _section(name, scope[name]).fields.items():
+                if key.lower() not in SECTION_OF and (is_label(field) or not field.shape):
+                    others.append(field)
+                else:
+                    _set(keys.setdefault(name, {}), key, field, name)
+    ours = {name: variable for scope in scopes for name, variable in scope.items()}
+    for scope in scopes:
+        for name in sorted(SECTION_OF.keys() & scope.keys()):
+            section = keys.setdefault(SECTION_OF[name], {})
+            if name not in section:
+                remarks.note(f"{scope[name].name} was read as {SECTION_OF[name]}.{name}.")
+            _set(section, name, scope[name], SECTION_OF[name])
     for name in ("symbols", "H"):
         if name in ours:
             variable = unwrapped(ours[name])
-            keys[name] = Table(stacked(variable), str(variable), variable.has_items)
+            cell_axes = len(squeezed(variable.shape)) if variable.has_items else 0
+            keys[name] = Table(stacked(variable), str(variable), cell_axes)
     if "path_table" in ours:
         raise InputError(
             f"{ours['path_table'].path}: {ours['path_table']} is read only from TOML and JSON; "
@@ -98,17 +123,26 @@ def _keys(ours: dict[str, Variable], remarks: Remarks) -> dict[str, Any]:
     return keys
 
 
-def _add_loose_key(
-    section: dict[str, Any], name: str, variable: Variable, remarks: Remarks
-) -> None:
-    value, key = numbers(variable), f"{SECTION_OF[name]}.{name}"
-    if name not in section:
-        remarks.note(f"The variable {variable.name} was read as {key}.")
-    if section.setdefault(name, value) != value:
+def _section(name: str, variable: Variable) -> Variable:
+    section = unwrapped(variable)
+    if not section.is_struct:
+        example = next(key for key, home in SECTION_OF.items() if home == name)
         raise InputError(
-            f"{variable.path}: {variable.name} = {value} differs from {key} = {section[name]}; "
-            "clear the one that the design was not made for"
+            f"{section.path}: {section} has the name of a scenario section, which is a struct "
+            f"with fields such as {name}.{example}; if it is something else, rename or clear it"
         )
+    return section
+
+
+def _set(table: dict[str, Any], key: str, variable: Variable, section: str = "") -> None:
+    value = numbers(variable)
+    if key in table and table[key] != value:
+        raise InputError(
+            f"{variable.path}: {variable.name} = {value} differs from "
+            f"{f'{section}.{key}'.strip('.')} = {table[key]} elsewhere in the file; clear the one "
+            "that the design was not made for"
+        )
+    table[key] = value
 
 
 def _add_paths(keys: dict[str, Any], ours: dict[str, Variable], remarks: Remarks) -> None:
@@ -119,8 +153,9 @@ def _add_paths(keys: dict[str, Any], ours: dict[str, Variable], remarks: Remarks
             "antennas may move"
         )
     count = keys.get("comm", {}).get("n_users") or len(keys.get("users", []))
-    if not count and "symbols" in keys and not keys["symbols"].from_cell:
-        count = len(keys["symbols"].values) if keys["symbols"].values.ndim > 1 else 1
+    if not count and "symbols" in keys:
+        ofdm = validate(OfdmSection, keys.get("ofdm", {}), f"{paths.path}, ofdm")
+        count = keys["symbols"].values.size // (ofdm.n_subcarriers * ofdm.n_symbols)
     found = users_of_paths(paths, count, remarks)
     listed = keys.get("users") or [{}] * len(found)
     if len(listed) != len(found) or any("paths" in user for user in listed):

@@ -1,6 +1,7 @@
 """The variables `paths` and `users`, as columns, struct arrays or cells."""
 
-from typing import Any
+import math
+from typing import Any, Literal
 
 import numpy as np
 
@@ -54,8 +55,16 @@ def users_of_paths(variable: Variable, count: int, remarks: Remarks) -> list[Pat
     if "user" in fields:
         return _by_number(variable, records, columns)
     if count == 1:
-        return [_of_one_user(variable, Remarks())]
-    if variable.has_items and count in (0, len(records)) and _has_vectors(records, columns, count):
+        return [_of_one_user(variable, Remarks(quiet=True))]
+    if variable.has_items and len(variable.shape) == 2 and min(variable.shape) > 1:
+        if variable.shape.count(count) == 1:  # paths(k, l) or paths(l, k)
+            numbering = np.arange(len(records)).reshape(variable.shape, order="F")
+            rows = np.moveaxis(numbering, variable.shape.index(count), 0)
+            own = (variable.gathered(variable.name, [records[i] for i in row]) for row in rows)
+            return [_of_one_user(paths, Remarks(quiet=True)) for paths in own]
+    elif (
+        variable.has_items and count in (0, len(records)) and _has_vectors(records, columns, count)
+    ):
         return [_entries(record, columns, _values(record, columns)) for record in records]
     if variable.is_struct and (found := _by_row(variable, columns, count)):
         return found
@@ -139,7 +148,26 @@ def _values(record: Variable, columns: PathColumns, *more: str) -> dict[str, Arr
         arrays["gain"] = gain[..., 0] + 1j * gain[..., 1]  # [re, im], as in JSON
     if len({values.shape for values in arrays.values() if values.ndim > 1}) > 1:
         raise InputError(f"{record.path}: the fields of {record.name} differ in shape")
-    return {name: values.ravel() for name, values in arrays.items()}
+    order = _order_of_vectors(record, arrays)
+    return {name: values.ravel(order) for name, values in arrays.items()}
+
+
+def _order_of_vectors(record: Variable, arrays: dict[str, Array]) -> Literal["C", "F"]:
+    """Where some fields are matrices and some vectors, each user must fill a row or a column."""
+    shapes = {values.shape for values in arrays.values() if values.size > 1}
+    if len(shapes) < 2 or len({math.prod(shape) for shape in shapes}) > 1:
+        return "C"
+    owners, orders = arrays.get("user", np.zeros(0)), list[Literal["C", "F"]]()
+    for order in ("C", "F") if owners.ndim == 1 and owners.size else ():
+        grid = owners.reshape(max(shapes, key=len), order=order)
+        if (grid == grid[:1]).all() or (grid == grid[:, :1]).all():
+            orders.append(order)
+    if len(orders) != 1:
+        raise InputError(
+            f"{record.path}: {record.name} mixes matrices and vectors, whose entries could be "
+            "paired in two ways; make every field a column with (:)"
+        )
+    return orders[0]
 
 
 def _entries(record: Variable, columns: PathColumns, values: dict[str, Array]) -> Paths:
