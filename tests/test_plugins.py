@@ -74,14 +74,31 @@ def test_a_time_out_kills_what_the_solver_started(tmp_path, monkeypatch):
     wait_until(lambda: is_gone(int(pid_file.read_text())), 60)
 
 
+# As the terminal does it: on Windows for the whole console, elsewhere for the process group.
+CTRL_C = """
+import os, signal, threading, time
+from crossval.cli.main import main
+
+def press():
+    while not (os.path.exists("log") and os.path.getsize("log")):
+        time.sleep(0.01)
+    os.kill(0, signal.CTRL_C_EVENT if os.name == "nt" else signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+threading.Thread(target=press, daemon=True).start()
+main()
+"""
+
+
 def test_ctrl_c_stops_a_study_and_stores_no_crash(tmp_path):
-    solver = {"name": f"{FAULTY}:presses_ctrl_c", "options": {"log": str(tmp_path / "log")}}
+    solver = {"name": f"{FAULTY}:waits", "options": {"log": str(tmp_path / "log")}}
     study = write_study(tmp_path, solvers=[solver])
     own_terminal = {"start_new_session": True}
     if os.name == "nt":
         own_terminal = {"creationflags": subprocess.CREATE_NEW_CONSOLE}
     ended = subprocess.run(
-        [sys.executable, "-m", "crossval", "study", study, "--out", tmp_path / "out"],
+        [sys.executable, "-c", CTRL_C, "study", study, "--out", "out"],
+        cwd=tmp_path,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         timeout=500,

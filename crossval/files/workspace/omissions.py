@@ -40,6 +40,7 @@ _SUFFIX = re.compile(
     r"|(?<=\w)_(w|mw|m|th|k|c|min|list|vec)$",
     re.IGNORECASE,
 )
+_TELLING_START = re.compile(r"^(gamma|sigma|noise|sinr|qos)")
 _PER_SYMBOL = " (watts per OFDM symbol)"
 _UNITS = {"budget_w": _PER_SYMBOL, "illumination_w": _PER_SYMBOL}
 _PATH_NAMES = ("gain", "delay_s", "angle_deg", "distance_m")
@@ -118,7 +119,11 @@ def _resembled(variable: Variable, unset: list[str]) -> str | None:
     found = [spellings[word] for word in close]
     if holds_numbers(variable) and max(variable.shape, default=1) == variable.size:
         word = name.replace("_", "")
-        words = {word} if len(word) == 1 else {word.lower(), *_stems(name)}
+        words = (
+            {word}
+            if len(word) == 1
+            else {word.lower(), *_stems(name), *_TELLING_START.findall(word.lower())}
+        )
         found += [key for key, aliases in _ALIASES.items() if words & set(aliases.split())]
     return next((key for key in found if key in unset), None)
 

@@ -1,7 +1,6 @@
 """Plug-ins that go wrong in each way that a user's can."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -28,14 +27,9 @@ def hangs(instance, positions, seed, pid_file=None):
     time.sleep(3600)
 
 
-def presses_ctrl_c(instance, positions, seed, log):
-    """As the terminal does: on Windows for the whole console, elsewhere for the parent's group."""
+def waits(instance, positions, seed, log):
     with Path(log).open("a") as file:
         file.write("started\n")
-    if os.name == "nt":
-        os.kill(0, signal.CTRL_C_EVENT)
-    else:
-        os.killpg(os.getpgid(os.getppid()), signal.SIGINT)
     time.sleep(3600)
 
 
