@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,20 +14,42 @@ from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.certificate import load_certificate, save_certificate
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, assess
-from crossval.referee.rounding import floor_db
+from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import checked_bound
 from crossval.running.machine import usable_cores
-from solvers.certificate.record import Certificate, CertificateError
-from solvers.eigen import eigenvalue_bound, radar_model
+from solvers.certificate.eigenvalue import eigenvalue_bound
+from solvers.certificate.record import Certificate, CertificateError, Stall
 from solvers.problem import Array, Design, InputError, Instance, Problem, Status, Task
 from solvers.problem.arrays import ArraySource, fixed_positions, resolve_positions
 from solvers.problem.clock import Clock
+from solvers.problem.radar_beam import radar_model
 from solvers.registry import load_built_in, run_built_in
 
 if TYPE_CHECKING:
     from solvers.certificate.prover import Prover
 
 Report = Callable[[str], None]
+_NOT_SHOWN = "A higher bound may exist."
+_STALLS = {
+    Stall.MIXING: (
+        "The method cannot pass {mixed} dB here, which resource elements would reach if they "
+        "could mix waveforms."
+    ),
+    Stall.ACCURACY: f"The search for cuts reached its numerical limits. {_NOT_SHOWN}",
+    Stall.SIZE: f"The proof reached its size limit. {_NOT_SHOWN}",
+    Stall.ROUNDING: f"The margins for rounding leave no room for more here. {_NOT_SHOWN}",
+}
+
+
+class Ending(StrEnum):
+    """Why the work on a bound ended."""
+
+    REACHED = "reached"
+    TIME_LIMIT = "time_limit"
+    INTERRUPTED = "interrupted"
+    STALLED = "stalled"
+    NO_FEASIBLE_DESIGN = "no_feasible_design"
+    INFEASIBLE = "infeasible"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +57,21 @@ class Bound:
     """No feasible design at `positions` has an ISLR below `lower_bound_db`.
 
     `design` is the best feasible design known there and `islr_db` the referee's score for it.
-    `status` says why the work ended: `reached`, `time_limit`, `interrupted`, `stalled` (the
-    method can prove no more), `no_feasible_design`, or `infeasible` (proven; `required_budget_w`
-    then bounds the budget that would be needed).
+    `status` says why the work ended: `reached`, `time_limit`, `interrupted`, `stalled` (`stall`
+    names the cause), `no_feasible_design`, or `infeasible` (proven; `required_budget_w` then
+    bounds the budget that would be needed).
     """
 
     positions: Array
     lower_bound_db: float
     islr_db: float
-    status: str
+    status: Ending
     message: str
     seconds: float
     design: Design | None = None
     required_budget_w: float = math.nan
     _certificate: Certificate | None = None
+    stall: Stall | None = None
 
     @property
     def gap_db(self) -> float:
@@ -110,7 +134,7 @@ def prove(task: Task, target_db: Callable[[float], float], progress: Report) -> 
     except KeyboardInterrupt:
         if proof.positions is None:
             raise
-        return proof.result("interrupted", "Interrupted; this is the bound proven so far.")
+        return proof.result(Ending.INTERRUPTED, "Interrupted; this is the bound proven so far.")
 
 
 class _Proof:
@@ -135,25 +159,29 @@ class _Proof:
         self._offer(solution.design)
         if solution.status is Status.INFEASIBLE or self.positions is None:
             where = np.zeros(0) if self.positions is None else self.positions
-            status, needed = str(solution.status), solution.required_budget_w
+            proven, needed = solution.status is Status.INFEASIBLE, solution.required_budget_w
+            status = Ending.INFEASIBLE if proven else Ending.NO_FEASIBLE_DESIGN
             return Bound(
                 where, math.nan, math.nan, status, solution.message, clock.elapsed, None, needed
             )
         if self._design is None:
             return self.result(
-                "no_feasible_design", f"{solution.message} This is the eigenvalue bound."
+                Ending.NO_FEASIBLE_DESIGN, f"{solution.message} This is the eigenvalue bound."
             )
+        stall: Stall | None = Stall.ROUNDING
         if task.problem is Problem.ISAC:
             self._prover = Prover(self._certificate(), self._design, self._best_db, usable_cores())
-            self._prover.climb(target_db, clock, lambda state: progress(str(state)))
-        reached = self.result("reached", "")
+            stall = self._prover.climb(target_db, clock, lambda state: progress(str(state)))
+        reached = self.result(Ending.REACHED, "")
         if reached.lower_bound_db >= target_db(reached.islr_db):
             return reached
-        if clock.expired:
-            return replace(reached, status="time_limit", message="Stopped by the time limit.")
-        return replace(reached, status="stalled", message="The method can prove no more here.")
+        if stall is None:
+            return replace(reached, status=Ending.TIME_LIMIT, message="Stopped by the time limit.")
+        mixed = ceiling_db(self._prover.mixed_db) if self._prover else ""
+        message = _STALLS[stall].format(mixed=mixed)
+        return replace(reached, status=Ending.STALLED, message=message, stall=stall)
 
-    def result(self, status: str, message: str) -> Bound:
+    def result(self, status: Ending, message: str) -> Bound:
         assert self.positions is not None
         self._offer(self._prover.design if self._prover else None)
         certificate = self._certificate()
@@ -201,7 +229,7 @@ def check_certificate(
     expected = None if scenario is None else load_scenario(scenario)
     try:
         certificate = load_certificate(Path(path))
-        _check_subject(certificate, expected, positions, as_problem(problem))
+        certificate = _for_subject(certificate, expected, positions, as_problem(problem))
         from solvers.certificate.check import check
 
         with threadpool_limits(1):
@@ -216,17 +244,21 @@ def check_certificate(
     return CertificateCheck(True, message, certificate.islr_db, certificate.positions)
 
 
-def _check_subject(
+def _for_subject(
     certificate: Certificate,
     instance: Instance | None,
     positions: ArraySource | None,
     problem: Problem,
-) -> None:
+) -> Certificate:
+    """The proof applied to what was named, which can differ from its own in the last digits."""
     if problem is Problem.COMM or (problem is Problem.RADAR and certificate.cover is not None):
         raise CertificateError(f"it does not hold for the {problem} problem")
     if instance is not None and instance.fingerprint != certificate.instance.fingerprint:
         raise CertificateError("it is for a different instance")
+    certificate = replace(certificate, instance=instance or certificate.instance)
     if positions is not None:
-        wanted = fixed_positions(instance or certificate.instance, positions)
+        wanted = fixed_positions(certificate.instance, positions)
         if not np.allclose(wanted, certificate.positions, rtol=0, atol=1e-12):
             raise CertificateError("it is for different positions")
+        certificate = replace(certificate, positions=wanted)
+    return certificate

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crossval.bounding import prove
+from crossval.bounding import Ending, prove
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
@@ -171,7 +171,7 @@ def _certify(results: Results, gap_db: float, seconds: float, shown: bool) -> li
                         "keys": keys,
                     }
                 )
-            if proof.status == "interrupted":
+            if proof.status is Ending.INTERRUPTED:
                 break
     return bounds
 

@@ -11,7 +11,7 @@ from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, checked_design
 from crossval.study.cell import Cell
 from crossval.study.pipeline import Execution, plan, run_jobs
-from solvers.options import LocalOptions
+from solvers.methods.options import LocalOptions
 from solvers.problem import Design, InputError, Problem, Status
 from solvers.problem.arrays import ArraySource, array_name, fixed_positions
 from solvers.registry import BUILT_IN

@@ -61,7 +61,7 @@ def dinkelbach_subproblem(
     program's solution, made exactly feasible, or None if the back end finds none. Every point
     between it and `design` is feasible.
     """
-    from solvers.dinkelbach import fixed_ratio_step
+    from solvers.methods.dinkelbach import fixed_ratio_step
     from solvers.problem.feasibility import restore
 
     instance, problem = load_scenario(scenario), as_problem(problem)

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from crossval.bounding import Report, check_budget, prove
+from crossval.bounding import Ending, Report, check_budget, prove
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.design import load_design
 from crossval.files.remarks import describe_sources, sources
@@ -20,7 +20,7 @@ from crossval.referee.verdict import (
     checked_bound,
     decide,
 )
-from solvers.eigen import eigenvalue_bound_db
+from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem, Task
 from solvers.registry import run_built_in
 
@@ -142,7 +142,7 @@ def _certified(
     if not can_move:
         reason = "Other arrays cannot be searched, because H is the channel of this one only."
         return replace(result, statement=f"{result.statement} {reason}")
-    if not search_positions or proof.status == "interrupted":
+    if not search_positions or proof.status is Ending.INTERRUPTED:
         return replace(result, statement=f"{result.statement} Other arrays were not searched.")
     progress("Searching for a better array")
     return _with_search(result, Task(instance, None, problem, 0, time_limit_s - proof.seconds))

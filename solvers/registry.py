@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from solvers.options import (
+from solvers.methods.options import (
     DinkelbachOptions,
     IpoptOptions,
     LocalOptions,
@@ -33,13 +33,13 @@ class Method:
 
 _ALL = tuple(Problem)
 BUILT_IN = {
-    "pdd-ao": Method("solvers.pdd_ao", PddOptions, _ALL),
-    "dinkelbach-socp": Method("solvers.dinkelbach", DinkelbachOptions, _ALL, "pdd-ao"),
-    "eigen": Method("solvers.radar_only", Options, (Problem.RADAR,)),
-    "sdr": Method("solvers.sdr", SdrOptions, (Problem.RADAR,), "eigen"),
-    "decomposition": Method("solvers.decomposition.solver", Options, _ALL),
-    "ipopt": Method("solvers.ipopt", IpoptOptions, (Problem.ISAC, Problem.RADAR), "pdd-ao"),
-    "zf": Method("solvers.zero_forcing", Options, (Problem.ISAC,)),
+    "pdd-ao": Method("solvers.methods.pdd_ao.solver", PddOptions, _ALL),
+    "dinkelbach-socp": Method("solvers.methods.dinkelbach", DinkelbachOptions, _ALL, "pdd-ao"),
+    "eigen": Method("solvers.methods.eigen", Options, (Problem.RADAR,)),
+    "sdr": Method("solvers.methods.sdr", SdrOptions, (Problem.RADAR,), "eigen"),
+    "decomposition": Method("solvers.methods.decomposition.solver", Options, _ALL),
+    "ipopt": Method("solvers.methods.ipopt", IpoptOptions, (Problem.ISAC, Problem.RADAR), "pdd-ao"),
+    "zf": Method("solvers.methods.zero_forcing", Options, (Problem.ISAC,)),
 }
 
 
@@ -78,7 +78,9 @@ def why_skipped(name: str, problem: Problem) -> str | None:
 def load_built_in(name: str) -> None:
     """Import a solver and compile its kernels ahead of time, if it can run here at all."""
     if not why_skipped(name, BUILT_IN[name].problems[0]):
-        importlib.import_module("solvers.pdd_ao")  # any solver may start from it; it loads most
+        importlib.import_module(
+            "solvers.methods.pdd_ao.solver"
+        )  # any solver may start from it; it loads most
         importlib.import_module(BUILT_IN[name].module)
 
 

@@ -1,6 +1,7 @@
 import itertools
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,27 +22,37 @@ import crossval
 from crossval.bounding import prove
 from crossval.files.certificate import digest, load_certificate, save_certificate
 from crossval.referee.assessment import assess
-from solvers.certificate import prover
-from solvers.certificate.covering import Obstacle, cover_level
+from solvers.certificate import check, prover
+from solvers.certificate.covering import cover_level
 from solvers.certificate.cuts import CutPool
+from solvers.certificate.deepening import CutFinder, Obstacle
+from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.certificate.record import Cover
 from solvers.certificate.reduction import Reduction, leading_reduction
-from solvers.decomposition.polish import Iterate, polish
-from solvers.eigen import eigenvalue_bound_db
-from solvers.element import cells
+from solvers.element import cells, strips
 from solvers.element.sweep import Sweeper
+from solvers.methods.decomposition.polish import Iterate, polish
 from solvers.problem import Task
 from solvers.problem.classes import merged_classes, separate_classes
 from solvers.problem.clock import Clock
 from solvers.problem.compiled import kernel
 from solvers.problem.feasibility import restore
+from solvers.problem.islr import correlations
 from solvers.problem.scaled import Scaled
+from solvers.problem.small_qp import CiProjector
 
 
 @kernel("(f8[::1], c16[::1], c16[::1], f8, c16[::1], f8, f8, f8, c16, c16)")
 def _cell_bound(diagonal, column, y, price, force, total, low, high, turn, half):
     cost = cells.Cost(diagonal, column, y, price, 1.0)
     return cells.cell_bound(cost, force, total, low, high, turn, half)
+
+
+@kernel("(f8[::1], c16[::1], c16[::1], f8, c16[::1], f8, f8, f8, c16, c16)")
+def _strip_bound(diagonal, column, y, price, force, total, low, high, turn, half):
+    r = (low + high) / 2
+    relaxed = strips.relax(cells.Cost(diagonal, column, y, price, 1.0), force, total, r, turn, high)
+    return strips.strip_bound(relaxed, low, high, r, turn, half, np.inf)[0]
 
 
 def _exact_cost(gram, y, price, rows, r, phase):
@@ -87,8 +98,9 @@ def _worst_cell_excess(bound, seeds):
     return worst
 
 
-def test_cell_bounds_lie_below_dense_samples_and_close_to_them():
-    assert -1e-3 < _worst_cell_excess(_cell_bound, range(150)) <= 0
+@pytest.mark.parametrize("bound", [_cell_bound, _strip_bound], ids=["in x", "in z"])
+def test_cell_bounds_lie_below_dense_samples_and_close_to_them(bound):
+    assert -1e-3 < _worst_cell_excess(bound, range(150)) <= 0
 
 
 @pytest.mark.parametrize("unsound", ["ends of r only", "centre of the arc only"])
@@ -106,12 +118,33 @@ def test_sampling_catches_an_unsound_cell_bound(unsound):
 def test_a_sweep_brackets_each_minimum_even_when_cut_short(users):
     instance = tiny(comm={"n_users": users, "qos_db": -20})
     model = Scaled(instance, np.arange(4) * 2.0, merged_classes(instance))
-    sweeper, guess = Sweeper(model, model.gram), np.tile(model.beam, (len(model.weight), 1))
+    search, guess = Sweeper(model), np.tile(model.beam, (len(model.weight), 1))
+    sweeper = partial(search, search.whole_gram)
     fine = sweeper(0.8 * model.beam, 0.05, 1e-4, guess, 100_000)
     assert (fine.lower <= fine.value).all() and (fine.value - fine.lower).max() <= 1e-4
     assert model.margins(fine.x).min() > 1 - 1e-6
     for max_cells in (1, 7, 30):
         assert (sweeper(0.8 * model.beam, 0.05, 1e-4, guess, max_cells).lower <= fine.value).all()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_sweep_lies_below_a_scan_of_the_whole_plane(seed):
+    """The arcs and strips must leave no hole, from a poor guess and at any scale of y."""
+    rng = np.random.default_rng(seed)
+    instance = tiny(seed, ofdm={"n_subcarriers": 2, "n_symbols": 1}, comm={"qos_db": 12})
+    model = Scaled(instance, random_design(instance, seed).positions, merged_classes(instance))
+    y = 10 ** rng.uniform(-2, 0) * (model.beam + rng.normal(0, 0.2, 8).view(complex))
+    sweeper, price = Sweeper(model), 10 ** rng.uniform(-3, -0.5)
+    gram = sweeper.whole_gram
+    found = sweeper(gram, y, price, 1e-4, rng.standard_normal((2, 8)).view(complex))
+    basis = gram.basis.conj()
+    for rows, lower, value in zip(model.rows @ basis, found.lower, found.value, strict=True):
+        scan = min(
+            _exact_cost(basis.T @ model.gram @ gram.basis, y @ basis, price, rows, r, phase)[0]
+            for r in np.linspace(0, 1.18, 18) ** 2
+            for phase in np.linspace(-np.pi, np.pi, 24, endpoint=False)
+        )
+        assert value - 1.01e-4 <= lower <= min(scan, value)
 
 
 def _multistart_db(instance, positions, starts=25):
@@ -172,10 +205,9 @@ def _cover(name, array, above_db, directions):
     instance, design = case(name), best_known(name, array)
     model = Scaled(instance, design.positions, merged_classes(instance))
     level = 1 + 10 ** ((REFERENCE[name][array]["isac_db"] + above_db) / 10)
-    reduction = leading_reduction(model, directions, level)
-    return cover_level(
-        reduction, CutPool(), level, 1e-5, model.from_design(design), 2, Clock(), lambda: None
-    )
+    reduction = leading_reduction(model, 4, level)
+    finder = CutFinder(reduction, directions, level, 5e-4, model.from_design(design), 2)
+    return cover_level(CutPool(reduction), finder, Clock(), lambda: None)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +223,7 @@ def test_the_validity_tests_catch_an_unsound_cut(monkeypatch):
 
     def inflated(*arguments):
         cut = honest(*arguments)
-        return replace(cut, offset=cut.offset + 0.01, estimate=cut.estimate + 0.01)
+        return cut._replace(offset=cut.offset + 0.01, estimate=cut.estimate + 0.01)
 
     monkeypatch.setattr(Reduction, "cut", inflated)
     assert isinstance(_cover("bright", "dense", 0.005, 2), Cover)
@@ -231,6 +263,15 @@ def saved(tmp_path_factory):
     return path
 
 
+@pytest.fixture(scope="module")
+def rich(tmp_path_factory):
+    """A proof that uses drops, shifts and copies."""
+    path = tmp_path_factory.mktemp("proof") / "certificate.json"
+    crossval.bound(case("paper-k2"), "virtual", gap_db=0.2).save(path)
+    assert crossval.check_certificate(path).valid
+    return path
+
+
 def test_a_certificate_is_tied_to_its_instance_and_positions(saved, cli):
     code, result, _ = cli(
         "bound", case_path("bright"), "--positions", "virtual", "--check", saved, "--json"
@@ -239,6 +280,31 @@ def test_a_certificate_is_tied_to_its_instance_and_positions(saved, cli):
     assert "no feasible isac design" in result["message"]
     assert cli("bound", case_path("bpsk"), "--check", saved)[0] == 1
     assert cli("bound", "--positions", "sparse", "--check", saved)[0] == 1
+
+
+def test_every_cut_and_copy_holds_for_feasible_designs(rich):
+    """Straight from the definition, on designs from near the optimum to far from it and dim."""
+    certificate, best = load_certificate(rich), best_known("paper-k2", "virtual")
+    instance, cover = certificate.instance, certificate.cover
+    assert cover.scales.size and cover.shift_units.any() and cover.drops[:, 0].any()
+    merged = Scaled(instance, best.positions, merged_classes(instance))
+    reduction = Reduction(merged, cover.directions, cover.jensen, cover.cap, cover.least_scale)
+    claims, closest = check._inequalities(cover, reduction), np.inf
+    model = Scaled(instance, best.positions, separate_classes(instance))
+    for seed, noise in enumerate(np.geomspace(1e-4, 1, 40)):
+        moved = crossval.Design(best.x + noise * random_design(instance, seed).x, best.positions)
+        x = restore(model, model.from_design(moved))
+        x = x if seed % 2 else CiProjector(model.rows)(x * (1 - seed / 60))
+        assert model.violation(x) < 1e-6 or seed > 20
+        if model.violation(x) > 1e-6:
+            continue
+        z = correlations(model, x)
+        s = model.weight @ z @ cover.directions.conj()
+        rest = model.mainlobe_gram - cover.directions @ cover.directions.conj().T
+        total = model.weight @ (z.conj() * (z @ (model.gram - cover.cap * rest).T)).real.sum(axis=1)
+        bounds = claims.drops @ np.abs(s) ** 2 + 2 * claims.centres @ s.view(float) + claims.offsets
+        closest = min(closest, total - bounds.max())
+    assert 0 <= closest < 2e-3
 
 
 def test_a_covering_certificate_is_not_valid_for_radar_alone(saved, cli):
@@ -274,13 +340,20 @@ FORGERIES = {
     "a stronger Jensen inequality": lambda c: _with_cover(c, jensen=2 * c.cover.jensen),
     "longer directions": lambda c: _with_cover(c, directions=1.01 * c.cover.directions),
     "negative multipliers": lambda c: _with_cover(c, multipliers=-c.cover.multipliers),
+    "larger drops": lambda c: _with_cover(c, drops=c.cover.drops + 0.1),
+    "drops beyond Jensen's": lambda c: _with_cover(c, drops=0 * c.cover.drops + 2 * c.cover.jensen),
+    "other shifts": lambda c: _with_cover(c, shift_units=-5 * c.cover.shift_units),
+    "missing shifts": lambda c: _with_cover(c, shift_steps=c.cover.shift_steps[:-2]),
+    "enlarged copies": lambda c: _with_cover(c, scales=1 / c.cover.scales),
+    "copies below the proven scale": lambda c: _with_cover(c, least_scale=1.0),
+    "copies of nothing": lambda c: _with_cover(c, originals=c.cover.originals - 10**6),
     "no cover": lambda c: replace(c, cover=None),
 }
 
 
 @pytest.mark.parametrize("forgery", FORGERIES)
-def test_a_forged_certificate_with_a_good_digest_is_rejected(saved, tmp_path, forgery):
-    save_certificate(tmp_path / "forged.json", FORGERIES[forgery](load_certificate(saved)))
+def test_a_forged_certificate_with_a_good_digest_is_rejected(rich, tmp_path, forgery):
+    save_certificate(tmp_path / "forged.json", FORGERIES[forgery](load_certificate(rich)))
     result = crossval.check_certificate(tmp_path / "forged.json")
     assert not result.valid and "altered" not in result.message
 

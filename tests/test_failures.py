@@ -64,13 +64,13 @@ def test_a_back_end_that_gives_no_point_is_a_failure(monkeypatch, solver, proble
 
 
 def test_a_back_end_that_gives_nonsense_is_a_failure(monkeypatch):
-    monkeypatch.setattr("solvers.dinkelbach.fixed_ratio_step", lambda _, x, *__: 1e3 * x)
-    monkeypatch.setattr("solvers.dinkelbach._best_along", lambda _, x, __: (0.0, x))
+    monkeypatch.setattr("solvers.methods.dinkelbach.fixed_ratio_step", lambda _, x, *__: 1e3 * x)
+    monkeypatch.setattr("solvers.methods.dinkelbach._best_along", lambda _, x, __: (0.0, x))
     assert solved(tiny(), "dinkelbach-socp", "sparse").row["status"] == "failed"
 
 
 def test_a_cone_program_that_was_cut_short_is_not_solved(monkeypatch):
-    monkeypatch.setattr("solvers.conic.solve_conic.__defaults__", (10,))
+    monkeypatch.setattr("solvers.methods.conic.solve_conic.__defaults__", (10,))
     assert solved(tiny(), "dinkelbach-socp", "sparse", "comm").row["status"] == "iteration_limit"
 
 

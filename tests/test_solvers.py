@@ -9,7 +9,7 @@ import crossval
 from crossval import Problem
 from crossval.referee.assessment import assess
 from solvers import registry
-from solvers.pdd_lagrangian import Lagrangian
+from solvers.methods.pdd_ao.lagrangian import Lagrangian
 from solvers.problem import Task
 from solvers.problem.arrays import named_array, project_positions
 from solvers.problem.classes import merged_classes

@@ -13,12 +13,14 @@ from crossval.files.draw import build_instance
 from crossval.files.export import scenario_keys
 from crossval.files.keys import plain, read_versioned, write_versioned
 from crossval.files.text import MAX_TEXT_BYTES
-from solvers.certificate.record import Certificate, CertificateError, Cover
+from solvers.certificate.record import LEAF, Certificate, CertificateError, Cover
 from solvers.problem import Array, InputError
 
-CERTIFICATE_VERSION = 1
+CERTIFICATE_VERSION = (
+    2  # adds drops, shifts and copies, and is written only for a cover that has some
+)
 _ENVELOPE = ("format", "version", "sha256")
-_PACKED = {"tree": "i1", "leaf_cuts": "<i4", "leaf_weights": "<u2"}
+_PACKED = {"tree": "i1", "leaf_cuts": "<i4", "leaf_weights": "<u2", "shift_steps": "i1"}
 
 
 def save_certificate(path: Path, certificate: Certificate) -> None:
@@ -38,9 +40,8 @@ def save_certificate(path: Path, certificate: Certificate) -> None:
             **{name: _pack(getattr(cover, name), dtype) for name, dtype in _PACKED.items()},
         }
     content = plain(content)
-    write_versioned(
-        path, "certificate", CERTIFICATE_VERSION, {"sha256": digest(content), **content}, None
-    )
+    version = CERTIFICATE_VERSION if cover and (cover.drops.any() or cover.scales.size) else 1
+    write_versioned(path, "certificate", version, {"sha256": digest(content), **content}, None)
 
 
 def load_certificate(path: Path) -> Certificate:
@@ -77,17 +78,25 @@ def digest(keys: dict[str, Any]) -> str:
 
 def _cover(keys: dict[str, Any], n_tx: int) -> Cover:
     count, cuts = len(keys["jensen"]), len(keys["offsets"])
+    tree = _unpack(keys, "tree")
+    leaves = np.count_nonzero(tree == LEAF)
     return Cover(
         directions=_finite(keys["directions"], n_tx, 2 * count).view(complex),
         jensen=_finite(keys["jensen"], count),
         cap=float(_finite(keys["cap"], 1)[0]),
+        drops=_finite(keys.get("drops", np.zeros(cuts * count)), cuts, count),
         centres=_finite(keys["centres"], cuts, 2 * count),
+        shift_units=_finite(keys.get("shift_units", np.zeros(cuts * count)), cuts, count),
+        shift_steps=_unpack(keys, "shift_steps") if "shift_steps" in keys else np.zeros(0, "i1"),
         multipliers=_finite(keys["multipliers"], cuts, 2),
         offsets=_finite(keys["offsets"], cuts),
         tolerances=_finite(keys["tolerances"], cuts),
-        tree=_unpack(keys, "tree"),
-        leaf_cuts=_unpack(keys, "leaf_cuts").reshape(-1, 2 * count + 1),
-        leaf_weights=_unpack(keys, "leaf_weights").reshape(-1, 2 * count + 1),
+        least_scale=float(_finite(keys.get("least_scale", 1), 1)[0]),
+        originals=_finite(keys.get("originals", []), -1).astype(int),
+        scales=_finite(keys.get("scales", []), -1),
+        tree=tree,
+        leaf_cuts=_unpack(keys, "leaf_cuts").reshape(leaves, -1),
+        leaf_weights=_unpack(keys, "leaf_weights").reshape(leaves, -1),
     )
 
 

@@ -98,7 +98,7 @@ def compress_to_rank_one(instance: Instance, design: Design, phases: Array | flo
 
 def rank_one_optimum(instance: Instance, positions: ArraySource) -> Design:
     """Corollary 1 at fixed positions: a radar-only optimum of rank one and equal energies."""
-    from solvers.eigen import optimal_beam, radar_model
+    from solvers.problem.radar_beam import optimal_beam, radar_model
 
     model = radar_model(instance, fixed_positions(instance, positions))
     return model.to_design(optimal_beam(model).beam[None])

@@ -10,7 +10,7 @@ import numpy as np
 
 from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.referee.assessment import Assessment, assess, checked_design
-from solvers.eigen import eigenvalue_bound_db
+from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.problem import (
     FEASIBILITY_TOLERANCE,
     Design,

@@ -1,250 +1,202 @@
-"""Deciding one box: a small linear program weighs the cuts against the secant of level·‖s‖².
+"""Working through a tree of boxes: each is settled by a mean of cuts, is split, or needs a cut.
 
 This only proposes a proof. `check.check_boxes` confirms every leaf before a bound is reported.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solvers.certificate.record import JENSEN, LEAF
+from solvers.certificate.simplex import WEIGHT_UNITS, Tableau, best_mean, round_weights
 from solvers.problem import Array
-from solvers.problem.compiled import helper, kernel
+from solvers.problem.compiled import example, helper, kernel
 
 NEEDS_CUT, PAUSED, COVERED, TOO_DEEP = range(4)
-DEPTH, NODES, LEAVES, CUTS_HERE = range(4)  # the entries of `counters`
+DEPTH, NODES, LEAVES, CUTS_HERE = range(4)  # the entries of `Tree.counters`
 
-_WEIGHT_UNITS = 65535
-_MARGIN = 1e-9
-_SHALLOW = 0.3  # a point this near a ball's surface, in units of its depth, deserves its own ball
+_MARGIN = 1e-10  # of the terms' sizes; the checker's own is a hundred times smaller
+_SHALLOW = 0.12  # a box that loses less than this share of its cuts' depth deserves its own cut
 _MOST_CUTS_PER_BOX = 30
 
 
+class Claims(NamedTuple):
+    """Row j is T' - level·‖s‖² ≥ Σ squares·s² + 2·centres·s + offset, over the real axes.
+
+    Row JENSEN is Jensen's inequality, and the others are cuts. `depths` are their values at their
+    own centres.
+    """
+
+    squares: Array
+    centres: Array
+    offsets: Array
+    depths: Array
+
+
+class Tree(NamedTuple):
+    """A depth-first search in progress, and the part of the proof that it has finished.
+
+    `stack` is (depth, 2, axes). The first `spans[i]` cuts of `order` include all that are positive
+    somewhere in box i. The other arrays are those of `record.Cover`, filled as far as `counters`
+    says. On NEEDS_CUT, `point` is where, and the next leaf's row names the cuts nearby.
+    """
+
+    stack: Array
+    spans: Array
+    order: Array
+    counters: Array
+    splits: Array
+    leaf_cuts: Array
+    leaf_weights: Array
+    point: Array
+
+
 @helper
-def _outside_cone(low: Array, high: Array, jensen: Array, level: float) -> bool:
-    """Whether Σ J_i·|s_i|² ≥ level·‖s‖² on the whole box."""
-    total = scale = 0.0
+def _extreme(claims: Claims, j: int, low: Array, high: Array, sign: float) -> float:
+    """The greatest value of one claim on the box, or with `sign` -1 the least."""
+    total = sign * claims.offsets[j]
     for a in range(low.size):
-        near, far = max(low[a], -high[a], 0.0), max(-low[a], high[a])
-        excess = jensen[a // 2] - level
-        total += excess * (near * near if excess > 0 else far * far)
-        scale += (jensen[a // 2] + level) * far * far
-    return total >= 0.01 * _MARGIN * scale
+        square, slope = sign * claims.squares[j, a], sign * claims.centres[j, a]
+        at = low[a] if square * (low[a] + high[a]) + 2 * slope < 0 else high[a]
+        if square < 0 and square * low[a] + slope > 0 > square * high[a] + slope:
+            at = -slope / square
+        total += at * (square * at + 2 * slope)
+    return sign * total
 
 
 @helper
-def _narrow(
-    low: Array, high: Array, level: float, centres: Array, depths: Array, order: Array, span: int
-) -> int:
-    """Move the balls among the first `span` that meet the box to the front, and count them.
+def _narrow(claims: Claims, low: Array, high: Array, order: Array, span: int) -> int:
+    """Move the cuts among the first `span` that reach the box to the front, and count them.
 
     Only that prefix is permuted, so the longer prefixes of enclosing boxes keep their members.
     """
     count = 0
     for k in range(span):
         j = order[k]
-        room = depths[j] * level
-        for a in range(low.size):
-            room -= max(level * low[a] - centres[j, a], centres[j, a] - level * high[a], 0.0) ** 2
-        if room >= 0:
+        if _extreme(claims, j, low, high, 1.0) >= 0:
             order[k], order[count] = order[count], j
             count += 1
     return count
 
 
 @helper
-def _gather(
-    low: Array,
-    high: Array,
-    jensen: Array,
-    level: float,
-    centres: Array,
-    offsets: Array,
-    near: Array,
-    columns: Array,
-    names: Array,
-) -> int:
-    """One column for each inequality: it minus the secant, on the box scaled to ±1."""
-    axes, count = low.size, 0
-    for k in range(len(near) + 1):
-        j = near[k - 1] + 1 if k else JENSEN
-        constant = 0.0 if j == JENSEN else offsets[j - 1]
-        for a in range(axes):
-            middle, half = (low[a] + high[a]) / 2, (high[a] - low[a]) / 2
-            slope = jensen[a // 2] * middle if j == JENSEN else centres[j - 1, a]
-            constant += (1 if j == JENSEN else 2) * slope * middle
-            constant -= level * (middle * middle + half * half)
-            columns[count, a] = 2 * (slope - level * middle) * half
-        columns[count, axes], names[count] = constant, j
-        count += 1
-    return count
+def _linearise(claims: Claims, j: int, low: Array, high: Array, column: Array) -> None:
+    """A claim's secant, or where it is convex its tangent, on the box scaled to ±1."""
+    constant = claims.offsets[j]
+    for a in range(low.size):
+        middle, half = (low[a] + high[a]) / 2, (high[a] - low[a]) / 2
+        square, slope = claims.squares[j, a], claims.centres[j, a]
+        constant += middle * (square * middle + 2 * slope) + min(square, 0.0) * half * half
+        column[a] = 2 * (square * middle + slope) * half
+    column[low.size] = constant
 
 
 @helper
-def _simplex(
-    columns: Array,
-    count: int,
-    enough: float,
-    basis: Array,
-    inverse: Array,
-    prices: Array,
-    work: Array,
-) -> None:
-    """Maximise θ·constants - ‖θ·slopes‖₁ over weights θ that sum to 1, until it is `enough`.
+def _strongest(claims: Claims, near: Array, point: Array) -> tuple[int, float]:
+    """The claim that is greatest at a point, and its value."""
+    best, most = JENSEN, _extreme(claims, JENSEN, point, point, 1.0)
+    for k in range(near.size):
+        value = _extreme(claims, near[k], point, point, 1.0)
+        if value > most:
+            best, most = near[k], value
+    return best, most
 
-    A basis entry is a column, or negative for the slack of an absolute value. The basic values
-    are the last column of `inverse`, and -`prices` is the box's worst point.
+
+@helper
+def _widest(claims: Claims, tree: Tree, strongest: int) -> tuple[int, float]:
+    """The axis on which linearising loses most, and the loss on all axes.
+
+    That counts the claims in the failed mean, and the one that is really best at its worst point.
     """
-    axes = prices.size - 1
-    first, best = 0, -np.inf
-    for j in range(count):
-        value = columns[j, axes]
-        for a in range(axes):
-            value -= abs(columns[j, a])
-        if value > best:
-            first, best = j, value
-    for a in range(axes + 1):
-        for b in range(axes + 1):
-            inverse[a, b] = 0.0
-        if a < axes:
-            basis[a], inverse[a, axes] = -1, abs(columns[first, a])
-            inverse[a, a] = -1.0 if columns[first, a] > 0 else 1.0
-    basis[axes], inverse[axes, axes] = first, 1.0
-    for _ in range(20 * axes):
-        for b in range(axes + 1):
-            prices[b] = 0.0
-            for a in range(axes + 1):
-                prices[b] += (columns[basis[a], axes] if basis[a] >= 0 else -1.0) * inverse[a, b]
-        if prices[axes] >= enough:
-            return
-        entering, gain = count, 0.0
-        for a in range(axes):
-            if abs(prices[a]) - 1 > max(gain, 1e-9):
-                entering, gain = -1 - a, abs(prices[a]) - 1
-        if entering == count:
-            gain = 1e-13
-            for j in range(count):
-                value = columns[j, axes] - prices[axes]
-                for a in range(axes):
-                    value -= prices[a] * columns[j, a]
-                if value > gain:
-                    entering, gain = j, value
-        if entering == count or not _pivot(columns, entering, basis, inverse, prices, work):
-            return
+    top, leaf = tree.counters[DEPTH] - 1, tree.counters[LEAVES]
+    axis, most, total = 0, -1.0, 0.0
+    for a in range(tree.point.size):
+        bend = abs(claims.squares[strongest, a])
+        for b in range(tree.point.size + 1):
+            share = tree.leaf_weights[leaf, b] / WEIGHT_UNITS
+            bend += share * abs(claims.squares[tree.leaf_cuts[leaf, b], a])
+        loss = bend * (tree.stack[top, 1, a] - tree.stack[top, 0, a]) ** 2 / 8
+        total += loss
+        if loss > most:
+            axis, most = a, loss
+    return axis, total
 
 
 @helper
-def _pivot(
-    columns: Array, entering: int, basis: Array, inverse: Array, prices: Array, work: Array
-) -> bool:
-    axes = prices.size - 1
-    leaving, ratio = -1, np.inf
-    for a in range(axes + 1):
-        if entering < 0:
-            work[a] = inverse[a, -1 - entering] * (-1.0 if prices[-1 - entering] > 0 else 1.0)
-        else:
-            work[a] = inverse[a, axes]
-            for b in range(axes):
-                work[a] += inverse[a, b] * columns[entering, b]
-        if work[a] > 1e-12 and inverse[a, axes] / work[a] < ratio:
-            leaving, ratio = a, inverse[a, axes] / work[a]
-    if leaving < 0:
-        return False
-    for b in range(axes + 1):
-        inverse[leaving, b] /= work[leaving]
+def _decide(claims: Claims, tree: Tree, level: float, tableau: Tableau) -> int:
+    """LEAF, the axis to split, or past the last axis if a cut is needed."""
+    top, axes = tree.counters[DEPTH] - 1, tree.point.size
+    low, high = tree.stack[top, 0], tree.stack[top, 1]
+    cuts, weights = tree.leaf_cuts[tree.counters[LEAVES]], tree.leaf_weights[tree.counters[LEAVES]]
+    margin = 0.0
+    for a in range(axes):
+        margin += _MARGIN * level * max(-low[a], high[a]) ** 2
+    if _extreme(claims, JENSEN, low, high, -1.0) >= margin:
         for a in range(axes + 1):
-            if a != leaving:
-                inverse[a, b] -= work[a] * inverse[leaving, b]
-    basis[leaving] = entering
-    return True
-
-
-@helper
-def _round_weights(
-    columns: Array, names: Array, basis: Array, inverse: Array, cuts: Array, weights: Array
-) -> float:
-    """Store the basis as whole-number weights and return the value that they achieve."""
-    axes, total = basis.size - 1, 0.0
+            cuts[a], weights[a] = JENSEN, a == 0
+        return LEAF
+    tree.spans[top] = _narrow(claims, low, high, tree.order, tree.spans[top])
+    near = tree.order[: tree.spans[top]]
+    _linearise(claims, JENSEN, low, high, tableau.columns[0])
+    for k in range(near.size):
+        _linearise(claims, near[k], low, high, tableau.columns[k + 1])
+    best_mean(tableau, near.size + 1, 10 * margin)
+    value = round_weights(tableau, weights)
     for a in range(axes + 1):
-        share = min(max(inverse[a, axes], 0.0), 1.0) if basis[a] >= 0 else 0.0
-        weights[a] = int(share * _WEIGHT_UNITS)
-        cuts[a] = names[basis[a]] if weights[a] else JENSEN
-        total += weights[a]
-    value = 0.0
-    for b in range(axes + 1):
-        mixed = 0.0
-        for a in range(axes + 1):
-            if weights[a]:
-                mixed += weights[a] * columns[basis[a], b]
-        value += mixed if b == axes else -abs(mixed)
-    return value / total if total else -np.inf
+        cuts[a] = near[tableau.basis[a] - 1] if weights[a] and tableau.basis[a] > 0 else JENSEN
+        margin += _MARGIN * abs(claims.offsets[cuts[a]]) * weights[a] / WEIGHT_UNITS
+    if value >= margin:
+        return LEAF
+    for a in range(axes):
+        share = (1 + min(max(-tableau.prices[a], -1.0), 1.0)) / 2
+        tree.point[a] = low[a] + share * (high[a] - low[a])
+    strongest, value = _strongest(claims, near, tree.point)
+    axis, loss = _widest(claims, tree, strongest)
+    if value <= 0:
+        return axes if tree.counters[CUTS_HERE] < _MOST_CUTS_PER_BOX else axis
+    least_depth = np.inf
+    for a in range(axes + 1):
+        if cuts[a] != JENSEN:
+            least_depth = min(least_depth, claims.depths[cuts[a]])
+    shallow = loss < _SHALLOW * least_depth < np.inf
+    return axes if shallow and not tree.counters[CUTS_HERE] else axis
 
 
 @kernel(
-    "(f8[:, :, ::1], i8[::1], i8[::1], i8[::1], i1[::1], i4[:, ::1], u2[:, ::1], f8[::1], f8, "
-    "f8[:, ::1], f8[::1], f8[::1], f8[::1], i8)"
+    (
+        Claims(example(float, 2), example(float, 2), example(float, 1), example(float, 1)),
+        Tree(
+            example(float, 3),
+            example(np.int64, 1),
+            example(np.int64, 1),
+            example(np.int64, 1),
+            example(np.int8, 1),
+            example(np.int32, 2),
+            example(np.uint16, 2),
+            example(float, 1),
+        ),
+        1.0,
+        1,
+    )
 )
-def advance(
-    stack: Array,
-    spans: Array,
-    order: Array,
-    counters: Array,
-    tree: Array,
-    leaf_cuts: Array,
-    leaf_weights: Array,
-    jensen: Array,
-    level: float,
-    centres: Array,
-    offsets: Array,
-    depths: Array,
-    point: Array,
-    steps: int,
-) -> int:
-    """Work through up to `steps` boxes of `stack` (depth, 2, axes), extending tree and leaves.
-
-    The first `spans[i]` cuts of `order` include all whose balls meet box i.
-    `depths` is each ball's ‖m‖²/level + offset. On NEEDS_CUT, `point` is where, and the next
-    leaf's row names the cuts nearby.
-    """
-    axes = point.size
-    columns, names = np.empty((len(offsets) + 1, axes + 1)), np.empty(len(offsets) + 1, np.int64)
-    basis, inverse = np.empty(axes + 1, np.int64), np.empty((axes + 1, axes + 1))
-    prices, work = np.empty(axes + 1), np.empty(axes + 1)
+def advance(claims: Claims, tree: Tree, level: float, steps: int) -> int:
+    """Work through up to `steps` boxes, and say why it stopped."""
+    axes, stack, counters = tree.point.size, tree.stack, tree.counters
+    tableau = Tableau(
+        np.empty((claims.offsets.size, axes + 1)),
+        np.empty(axes + 1, np.int64),
+        np.empty((axes + 1, axes + 1)),
+        np.empty(axes + 1),
+        np.empty(axes + 1),
+    )
     for _ in range(steps):
         top = counters[DEPTH] - 1
         if top < 0:
             return COVERED
-        low, high = stack[top, 0], stack[top, 1]
-        cuts, weights = leaf_cuts[counters[LEAVES]], leaf_weights[counters[LEAVES]]
-        axis = LEAF
-        if _outside_cone(low, high, jensen, level):
-            for a in range(axes + 1):
-                cuts[a], weights[a] = JENSEN, a == 0
-        else:
-            spans[top] = _narrow(low, high, level, centres, depths, order, spans[top])
-            near = order[: spans[top]]
-            count = _gather(low, high, jensen, level, centres, offsets, near, columns, names)
-            sag, axis = 0.0, 0  # the secant's greatest error, and the widest side
-            for a in range(axes):
-                sag += level * (high[a] - low[a]) ** 2 / 4
-                if high[a] - low[a] > high[axis] - low[axis]:
-                    axis = a
-            _simplex(columns, count, _MARGIN + 1e-3 * sag, basis, inverse, prices, work)
-            if _round_weights(columns, names, basis, inverse, cuts, weights) >= _MARGIN:
-                axis = LEAF
-            else:
-                depth, cone, typical = prices[axes], 0.0, np.inf
-                for a in range(axes):
-                    half, t = (high[a] - low[a]) / 2, min(max(-prices[a], -1.0), 1.0)
-                    point[a] = low[a] + half * (1 + t)
-                    depth += level * half * half * (1 - t * t)
-                    cone += (jensen[a // 2] - level) * point[a] ** 2
-                for a in range(axes + 1):
-                    if cuts[a] != JENSEN:
-                        typical = min(typical, depths[cuts[a] - 1])
-                uncovered = max(depth, cone) <= 0 and counters[CUTS_HERE] < _MOST_CUTS_PER_BOX
-                shallow = sag < _SHALLOW * typical < np.inf and not counters[CUTS_HERE]
-                if uncovered or shallow:
-                    counters[CUTS_HERE] += 1
-                    return NEEDS_CUT
+        axis = _decide(claims, tree, level, tableau)
+        if axis == axes:
+            counters[CUTS_HERE] += 1
+            return NEEDS_CUT
         if axis == LEAF:
             counters[DEPTH] -= 1
             counters[LEAVES] += 1
@@ -252,11 +204,12 @@ def advance(
             return TOO_DEEP
         else:
             for a in range(axes):
-                stack[top + 1, 0, a], stack[top + 1, 1, a] = low[a], high[a]
-            stack[top + 1, 1, axis] = low[axis] = (low[axis] + high[axis]) / 2
-            spans[top + 1] = spans[top]
+                stack[top + 1, 0, a], stack[top + 1, 1, a] = stack[top, 0, a], stack[top, 1, a]
+            middle = (stack[top, 0, axis] + stack[top, 1, axis]) / 2
+            stack[top + 1, 1, axis] = stack[top, 0, axis] = middle
+            tree.spans[top + 1] = tree.spans[top]
             counters[DEPTH] += 1
-        tree[counters[NODES]] = axis
+        tree.splits[counters[NODES]] = axis
         counters[NODES] += 1
         counters[CUTS_HERE] = 0
     return PAUSED

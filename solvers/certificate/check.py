@@ -3,18 +3,24 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.record import JENSEN, LEAF, Certificate, CertificateError, Cover
-from solvers.certificate.reduction import Reduction
-from solvers.eigen import is_eigenvalue_bound
+from solvers.certificate.eigenvalue import is_eigenvalue_bound
+from solvers.certificate.record import LEAF, Certificate, CertificateError, Cover
+from solvers.certificate.reduction import Effort, Reduction
+from solvers.certificate.shifts import Shifts, no_shifts
+from solvers.element.sweep import Sweep
 from solvers.problem import Array
 from solvers.problem.classes import merged_classes
 from solvers.problem.scaled import Scaled
 
 _ROUNDING = 1e-12
-_LEAVES_AT_ONCE = 50_000
+_LEAVES_AT_ONCE = 10_000
+_CUTS_AT_ONCE = 16  # neighbours in the file, so each starts from the sweep before it
+# Shares of a cut's own tolerance, each with the cells that a class may use.
+_ATTEMPTS = ((1 / 3, 4_000), (1 / 16, 40_000), (1 / 64, 400_000))
 
 
 def check(certificate: Certificate, threads: int, progress: Callable[[str], None]) -> None:
@@ -26,39 +32,73 @@ def check(certificate: Certificate, threads: int, progress: Callable[[str], None
             raise CertificateError("the eigenvalue inequality does not hold")
         return
     try:
-        reduction = Reduction(model, cover.directions, cover.jensen, cover.cap)
-        check_boxes(cover, reduction.reach, 1 + certificate.islr)
+        reduction = Reduction(model, cover.directions, cover.jensen, cover.cap, cover.least_scale)
+        check_boxes(cover, reduction, 1 + certificate.islr)
         count, pool = len(cover.offsets), ThreadPoolExecutor(threads)
         try:
-            for done, _ in enumerate(pool.map(partial(_check_cut, reduction, cover), range(count))):
-                progress(f"Proved {done + 1} of {count} cuts")
+            batches = [range(i, count)[:_CUTS_AT_ONCE] for i in range(0, count, _CUTS_AT_ONCE)]
+            for done in pool.map(partial(_check_cuts, reduction, cover), batches):
+                progress(f"Proved {done} of {count} cuts")
         finally:
             pool.shutdown(cancel_futures=True)
     except (ArithmeticError, ValueError) as error:
         raise CertificateError(str(error)) from None
 
 
-def check_boxes(cover: Cover, reach: Array, level: float) -> None:
+def check_boxes(cover: Cover, reduction: Reduction, level: float) -> None:
     """The leaves tile the root box, and on each a mean of proven inequalities gives the claim."""
     if not 1 <= level <= cover.cap:
         raise CertificateError("the stated bound is outside the range that the proof was built for")
-    boxes = _leaf_boxes(cover.tree, reach)
+    boxes, claims = _leaf_boxes(cover.tree, reduction.reach), _inequalities(cover, reduction)
     cuts, weights = cover.leaf_cuts, cover.leaf_weights
     if not (len(boxes) == len(cuts) and cuts.shape == weights.shape and cuts.size):
         raise CertificateError("the boxes and their weights do not match")
-    if cuts.min() < 0 or cuts.max() > len(cover.offsets) or weights.min() < 0:
+    if cuts.min() < 0 or cuts.max() >= len(claims.offsets) or weights.min() < 0:
         raise CertificateError("a box names a missing cut or a negative weight")
     for first in range(0, len(boxes), _LEAVES_AT_ONCE):
         part = slice(first, first + _LEAVES_AT_ONCE)
-        if not _leaves_hold(cover, level, boxes[part], cuts[part], weights[part]):
+        if not _leaves_hold(claims, level, boxes[part], cuts[part], weights[part]):
             raise CertificateError("the cuts do not prove the stated bound on every box")
 
 
-def _leaves_hold(cover: Cover, level: float, boxes: Array, cuts: Array, weights: Array) -> bool:
+class _Inequalities(NamedTuple):
+    """Row j is T' ≥ Σ drops·|s_i|² + 2·centres·s + offset."""
+
+    drops: Array
+    centres: Array
+    offsets: Array
+
+
+def _inequalities(cover: Cover, reduction: Reduction) -> _Inequalities:
+    """Jensen's, the cuts, and their copies.
+
+    A copy is its cut applied to the design scaled up to 1/scale times its power.
+    """
+    originals, scales = cover.originals, cover.scales
+    if originals.shape != scales.shape or not (
+        ((originals >= 0) & (originals < len(cover.offsets))).all()
+        and ((scales >= reduction.least_scale) & (scales <= 1)).all()
+    ):
+        raise CertificateError("a copy names a missing cut or a scale that was not proven")
+    limits = reduction.limits(cover.drops, cover.centres, cover.shift_units, cover.multipliers)[
+        originals
+    ]
+    offsets = cover.offsets[originals]
+    copied = scales * (scales * (offsets - limits) + limits)
+    copied -= _ROUNDING * scales * (np.abs(offsets) + 2 * np.abs(limits))
+    return _Inequalities(
+        np.vstack([cover.jensen, cover.drops, cover.drops[originals]]),
+        np.vstack([0 * reduction.reach, cover.centres, scales[:, None] * cover.centres[originals]]),
+        np.concatenate([[0.0], cover.offsets, copied]),
+    )
+
+
+def _leaves_hold(
+    claims: _Inequalities, level: float, boxes: Array, cuts: Array, weights: Array
+) -> bool:
     weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-    centres = np.vstack([np.zeros(boxes.shape[2]), cover.centres])[cuts]
-    offsets = np.append(0.0, cover.offsets)[cuts]
-    convex = np.outer((weights * (cuts == JENSEN)).sum(axis=1), np.repeat(cover.jensen, 2))
+    drops, centres, offsets = (rows[cuts] for rows in claims)
+    convex = np.repeat(np.einsum("lw,lwk->lk", weights, drops), 2, axis=1)
     # The claim is Σ square·t² + linear·t + constant ≥ 0, minimised exactly on each axis.
     square, linear = convex - level, 2 * np.einsum("lw,lwa->la", weights, centres)
     low, high = boxes[:, 0], boxes[:, 1]
@@ -90,14 +130,23 @@ def _leaf_boxes(tree: Array, reach: Array) -> Array:
     return boxes
 
 
-def _check_cut(reduction: Reduction, cover: Cover, index: int) -> None:
-    guess = np.tile(reduction.model.beam, (len(reduction.model.weight), 1))
-    for share, max_cells in ((1 / 2, 4_000), (1 / 16, 40_000), (1 / 64, 400_000)):
-        tolerance = share * cover.tolerances[index]
-        cut = reduction.cut(
-            cover.centres[index], cover.multipliers[index], tolerance, guess, max_cells
+def _check_cuts(reduction: Reduction, cover: Cover, batch: range) -> int:
+    guess: Array | Sweep = np.tile(reduction.model.beam, (len(reduction.model.weight), 1))
+    steps = cover.shift_steps.reshape(-1, len(reduction.model.weight), 2)
+    firsts = np.append(0, np.count_nonzero(cover.shift_units, axis=1).cumsum())
+    for index in batch:
+        shifts = Shifts(
+            no_shifts(cover.jensen.size, len(reduction.model.weight)).steps,
+            cover.shift_units[index],
         )
-        if cut.offset >= cover.offsets[index]:
-            return
-        guess = cut.sweep.x
-    raise CertificateError(f"cut {index + 1} cannot be proven")
+        shifts.steps[shifts.units != 0] = steps[firsts[index] : firsts[index + 1]]
+        shape = reduction.shape(cover.drops[index], cover.centres[index], shifts)
+        for share, max_cells in _ATTEMPTS:
+            effort = Effort(share * cover.tolerances[index], max_cells)
+            cut = reduction.cut(shape, cover.multipliers[index], effort, guess)
+            guess = cut.sweep
+            if cut.offset >= cover.offsets[index]:
+                break
+        else:
+            raise CertificateError(f"cut {index + 1} cannot be proven")
+    return batch.stop

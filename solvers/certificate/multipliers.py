@@ -1,144 +1,114 @@
-"""The search for the multipliers (μ, ν) that make one cut deepest."""
+"""Choosing the multipliers (μ, ν) of power and illumination, in which a cut's offset is concave."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.reduction import Cut, Reduction
+from solvers.certificate.reduction import Cut
 from solvers.element.sweep import LEAST_PRICE
 from solvers.problem import Array
-from solvers.problem.clock import Clock
+from solvers.problem.compiled import kernel
 
-_ACCURACY = 0.08  # each element's tolerance, as a share of the ball's depth
-_GOOD_ENOUGH = 0.15  # the share of the depth that better multipliers may still add
-_CHECKER_ROOM = 0.1  # of the tolerance, so that other hardware can prove the same offset
-_MAX_CELLS = 3000
-_MAX_SWEEPS = 40
-_LOWEST = np.array([LEAST_PRICE, 0.0])
+CHECKER_ROOM = 0.1  # of the tolerance, so that other hardware can prove the same offset
+_MOST_GROWTH = 4.0  # of a multiplier in one quasi-Newton step, up or down
+_LEAST_BEND = 0.2  # of the predicted one: a noisy sweep must not make the curvature singular
+_BOX_GROWTH = 8.0  # how far beyond the multipliers so far the tangent planes are trusted
+_LEVEL_SHARE = 0.5  # of the planes' promise that the next point must keep
 
 
-@dataclass(frozen=True, eq=False)
-class Attempt:
-    """The best cut at one centre. `hint` and `curvature` start the search at centres nearby."""
+class Trial(NamedTuple):
+    """One sweep: its cut, the offset's `slope` in (μ, ν), and the rest of its `moments`."""
 
     cut: Cut
     multipliers: Array
     tolerance: float
     slope: Array
-    hint: Array
-    curvature: Array
+    deviations: Array
+    spreads: Array
 
     @property
     def offset(self) -> float:
-        return self.cut.offset - _CHECKER_ROOM * self.tolerance
+        return self.cut.offset - CHECKER_ROOM * self.tolerance
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
-    """First guesses of a ball's depth ‖m‖²/level + offset, of (μ, ν), and of the waveform."""
+class Promise(NamedTuple):
+    """What the trials' tangent planes say: the most that the offset can be, and where to try next.
 
-    depth: float
-    multipliers: Array
-    curvature: Array
-    x: Array
-
-
-def best_cut(
-    reduction: Reduction,
-    centre: Array,
-    level: float,
-    start: Start,
-    finest: float,
-    threads: int,
-    clock: Clock,
-) -> Attempt:
-    """Maximise the concave offset over (μ, ν), as far as is useful at depths down to `finest`.
-
-    Quasi-Newton steps usually need one or two sweeps. Where the tangent planes of earlier sweeps
-    contradict them, or the ball is still empty, those planes choose the next point.
+    If `is_final`, that holds for all multipliers. The trials mixed in `shares` then meet the power
+    and illumination constraints.
     """
-    model, lift = reduction.model, centre @ centre / level
-    multipliers, curvature, x = np.maximum(start.multipliers, _LOWEST), start.curvature, start.x
-    depth = max(start.depth, finest)
-    trials: list[Attempt] = []
-    best: Attempt | None = None
-    for _ in clock.while_running(range(_MAX_SWEEPS)):
-        tolerance = _ACCURACY * depth
-        cut = reduction.cut(centre, multipliers, tolerance, x, _MAX_CELLS, threads)
-        slope = np.array(
-            [model.power(cut.sweep.x) - 1, model.floor - model.illumination(cut.sweep.x)]
-        )
-        if best is not None:
-            curvature = _updated(curvature, multipliers - best.multipliers, best.slope - slope)
-        trials.append(Attempt(cut, multipliers, tolerance, slope, multipliers, curvature))
-        best = max(trials, key=lambda trial: trial.cut.estimate - trial.tolerance)
-        depth, x = max(abs(lift + best.cut.estimate), finest), best.cut.sweep.x
-        multipliers, gain = _next_multipliers(trials, best, curvature, lift + best.offset > 0)
-        if gain <= _GOOD_ENOUGH * depth and best.tolerance <= 3 * _ACCURACY * depth:
-            break
-    return replace(
-        max(trials, key=lambda trial: trial.offset), hint=multipliers, curvature=curvature
+
+    ceiling: float
+    next_multipliers: Array
+    is_final: bool
+    shares: Array
+
+
+@kernel("(f8[::1], f8[::1], f8[:, ::1], f8)")
+def newton_step(here: Array, slope: Array, curvature: Array, scale: float) -> tuple[Array, float]:
+    """The next (μ, ν) within a trust region, and the gain expected there.
+
+    A multiplier at zero may rise to a share of `scale`.
+    """
+    a, b, c = curvature[0, 0], curvature[0, 1], curvature[1, 1]
+    least_price = max(here[0] / _MOST_GROWTH - 0.01 * scale, LEAST_PRICE) - here[0]
+    least_light = max(here[1] / 2 - scale, 0.0) - here[1]
+    price = (c * slope[0] - b * slope[1]) / (a * c - b * b)
+    light = (a * slope[1] - b * slope[0]) / (a * c - b * b)
+    if light < least_light:
+        light = least_light
+        price = (slope[0] - b * light) / a
+    if price < least_price:
+        price = least_price
+        light = max((slope[1] - b * price) / c, least_light)
+    excess = max(
+        price / ((_MOST_GROWTH - 1) * here[0] + 0.1 * scale),
+        light / ((_MOST_GROWTH - 1) * here[1] + 2 * scale),
+        1.0,
     )
+    price, light = price / excess, light / excess
+    bend = a * price * price + 2 * b * price * light + c * light * light
+    found = np.array([max(here[0] + price, LEAST_PRICE), max(here[1] + light, 0.0)])
+    return found, slope[0] * price + slope[1] * light - bend / 2
 
 
-def _next_multipliers(
-    trials: list[Attempt], best: Attempt, curvature: Array, trust_newton: bool
-) -> tuple[Array, float]:
-    """The next (μ, ν) within a trust region about the best, and the gain expected there."""
-    here = best.multipliers
-    low = np.array([max(here[0] / 6, LEAST_PRICE), max(here[1] / 2 - 0.1, 0.0)])
-    high = 4 * here + [0.01, 0.2]
-
-    def ceiling(points: Array) -> Array:
-        planes = [t.cut.estimate + (points - t.multipliers) @ t.slope for t in trials]
-        return np.min(planes, axis=0) - best.cut.estimate
-
-    step = _bounded_step(curvature, best.slope, low - here)
-    step /= max((step / (high - here)).max(), 1.0)
-    gain = best.slope @ step - step @ curvature @ step / 2
-    if (trust_newton or len(trials) == 1) and ceiling(here + step) >= gain / 2:
-        return np.maximum(here + step, _LOWEST), gain if trust_newton else np.inf
-    shares = np.linspace(-1, 1, 41)[:, None] ** 3
-    prices, lights = (here + shares * np.where(shares > 0, high - here, here - low)).T
-    grid = np.stack(np.meshgrid(prices, lights), axis=2).reshape(-1, 2)
-    gains = ceiling(grid)
-    # Planes overrate distant points, so take the nearest one with most of the gain.
-    good = grid[gains >= gains.max() - 0.3 * abs(gains.max())]
-    nearest = good[(((good - here) / (high - low)) ** 2).sum(axis=1).argmin()]
-    return np.maximum(nearest, _LOWEST), float(gains.max())
-
-
-def fresh_start(reduction: Reduction, x: Array) -> Start:
-    """Guesses for a lone centre. Power along the beam falls with μ and rises with ν."""
-    model = reduction.model
-    along_beam = np.vdot(model.beam, model.gram @ model.beam).real
-    return Start(1e-2, np.array([1e-2, 0.0]), np.array([[1.2, -1], [-1, 1]]) / (2 * along_beam), x)
-
-
-def _updated(curvature: Array, step: Array, change: Array) -> Array:
-    """BFGS, damped so that the noise of an inexact sweep cannot make it singular."""
+def updated_curvature(curvature: Array, before: Trial, after: Trial) -> Array:
+    """Damped BFGS."""
+    step, change = after.multipliers - before.multipliers, before.slope - after.slope
     predicted = curvature @ step
-    bend = step @ predicted
-    if bend < 1e-14:
+    bend, seen = step @ predicted, step @ change
+    if not bend > 1e-3 * min(before.tolerance, after.tolerance):  # too short to tell from noise
         return curvature
-    if step @ change < 0.2 * bend:
-        change = predicted + (change - predicted) * 0.8 * bend / (bend - step @ change)
+    if seen < _LEAST_BEND * bend:
+        change = predicted + (change - predicted) * (1 - _LEAST_BEND) * bend / (bend - seen)
+        seen = _LEAST_BEND * bend
     curvature = (
-        curvature
-        - np.outer(predicted, predicted) / bend
-        + np.outer(change, change) / (step @ change)
+        curvature - predicted[:, None] * (predicted / bend) + change[:, None] * (change / seen)
     )
-    return curvature + 1e-3 * np.diag(np.diag(curvature))
+    return curvature * [[1.001, 1], [1, 1.001]]
 
 
-def _bounded_step(curvature: Array, slope: Array, least: Array) -> Array:
-    """Maximise slope·d - ½·dᵀ·curvature·d over d ≥ least."""
-    free = np.linalg.solve(curvature, slope)
-    if (free >= least).all():
-        return free
-    (a, b), (_, c) = curvature
-    edges = (
-        np.array([max((slope[0] - b * least[1]) / a, least[0]), least[1]]),
-        np.array([least[0], max((slope[1] - b * least[0]) / c, least[1])]),
-    )
-    return max(edges, key=lambda step: slope @ step - step @ curvature @ step / 2)
+def plane_promise(trials: list[Trial], scale: float) -> Promise | None:
+    """Slower than `newton_step`, but it never misjudges. None if the linear program fails."""
+    from scipy.optimize import linprog
+
+    best = max(trials, key=lambda trial: trial.cut.estimate)
+    here, points = best.multipliers, np.array([trial.multipliers for trial in trials])
+    slopes = np.array([trial.slope for trial in trials])
+    heights = np.array([trial.cut.estimate - best.cut.estimate for trial in trials])
+    heights += (slopes * (here - points)).sum(axis=1)
+    unit = _BOX_GROWTH * (points.max() + 0.1 * scale)
+    size = max(unit * np.abs(slopes).max() * 1e-6, best.tolerance)
+    limits = [((LEAST_PRICE - here[0]) / unit, 1), (-here[1] / unit, 1), (None, None)]
+    planes = np.column_stack([-slopes * unit / size, np.ones(len(trials))])
+    found = linprog([0, 0, -1], planes, heights / size, bounds=limits)
+    if not found.success:
+        return None
+    step, gain = found.x[:2] * unit, found.x[2] * size
+    # Planes overrate distant points, so go only as far as keeps a share of the gain.
+    rises = slopes @ step
+    climbing = (heights < _LEVEL_SHARE * gain) & (rises > 0)
+    share = ((_LEVEL_SHARE * gain - heights[climbing]) / rises[climbing]).max(initial=0.0)
+    ahead = np.maximum(here + min(share or 1.0, 1.0) * step, [LEAST_PRICE, 0.0])
+    is_final = not np.abs(found.upper.marginals[:2]).max() > 1e-9 * unit / size
+    return Promise(best.cut.estimate + gain, ahead, is_final, np.abs(found.ineqlin.marginals))

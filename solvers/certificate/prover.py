@@ -7,26 +7,30 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from solvers.certificate.check import check_boxes
-from solvers.certificate.covering import Obstacle, cover_level
+from solvers.certificate.covering import cover_level
 from solvers.certificate.cuts import CutPool
-from solvers.certificate.multipliers import Start, best_cut, fresh_start
-from solvers.certificate.record import Certificate, Cover
-from solvers.certificate.reduction import Reduction, leading_reduction, mainlobe_shares
-from solvers.decomposition.polish import Iterate, polish
-from solvers.decomposition.solver import feasible_waveform
-from solvers.decomposition.waveform import Waveform, improve
-from solvers.problem import Array, Design
+from solvers.certificate.deepening import CutFinder, Obstacle
+from solvers.certificate.record import Certificate, Cover, Stall
+from solvers.certificate.reduction import leading_reduction, mainlobe_shares
+from solvers.methods.decomposition.polish import Iterate, polish
+from solvers.methods.decomposition.solver import feasible_waveform
+from solvers.methods.decomposition.waveform import Waveform, improve
+from solvers.problem import Design, decibels
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
 from solvers.problem.islr import correlations, islr
 from solvers.problem.scaled import Scaled
-from solvers.problem.units import decibels
 
-_MOST_DIRECTIONS = 7
-_CLIMB = 0.55  # each rung closes this share of the gap that could still be closed
-_LAST_CLIMB = 0.75
-_KEPT_ROOM = 0.5  # of a rung's room below the best design, the share that dropping must leave
-_WORTHWHILE = 0.15  # of the gap that could still be closed
+_MOST_DIRECTIONS = 12
+_UNDROPPABLE, _NEGLIGIBLE = 0.99, 1e-4  # a direction's share of the mainlobe, times the cap
+_FIRST_GAP_DB = 30.0  # where the ladder starts if the eigenvalue bound is lower still
+_CLIMB = 0.8  # each rung closes this share of the gap that could still be closed
+_LAST_CLIMB = 0.93
+_PATIENCE = 0.5  # of the time left: a rung that takes longer waits for an easier one
+_FINAL_STRETCH = 0.1  # of the time limit, in which a rung is not given up
+_KEPT_ROOM = 0.4  # of a rung's room below the best design, the share that dropping must leave
+_WORTHWHILE = 0.3  # of the gap that could still be closed
+_EXPLAINED = 0.3  # a design or mixture within this share of a rung's room explains its failure
 _FINEST_DB = 1e-4
 
 
@@ -49,127 +53,137 @@ class Progress:
 
 
 class Prover:
-    """`certificate` is always the best proof so far, and `design` any better design met."""
+    """`certificate` is always the best proof so far, and `design` any better design met.
+
+    `mixed_db` is the least ISLR found for a mixture of waveforms, which no proof of this kind can
+    pass.
+    """
 
     def __init__(
         self, certificate: Certificate, incumbent: Design, incumbent_db: float, threads: int
     ) -> None:
-        self.certificate = certificate
+        self.certificate, self.mixed_db = certificate, np.inf
         self.design: Design | None = None
         self._upper_db, self._threads = incumbent_db, threads
         instance = certificate.instance
         self._model = Scaled(instance, certificate.positions, merged_classes(instance))
         self._guess = self._model.from_design(incumbent)
         self._cap = 1 + 10 ** (incumbent_db / 10)
-        self._pool = CutPool()
-        self._reductions: dict[int, Reduction | None] = {}
-        self._ceilings: dict[int, float] = {}
+        self._pool: CutPool | None = None
+        self._branched, self._boldness = 1, 1.0
+        self._failed_db, self._failure = np.inf, Stall.ACCURACY
 
     def climb(
         self, target_db: Callable[[float], float], clock: Clock, report: Callable[[Progress], None]
-    ) -> None:
-        """Work until the bound reaches `target_db(best known ISLR)`, or can rise no further."""
-        counts = self._direction_counts()
-        while counts and not clock.expired:
-            proven, target = decibels(self.certificate.islr), target_db(self._upper_db)
-            base = max(proven, self._upper_db - 30)
-            top = min(self._upper_db, self._ceilings.get(counts[-1], np.inf))
-            if proven >= target or top - base < _FINEST_DB:
-                return
-            within_reach = target - base <= _LAST_CLIMB * (top - base)
-            level_db = max(target + 1e-9, base) if within_reach else base + _CLIMB * (top - base)
-            level_db = self._afford(counts, base, level_db, top, clock)
-            if not self._try(counts[0], level_db, clock, report):
-                return
-
-    def _afford(
-        self, counts: list[int], base: float, wanted: float, top: float, clock: Clock
-    ) -> float:
-        """The level to attempt with `counts[0]` directions, after dropping counts that are spent.
-
-        One more direction costs several times as much, so a lower rung comes first if it is worth
-        having. Counts only rise, because a cut does not hold for fewer directions than it has.
-        """
-        while len(counts) > 1:
-            ceiling = self._ceiling(counts[0], clock)
-            if ceiling >= wanted + _KEPT_ROOM * (top - wanted):
-                break
-            rise = _LAST_CLIMB * (ceiling - base)
-            if rise >= _WORTHWHILE * (top - base):
-                return min(wanted, base + rise)
-            counts.pop(0)
-        return wanted
+    ) -> Stall | None:
+        """Work until the bound reaches `target_db(best known ISLR)` or time is up, or stall."""
+        while not clock.expired:
+            proven, target = self.certificate.islr_db, target_db(self._upper_db)
+            if proven >= target:
+                return None
+            base = max(proven, self._upper_db - _FIRST_GAP_DB)
+            top = min(self._upper_db, self.mixed_db, self._failed_db)
+            # Where the target is out of reach, the last hundredths of the gap are not worth it.
+            if top - base < max(_FINEST_DB, 0.03 * (self._upper_db - top) * (target >= top)):
+                return Stall.MIXING if top == self.mixed_db else self._failure
+            within_reach = target - base <= self._boldness * _LAST_CLIMB * (top - base)
+            level_db = base + self._boldness * _CLIMB * (top - base)
+            level_db = max(target + 1e-9, base) if within_reach else level_db
+            if self._pool is None:
+                self._begin()
+            if self._pool is None:
+                return Stall.ROUNDING
+            self._try(self._afford(base, level_db, top, clock), top, clock, report)
+        return None
 
     def _try(
-        self, count: int, level_db: float, clock: Clock, report: Callable[[Progress], None]
-    ) -> bool:
-        """Attempt one rung, and say whether there is a point in going on."""
-        reduction, ratio = self._reduction(count), 10 ** (level_db / 10)
-        if reduction is None:
-            return False
+        self, level_db: float, top_db: float, clock: Clock, report: Callable[[Progress], None]
+    ) -> None:
+        """Attempt one rung. If that fails, lower the top of the ladder or branch on more."""
+        pool, finder = self._pool, self._finder(level_db, top_db)
+        assert pool is not None
 
         def tick() -> None:
-            proven = decibels(self.certificate.islr)
-            report(Progress(proven, self._upper_db, level_db, count, len(self._pool)))
+            proven = self.certificate.islr_db
+            report(Progress(proven, self._upper_db, level_db, self._branched, len(pool)))
 
-        finest = max(0.02 * (10 ** (self._upper_db / 10) - ratio), 1e-8)
-        outcome = cover_level(
-            reduction, self._pool, 1 + ratio, finest, self._guess, self._threads, clock, tick
-        )
+        may_wait = clock.remaining > _FINAL_STRETCH * clock.limit_s
+        outcome = cover_level(pool, finder, Clock(clock.remaining * _PATIENCE**may_wait), tick)
+        self._boldness = self._boldness / 2 if outcome is None else min(1.5 * self._boldness, 1.0)
         if isinstance(outcome, Cover):
-            check_boxes(outcome, reduction.reach, 1 + ratio)
-            old = self.certificate
+            check_boxes(outcome, pool.reduction, finder.level)
+            old, ratio = self.certificate, 10 ** (level_db / 10)
             self.certificate = Certificate(old.instance, old.positions, ratio, cover=outcome)
         elif isinstance(outcome, Obstacle):
-            limit = _limit_db(outcome.centre, outcome.attempt.offset)
-            self._ceilings[count] = min(self._ceilings.get(count, np.inf), limit, level_db)
             self._look_for_better_design(outcome, clock)
-        return outcome is not None
+            if outcome.shares is not None:
+                self.mixed_db = min(self.mixed_db, self._mixture_db(outcome))
+            if min(self._upper_db, self.mixed_db) < level_db + _EXPLAINED * (top_db - level_db):
+                return
+            if outcome.shares is not None and self._branched < pool.reduction.jensen.size:
+                self._branched += 1
+            else:
+                self._failed_db, self._failure = level_db, Stall.ACCURACY
+        elif outcome is not None:
+            self._failed_db, self._failure = level_db, outcome
 
-    def _direction_counts(self) -> list[int]:
-        """From the fewest that can be kept to the most that could matter."""
+    def _finder(self, level_db: float, top_db: float) -> CutFinder:
+        assert self._pool is not None
+        ratio = 10 ** (level_db / 10)
+        room = 10 ** (top_db / 10) - ratio
+        reduction = self._pool.reduction
+        return CutFinder(reduction, self._branched, 1 + ratio, room, self._guess, self._threads)
+
+    def _afford(self, base: float, wanted: float, top: float, clock: Clock) -> float:
+        """The level to attempt, after branching on as many directions as that needs.
+
+        One more direction costs several times as much, so a lower rung comes first if it is worth
+        having.
+        """
+        assert self._pool is not None
+        reduction, model = self._pool.reduction, self._model
+        mean = model.weight @ correlations(model, self._guess)
+        while self._branched < reduction.jensen.size:
+            point = (mean @ reduction.directions[:, : self._branched].conj()).view(float)
+            shortfall = self._finder(wanted, self._upper_db).shortfall(point, clock)
+            ceiling = decibels(10 ** (self._upper_db / 10) - shortfall)
+            if ceiling >= wanted + _KEPT_ROOM * (top - wanted):
+                break
+            rise = _CLIMB * (ceiling - base)
+            if rise >= _WORTHWHILE * (top - base):
+                return min(wanted, base + rise)
+            self._branched += 1
+        return wanted
+
+    def _begin(self) -> None:
+        """Keep every direction that could matter, and branch on those that cannot be dropped."""
         try:
             shares = self._cap * mainlobe_shares(self._model)[0]
         except LinAlgError:
-            return []
-        fewest = max(int((shares >= 0.999).sum()), 1)
-        most = min(max(int((shares > 1e-4).sum()), fewest), _MOST_DIRECTIONS)
-        return list(range(fewest, most + 1))
+            return
+        self._branched = max(int((shares >= _UNDROPPABLE).sum()), 1)
+        most = min(max(int((shares > _NEGLIGIBLE).sum()), self._branched), _MOST_DIRECTIONS)
+        for count in range(most, self._branched - 1, -1):
+            if reduction := leading_reduction(self._model, count, self._cap):
+                self._pool = CutPool(reduction)
+                return
 
-    def _reduction(self, count: int) -> Reduction | None:
-        if count not in self._reductions:
-            self._reductions[count] = leading_reduction(self._model, count, self._cap)
-        return self._reductions[count]
-
-    def _ceiling(self, count: int, clock: Clock) -> float:
-        """An estimate of the most that `count` directions can prove, from near the incumbent."""
-        if count in self._ceilings:
-            return self._ceilings[count]
-        reduction, model = self._reduction(count), self._model
-        if reduction is None:
-            return -np.inf
-        ceiling, start = self._upper_db, fresh_start(reduction, self._guess)
-        finest = 3e-4 * (self._cap - 1)
-        for _ in clock.while_running(range(5)):
-            level = 1 + 10 ** (ceiling / 10)
-            mean = model.weight @ correlations(model, start.x) / model.power(start.x)
-            centre = (level * reduction.directions.conj().T @ mean).view(float)
-            attempt = best_cut(reduction, centre, level, start, finest, self._threads, clock)
-            start = Start(finest, attempt.hint, attempt.curvature, attempt.cut.sweep.x)
-            ceiling = min(ceiling, _limit_db(centre, attempt.cut.estimate))
-        self._ceilings[count] = ceiling
-        return ceiling
+    def _mixture_db(self, obstacle: Obstacle) -> float:
+        """The ISLR if each class could share its resource elements among the trials' waveforms."""
+        assert obstacle.shares is not None
+        model = self._model
+        z = np.array([correlations(model, trial.cut.sweep.x) for trial in obstacle.trials])
+        weights = np.outer(obstacle.shares / obstacle.shares.sum(), model.weight)
+        mean = np.tensordot(weights, z, 2)
+        total = (weights * (z.conj() * (z @ model.gram.T)).real.sum(axis=2)).sum()
+        mainlobe = np.vdot(mean, model.mainlobe_gram @ mean).real
+        return decibels(total / mainlobe - 1) if total > mainlobe > 0 else np.inf
 
     def _look_for_better_design(self, obstacle: Obstacle, clock: Clock) -> None:
-        sweep, (price, light) = obstacle.attempt.cut.sweep, obstacle.attempt.multipliers
-        start = Iterate(sweep.x, sweep.multipliers, price, light)
+        best = max(obstacle.trials, key=lambda trial: trial.cut.estimate)
+        start = Iterate(best.cut.sweep.x, best.cut.sweep.multipliers, *best.multipliers)
         found = improve(Waveform(self._model, polish(self._model, start, 1e-3, 1e-6, clock)), clock)
         if decibels(found.islr) < self._upper_db - _FINEST_DB:
             x = feasible_waveform(found, clock)
             if x is not None and (value := decibels(islr(found.model, x).value)) < self._upper_db:
                 self.design, self._upper_db = found.model.to_design(x), value
-
-
-def _limit_db(centre: Array, offset: float) -> float:
-    """The ISLR at which the ball of this centre vanishes."""
-    return decibels(centre @ centre / -offset - 1) if offset < 0 else np.inf

@@ -1,15 +1,19 @@
 """From the ISLR to a few directions, and one proven cut on them. Prover and checker share this."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import eigh
 
-from solvers.element.sweep import Sweep, Sweeper
+from solvers.certificate.shifts import Shifts, add_shifts
+from solvers.element.sweep import Gram, Sweep, Sweeper
 from solvers.problem import FEASIBILITY_TOLERANCE, Array
 from solvers.problem.scaled import Scaled
 
 _ROUNDING = 1e-11  # for sums over classes, and for forming y
+_LONGEST_SHIFT = 363  # units: the diagonal of the square that two 8-bit steps span
+_LEAST_SCALE = 2.0**-14
+_FEWEST_TO_SCALE = 16  # resource elements
 
 
 class Reduction:
@@ -19,8 +23,12 @@ class Reduction:
     ArithmeticError unless both matrix inequalities behind this hold beyond rounding.
     """
 
-    def __init__(self, model: Scaled, directions: Array, jensen: Array, cap: float) -> None:
+    def __init__(
+        self, model: Scaled, directions: Array, jensen: Array, cap: float, least_scale: float = 1.0
+    ) -> None:
         self.model, self.directions, self.jensen, self.cap = model, directions, jensen, cap
+        if not 0 < least_scale <= 1:
+            raise ValueError("the least scale of a copy must lie between 0 and 1")
         size = model.instance.n_tx
         margin = model.data_error * size * np.eye(size)
         rest = model.mainlobe_gram - directions @ directions.conj().T + 4 * margin
@@ -30,7 +38,10 @@ class Reduction:
             raise ArithmeticError("the directions claim more than the mainlobe holds")
         if not _definite(gram - kept - 2 * (1 + cap) * margin):
             raise ArithmeticError("the reduced cost does not dominate the directions")
-        self._sweeper = Sweeper(model, gram, tolerant=True)
+        self._gram, self._sweeper = gram, Sweeper(model, tolerant=True, most_power=1 / least_scale)
+        self.least_scale = least_scale if self._sweeper.keeps_ci else 1.0
+        self._size = float(np.linalg.norm(directions))
+        self._rounding = _ROUNDING + model.data_error + 2.0**-52 * len(model.weight)
 
     @property
     def reach(self) -> Array:
@@ -39,34 +50,64 @@ class Reduction:
             1 + 2 * FEASIBILITY_TOLERANCE
         )
 
+    def shape(self, drops: Array, centre: Array, shifts: Shifts) -> "Shape":
+        """Everything in a cut that does not depend on (μ, ν)."""
+        if not ((drops >= 0) & (drops <= self.jensen)).all():
+            raise ValueError("a cut drops more than its directions hold")
+        weight, dropped = self.model.weight, self.directions * drops
+        shifted = np.zeros((drops.size, weight.size), complex)
+        add_shifts(*shifts, weight, 1.0, shifted)
+        pulls = self.directions @ np.ascontiguousarray(centre).view(complex) - shifted.T @ dropped.T
+        gram = self._sweeper.diagonalised(self._gram - dropped @ self.directions.conj().T)
+        forgone = float(drops @ (shifted.real**2 + shifted.imag**2) @ weight)
+        return Shape(drops, centre, shifts, shifted, gram, pulls, forgone)
+
     def cut(
-        self,
-        centre: Array,
-        multipliers: Array,
-        tolerance: float,
-        guess: Array,
-        max_cells: int,
-        threads: int = 1,
+        self, shape: "Shape", multipliers: Array, effort: "Effort", guess: Array | Sweep
     ) -> "Cut":
-        """Prove T' ≥ 2Re(mᴴs) + offset for the centre m and the multipliers (μ, ν)."""
-        model, (price, light) = self.model, multipliers
+        """Prove T' ≥ Σ drop_i·|s_i|² + 2Re(mᴴs) + offset, with the multipliers (μ, ν)."""
+        model, (price, light) = self.model, multipliers.tolist()
         if not light >= 0:
             raise ValueError("the illumination multiplier must not be negative")
-        y = self.directions @ np.ascontiguousarray(centre).view(complex) + light / 2 * model.beam
-        sweep = self._sweeper(y, price, tolerance, guess, max_cells, threads)
-        limits = light * model.floor * (1 - FEASIBILITY_TOLERANCE) - price * (
-            1 + FEASIBILITY_TOLERANCE
-        )
-        y_size = np.linalg.norm(self.directions) * np.linalg.norm(centre) + light
-        rounding = (_ROUNDING + model.data_error + 2.0**-52 * len(model.weight)) * (
-            model.weight @ np.abs(sweep.lower) + price + 8 * model.instance.n_tx * y_size
-        )
-        offset = model.weight @ sweep.lower + limits - rounding
-        return Cut(float(offset), float(model.weight @ sweep.value + limits), sweep)
+        pulls = shape.pulls + light / 2 * model.beam
+        sweep = self._sweeper(shape.gram, pulls, price, effort.tolerance, guess, *effort[1:])
+        rest = self.limits(shape.drops, shape.centre, shape.shifts.units, multipliers)
+        rest -= shape.forgone * (1 + self._rounding)
+        offset = model.weight @ (sweep.lower - self._rounding * np.abs(sweep.lower)) + rest
+        return Cut(float(offset), float(model.weight @ sweep.value + rest), sweep)
+
+    def limits(self, drops: Array, centres: Array, units: Array, multipliers: Array) -> Array:
+        """ν·ι - μ, less the margins that grow with a design's power. For one cut, or for rows."""
+        price, light = multipliers.T
+        tolerant = light * self.model.floor * (1 - FEASIBILITY_TOLERANCE)
+        tolerant -= price * (1 + FEASIBILITY_TOLERANCE)
+        shift_size = _LONGEST_SHIFT * (drops * np.abs(units)).sum(axis=-1)
+        y_size = self._size * (np.abs(centres).sum(axis=-1) + shift_size) + light
+        return tolerant - self._rounding * (price + 8 * self.model.instance.n_tx * y_size)
 
 
-@dataclass(frozen=True, eq=False)
-class Cut:
+class Shape(NamedTuple):
+    """`shifted` (k, classes) are the shifts as numbers, `pulls` each class's y but for ν, and
+    `forgone` is Σ drop_i·mean|shift_i|²."""
+
+    drops: Array
+    centre: Array
+    shifts: Shifts
+    shifted: Array
+    gram: Gram
+    pulls: Array
+    forgone: float
+
+
+class Effort(NamedTuple):
+    """How closely to bound each class, with how many cells at most, on how many threads."""
+
+    tolerance: float
+    max_cells: int
+    threads: int = 1
+
+
+class Cut(NamedTuple):
     """The proven offset, and the heuristic `estimate` of the most that it could be."""
 
     offset: float
@@ -79,16 +120,21 @@ def mainlobe_shares(model: Scaled) -> tuple[Array, Array]:
     shares, vectors = eigh(model.mainlobe_gram, model.gram)
     shares, vectors = np.maximum(shares[::-1], 0), vectors[:, ::-1]
     directions = model.gram @ vectors * np.sqrt(shares)
-    # With these phases a good design has s near the real axes, which boxes are aligned with.
-    return shares, directions * np.exp(-1j * np.angle(model.beam.conj() @ directions))
+    # With these phases a good design has s near the negative real axes. Boxes are aligned with
+    # those, and reach the bright designs first, whose cuts can be copied for the dimmer ones.
+    return shares, -directions * np.exp(-1j * np.angle(model.beam.conj() @ directions))
 
 
 def leading_reduction(model: Scaled, count: int, cap: float) -> Reduction | None:
     """The reduction to the `count` strongest directions, if rounding leaves room for one."""
     shares, directions = mainlobe_shares(model)
+    # On a small frame, the limit on one element's power is worth more than copies of cuts are.
+    least_scale = _LEAST_SCALE if model.instance.n_elements >= _FEWEST_TO_SCALE else 1.0
     for room in (1e-7, 1e-5, 1e-3, 1e-1):
         try:
-            return Reduction(model, directions[:, :count].copy(), (1 - room) / shares[:count], cap)
+            return Reduction(
+                model, directions[:, :count].copy(), (1 - room) / shares[:count], cap, least_scale
+            )
         except ArithmeticError:
             continue
     return None

@@ -1,173 +1,228 @@
-"""Branch and bound over (r, φ) for each class: the best point found, and a proven lower bound."""
+"""Branch and bound over (r, φ) for each class: the best point found, and a proven lower bound.
+
+A cell is a range of r times an arc. One quadratic program inside it gives multipliers, whose bound
+usually holds on a long arc. That arc is cut out, and the rest of the cell is queued.
+"""
 
 import math
+from typing import NamedTuple
 
-import numpy as np
-
-from solvers.element.cells import Cost, Scratch, cell_bound, combine, solve_point
+from solvers.element.aim import best_radius, covered_arc
+from solvers.element.cells import Cost, Scratch, cell_bound, combine, solve_point, times
+from solvers.element.strips import Relaxed, relax, strip_bound
 from solvers.problem import Array
-from solvers.problem.compiled import helper, kernel
+from solvers.problem.compiled import helper
 
-_TYPICAL_R = 0.6  # cells far beyond this are cut geometrically
+LOW, HIGH, FIRST, LAST, RADIUS, KIND = range(6)  # a cell's r range, its arc, and where to solve
+LIT, DARK, OUTER = range(3)  # DARK cells lie near r = 0; OUTER ones are probably settled without CI
+_LEAST_R = 0.05  # a first guess below this says nothing about the scale of r
+_OUTER_R = 1.5  # times the first guess
+_LOWEST_SOLVE = 0.125  # of a cell's greatest r; multipliers grow without limit towards r = 0
+_DIM = 1.5  # cells are DARK up to where the sidelobes cost this many times the power
+_SPARE = 0.1  # of the tolerance: aim this far above the level, so that the arc passes
+_EXTRA_FORCE = 1.03  # what is just enough at one point must not fall short beside it
+_ARC_TRIES = 3  # each half as long as the last
+_THINNEST = 0.25  # the least share of a cell's range of r that a split leaves to either side
+_FULL_TURN = 2 * math.pi
+
+
+class Search(NamedTuple):
+    """Work space: the queue (cells, 6), λ (rows,), ½Σλg (antennas,), and the incumbent.
+
+    `valley` is the cost without CI as a parabola in p: its least value, that p, and its curvature.
+    `best` holds the incumbent's cost, r and φ, and `tally` the queue's length.
+    """
+
+    cells: Array
+    multipliers: Array
+    force: Array
+    valley: Array
+    best: Array
+    best_multipliers: Array
+    tally: Array
+    scratch: Scratch
 
 
 @helper
-def _store(cell: Array, low: float, high: float, phase: float, width: float, bound: float) -> None:
-    cell[0], cell[1], cell[2], cell[3], cell[4] = low, high, phase, width, bound
+def _turn(angle: float) -> complex:
+    return complex(math.cos(angle), math.sin(angle))
 
 
 @helper
-def _best_multipliers(
-    cost: Cost,
-    rows: Array,
-    inherited: Array,
-    centre: Array,
-    mixed: Array,
-    force: Array,
-    low: float,
-    high: float,
-    turn: complex,
-    half: complex,
+def _queue(
+    search: Search, low: float, high: float, first: float, last: float, r: float, kind: float
+) -> None:
+    cell = search.cells[search.tally[0]]
+    cell[LOW], cell[HIGH], cell[FIRST], cell[LAST] = low, high, first, last
+    cell[RADIUS], cell[KIND] = min(max(r, low), high), kind
+    search.tally[0] += 1
+
+
+@helper
+def _solve(
+    cost: Cost, rows: Array, r: float, phase: float, turn: complex, search: Search
+) -> tuple[float, float]:
+    """The cost at one point, and Σλ. Keeps the point if it is the best; ½Σλg goes to `force`."""
+    value = solve_point(cost, rows, r, turn, search.multipliers, search.scratch)
+    if value < search.best[0]:
+        search.best[0], search.best[1], search.best[2] = value, r, phase
+        for a in range(len(rows)):
+            search.best_multipliers[a] = search.multipliers[a]
+    return value, combine(rows, search.multipliers, search.force)
+
+
+@helper
+def _soften(search: Search, cell: Array, value: float, level: float) -> float:
+    """Scale the force down to just what lifts the cell to `level`; a weaker one reaches further.
+
+    Scaled by θ, the multipliers add θ·(2 - θ) times the price of CI at their own point.
+    """
+    least, at, curvature = search.valley[0], search.valley[1], search.valley[2]
+    apart = max(cell[LOW] ** 2 - at, at - cell[HIGH] ** 2, 0.0)
+    wanted, price_of_ci = level - least - curvature * apart * apart, 0.0
+    for a in range(search.multipliers.size):
+        price_of_ci += search.multipliers[a] * search.scratch.shortfall[a] / 2
+    wanted = max(wanted, level - value + price_of_ci, 0.0)
+    share = min(_EXTRA_FORCE * math.sqrt(wanted / (abs(price_of_ci) + 1e-300)), 1.0)
+    for i in range(search.force.size):
+        search.force[i] = times(search.force[i], share)
+    return share
+
+
+@helper
+def _arc_bound(
+    relaxed: Relaxed, cell: Array, r: float, first: float, last: float, level: float
+) -> tuple[float, float]:
+    turn, half = _turn((first + last) / 2), _turn(min((last - first) / 2, math.pi))
+    return strip_bound(relaxed, cell[LOW], cell[HIGH], r, turn, half, level)
+
+
+@helper
+def _relax_without_ci(cost: Cost, r: float, high: float, search: Search) -> Relaxed:
+    for i in range(search.force.size):
+        search.force[i] = 0
+    return relax(cost, search.force, 0.0, r, 1 + 0j, high)
+
+
+@helper
+def _find_valley(cost: Cost, r: float, search: Search) -> None:
+    free = _relax_without_ci(cost, r, _OUTER_R * r, search)
+    at = min(max(-free.linear / (2 * max(free.quadratic, 1e-9)), 0.0), 4 * r * r)
+    search.valley[0] = (free.quadratic * at + free.linear) * at + free.constant
+    search.valley[1], search.valley[2] = at, free.quadratic
+
+
+@helper
+def _bound_without_ci(cost: Cost, cell: Array, level: float, search: Search) -> float:
+    r = max(cell[RADIUS], 1e-3 * min(cell[HIGH], 1.0))
+    relaxed = _relax_without_ci(cost, r, cell[HIGH], search)
+    return strip_bound(relaxed, cell[LOW], cell[HIGH], r, 1 + 0j, 1 + 0j, level)[0]
+
+
+@helper
+def _is_dim(cost: Cost, r: float) -> bool:
+    """Whether the price of power outweighs the sidelobes up to this r."""
+    return r * r * cost.diagonal[-1] < _DIM * cost.price
+
+
+@helper
+def _settle_lit(
+    cost: Cost, rows: Array, cell: Array, tolerance: float, final: bool, search: Search
 ) -> float:
-    """Move `inherited` toward the centre's λ for as long as the cell's bound improves.
-
-    Where a cell's centre is barely feasible or not at all, its own λ is far too large.
-    """
-    best = cell_bound(cost, force, combine(rows, inherited, force), low, high, turn, half)
-    size, length = 1e-3 * abs(cost.y[0]), 1e-300
-    for a in range(centre.size):
-        size, length = size + inherited[a], length + centre[a]
-    share = min(size / length, 1.0) / 8
-    best_share = 0.0
-    for _ in range(12):
-        for a in range(centre.size):
-            mixed[a] = inherited[a] + share * (centre[a] - inherited[a])
-        bound = cell_bound(cost, force, combine(rows, mixed, force), low, high, turn, half)
-        if bound <= best:
-            break
-        best, best_share, share = bound, share, min(3 * share, 1.0)
-    for a in range(centre.size):
-        inherited[a] += best_share * (centre[a] - inherited[a])
-    return best
+    """The bound on the part of the cell that is settled (inf if none). The rest is queued."""
+    low, high, first, last = cell[LOW], cell[HIGH], cell[FIRST], cell[LAST]
+    phase, r = (first + last) / 2, max(cell[RADIUS], _LOWEST_SOLVE * min(high, 1.0))
+    turn = _turn(phase)
+    solved_at = r
+    value, total = _solve(cost, rows, r, phase, turn, search)
+    level = search.best[0] - tolerance
+    total *= _soften(search, cell, value, level + _SPARE * tolerance)
+    relaxed = relax(cost, search.force, total, r, turn, high)
+    r = best_radius(relaxed, r, turn, low, high)
+    back, forth = covered_arc(relaxed, r, turn, low, high, level + _SPARE * tolerance)
+    if final:
+        return _arc_bound(relaxed, cell, r, first, last, level)[0]
+    if last - first >= _FULL_TURN:  # a whole circle may be opened anywhere
+        back = min(back, _FULL_TURN - min(forth, math.pi))
+        first = phase - back
+        last = first + _FULL_TURN
+    begin, end = max(phase - back, first), min(phase + forth, last)
+    weakest = r
+    for attempt in range(_ARC_TRIES if min(back, forth) > 0 else 0):
+        bound, weakest = _arc_bound(relaxed, cell, r, begin, end, level)
+        if bound >= level:
+            if begin > first:
+                _queue(search, low, high, first, begin, solved_at, LIT)
+            if end < last:
+                _queue(search, low, high, end, last, solved_at, LIT)
+            return bound
+        if attempt == 0:
+            bound, weakest = strip_bound(relaxed, low, high, r, turn, 1 + 0j, level)
+            if bound < level:
+                break
+        begin, end = (begin + phase) / 2, (end + phase) / 2
+    # No arc holds over this range of r, so split it between here and where the bound fails.
+    cut = (solved_at + weakest) / 2
+    reach = min(high, 3 * max(solved_at, low)) - low
+    cut = min(max(cut, low + _THINNEST * reach), low + (1 - _THINNEST) * reach)
+    inner, outer = min(solved_at, weakest), max(solved_at, weakest)
+    dark = (low == 0 and inner < cut / 2) or _is_dim(cost, cut)
+    _queue(search, low, cut, cell[FIRST], cell[LAST], inner, DARK if dark else LIT)
+    _queue(search, cut, high, cell[FIRST], cell[LAST], min(outer, 2 * cut), LIT)
+    return math.inf
 
 
 @helper
-def _search_class(
-    cost: Cost,
-    rows: Array,
-    radius: float,
-    tolerance: float,
-    best_at: complex,
-    cells: Array,
-    cell_multipliers: Array,
-    trials: Array,
-    force: Array,
-    scratch: Scratch,
-) -> tuple[float, complex]:
-    """Breadth first from the incumbent r·e^{jφ} = `best_at`. Returns the bound and the best point.
+def _settle_dark(
+    cost: Cost, rows: Array, cell: Array, tolerance: float, final: bool, search: Search
+) -> float:
+    """Near r = 0, z says too little about x, so the bound in x itself is used."""
+    low, high, first, last = cell[LOW], cell[HIGH], cell[FIRST], cell[LAST]
+    phase, r = (first + last) / 2, (low + high) / 2
+    turn, half = _turn(phase), _turn(min((last - first) / 2, math.pi))
+    total, level = _solve(cost, rows, r, phase, turn, search)[1], search.best[0] - tolerance
+    bound = cell_bound(cost, search.force, total, low, high, turn, half)
+    if bound >= level or final:
+        return bound
+    at_centre = cell_bound(cost, search.force, total, r, r, turn, 1 + 0j)
+    if cell_bound(cost, search.force, total, r, r, turn, half) > (at_centre + bound) / 2:
+        _queue(search, low, r, first, last, low, DARK if low == 0 or _is_dim(cost, r) else LIT)
+        _queue(search, r, high, first, last, (r + high) / 2, DARK if _is_dim(cost, high) else LIT)
+    else:
+        _queue(search, low, high, first, phase, r, DARK)
+        _queue(search, low, high, phase, last, r, DARK)
+    return math.inf
 
-    A row of `cells` is (least r, greatest r, central φ, half-width in φ, inherited bound). Every
-    cell is either split or contributes its bound, so the result is valid even if `cells` fills.
+
+@helper
+def search_class(
+    cost: Cost, rows: Array, radius: float, tolerance: float, guess: complex, search: Search
+) -> float:
+    """Breadth first from r·e^{jφ} = `guess` and its λ, which is in `search.multipliers`.
+
+    Every part of every cell is either queued or bounded, so a full queue costs only sharpness.
     """
-    n_rows, multipliers, mixed = len(rows), trials[0], trials[1]
-    for a in range(n_rows):
-        multipliers[a] = cell_multipliers[0, a] = 0.0
-    r = abs(best_at)
-    best = solve_point(cost, rows, r, best_at / r if r > 0 else 1 + 0j, multipliers, scratch)
-    _store(cells[0], 0.0, radius, 0.0, math.pi, -math.inf)
-    lower, count, index = math.inf, 1, -1
-    while (index := index + 1) < count:
-        low, high, phase = cells[index, 0], cells[index, 1], cells[index, 2]
-        width, bound = cells[index, 3], cells[index, 4]
-        own = cell_multipliers[index]
-        r, turn = (low + high) / 2, complex(math.cos(phase), math.sin(phase))
-        half = complex(math.cos(width), math.sin(width))
-        far = high > 3 * max(low, _TYPICAL_R)
-        split_r = far or high - low > high * width
-        if bound < best - tolerance and far and low > 0:
-            bound = max(
-                bound, cell_bound(cost, force, combine(rows, own, force), low, high, turn, half)
-            )
-        if bound < best - tolerance and not (far and low == 0):
-            value = solve_point(cost, rows, r, turn, multipliers, scratch)
-            if value < best:
-                best, best_at = value, r * turn
-            total = combine(rows, multipliers, force)
-            central = cell_bound(cost, force, total, low, high, turn, half)
-            if central >= bound:
-                bound = central
-                for a in range(n_rows):
-                    own[a] = multipliers[a]
-                if bound < best - tolerance and not far:
-                    # Split along r unless φ alone accounts for most of what the bound loses.
-                    split_r = cell_bound(cost, force, total, r, r, turn, half) > (value + bound) / 2
+    r, phase = min(max(abs(guess), _LEAST_R), radius), math.atan2(guess.imag, guess.real)
+    turn, total = _turn(phase), combine(rows, search.multipliers, search.force)
+    r = best_radius(relax(cost, search.force, total, r, turn, 2 * r), r, turn, _LEAST_R, radius)
+    _find_valley(cost, r, search)
+    edge = min(_OUTER_R * r, radius)
+    first = phase - math.pi
+    last = first + _FULL_TURN + 1e-14
+    search.best[0], search.best[1], search.best[2], search.tally[0] = math.inf, r, phase, 0
+    _queue(search, 0.0, edge, first, last, r, DARK if _is_dim(cost, edge) else LIT)
+    _queue(search, edge, radius, first, last, edge, OUTER)
+    lower, index = math.inf, 0
+    while index < search.tally[0]:
+        cell, index = search.cells[index], index + 1
+        final, level = search.tally[0] + 2 > len(search.cells), search.best[0] - tolerance
+        bound = -math.inf
+        if cell[KIND] == OUTER or final:
+            bound = _bound_without_ci(cost, cell, level, search)
+        if not bound >= level:
+            if cell[KIND] == DARK:
+                bound = max(bound, _settle_dark(cost, rows, cell, tolerance, final, search))
             else:
-                mix = _best_multipliers(
-                    cost, rows, own, multipliers, mixed, force, low, high, turn, half
-                )
-                bound = max(bound, mix)
-        if bound >= best - tolerance or count + 2 > len(cells):
-            lower = min(lower, bound)
-            continue
-        if split_r:
-            cut = 2 * max(low, _TYPICAL_R) if far else r
-            _store(cells[count], low, cut, phase, width, bound)
-            _store(cells[count + 1], cut, high, phase, width, bound)
-        else:
-            _store(cells[count], low, high, phase - width / 2, width / 2, bound)
-            _store(cells[count + 1], low, high, phase + width / 2, width / 2, bound)
-        for a in range(n_rows):
-            cell_multipliers[count, a] = cell_multipliers[count + 1, a] = own[a]
-        count += 2
-    return lower, best_at
-
-
-@kernel("(f8[::1], c16[::1], c16[::1], f8, f8, c16[:, :, ::1], f8, f8, i8, c16[::1])")
-def search_classes(
-    diagonal: Array,
-    column: Array,
-    y: Array,
-    price: float,
-    threshold: float,
-    rows: Array,
-    radius: float,
-    tolerance: float,
-    max_cells: int,
-    guesses: Array,
-) -> tuple[Array, Array, Array, Array]:
-    """For each class: its lower bound over r ≤ `radius`, and the best cost, x and λ found."""
-    cost = Cost(diagonal, column, y, price, threshold)
-    count, n_rows, size = rows.shape
-    lower, value = np.empty(count), np.empty(count)
-    x, multipliers = np.empty((count, size), np.complex128), np.zeros((count, n_rows))
-    cells, cell_multipliers = np.empty((max_cells, 5)), np.empty((max_cells, n_rows))
-    force, trials = np.empty(size, np.complex128), np.zeros((2, n_rows))
-    scratch = Scratch(
-        np.empty(size, np.complex128),
-        np.empty(size),
-        np.empty((n_rows, n_rows)),
-        np.empty(n_rows),
-        np.empty((n_rows + 1, n_rows)),
-        np.empty(n_rows, np.int64),
-    )
-    for c in range(count):
-        lower[c], best_at = _search_class(
-            cost,
-            rows[c],
-            radius,
-            tolerance,
-            guesses[c],
-            cells,
-            cell_multipliers,
-            trials,
-            force,
-            scratch,
-        )
-        r = abs(best_at)
-        turn = best_at / r if r > 0 else 1 + 0j
-        value[c] = solve_point(cost, rows[c], r, turn, multipliers[c], scratch)
-        combine(rows[c], multipliers[c], force)
-        x[c, 0] = best_at
-        for i in range(1, size):
-            x[c, i] = turn * scratch.free_point[i] + force[i] * scratch.inverse[i]
-    return lower, value, x, multipliers
+                bound = max(bound, _settle_lit(cost, rows, cell, tolerance, final, search))
+        lower = min(lower, bound)
+    return lower

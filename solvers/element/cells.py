@@ -14,10 +14,11 @@ from typing import NamedTuple
 
 from solvers.problem import Array
 from solvers.problem.compiled import helper
-from solvers.problem.small_qp import nonnegative_qp
+from solvers.problem.small_qp import nonnegative_qp, relax_coordinates
 
+_PASSES = 2  # of coordinate descent, before each exact solve
 _RIDGE = 1e-10  # turns an impossible (r, φ) into a very expensive one
-_ROUNDING = 2.0**-43  # 512 ulp of the sum of the terms' magnitudes
+ROUNDING = 2.0**-43  # 512 ulp of the sum of the terms' magnitudes
 
 
 class Cost(NamedTuple):
@@ -29,10 +30,16 @@ class Cost(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Work space for n rows and t antennas: (t,), (t,), (n, n), (n,), (n + 1, n), (n,)."""
+    """Work space for n rows and t antennas, and what depends on r alone.
 
+    `held` (2,) is that r, negative if there is none, and the cost without CI there. The others
+    are (t,), (t,), (n,), (n, n), (n,), (n + 2, n) and (n,).
+    """
+
+    held: Array
     free_point: Array
     inverse: Array
+    received: Array
     hessian: Array
     shortfall: Array
     work: Array
@@ -44,30 +51,51 @@ def solve_point(
     cost: Cost, rows: Array, r: float, turn: complex, multipliers: Array, scratch: Scratch
 ) -> float:
     """The least cost at one r and turn = e^{jφ}. Updates `multipliers` to the QP's λ."""
-    diagonal, column, y, price, threshold = cost
-    free_point, inverse, hessian, shortfall, work, free = scratch
+    if scratch.held[0] != r:
+        _hold(cost, rows, r, scratch)
+    shortfall, value = scratch.shortfall, scratch.held[1]
+    for a in range(len(rows)):
+        shortfall[a] = cost.threshold - dot(turn.conjugate(), scratch.received[a])
+    relax_coordinates(scratch.hessian, shortfall, multipliers, _PASSES)
+    nonnegative_qp(scratch.hessian, shortfall, multipliers, scratch.work, scratch.free)
+    for a in range(len(rows)):
+        value += multipliers[a] * shortfall[a] / 2
+    return value
+
+
+@helper
+def _hold(cost: Cost, rows: Array, r: float, scratch: Scratch) -> None:
+    diagonal, column, y, price, _ = cost
+    held, free_point, inverse, received, hessian = scratch[:5]
     n_rows, size = rows.shape
     value = r * r * (diagonal[0] * r * r + price - 2 * y[0].real)
     for i in range(1, size):
-        pull = _times(y[i], r) - _times(column[i], r * r * r)
+        pull = times(y[i], r) - times(column[i], r * r * r)
         inverse[i] = 1 / (r * r * diagonal[i] + price)
-        free_point[i] = _times(pull, inverse[i])
-        value -= _square(pull) * inverse[i]
+        free_point[i] = times(pull, inverse[i])
+        value -= square(pull) * inverse[i]
+    held[0], held[1] = r, value
     for a in range(n_rows):
-        received = rows[a, 0].conjugate() * r
+        total = rows[a, 0].conjugate() * r
         for i in range(1, size):
-            received += rows[a, i].conjugate() * free_point[i]
-        shortfall[a] = threshold - _dot(turn.conjugate(), received)
-        for b in range(a + 1):
-            entry = 0.0
+            total += rows[a, i].conjugate() * free_point[i]
+        received[a] = total
+    # Two by two, so that each entry that is loaded serves twice. An odd last row pairs with itself.
+    for a in range(0, n_rows, 2):
+        a2 = min(a + 1, n_rows - 1)
+        for b in range(0, a + 1, 2):
+            b2 = min(b + 1, n_rows - 1)
+            first = second = third = fourth = 0.0
             for i in range(1, size):
-                entry += _dot(rows[a, i], rows[b, i]) * inverse[i]
-            hessian[a, b] = hessian[b, a] = entry / 2
-        hessian[a, a] += _RIDGE * (hessian[a, a] + _square(rows[a, 0])) + 1e-100
-    nonnegative_qp(hessian, shortfall, multipliers, work, free)
+                upper, lower = times(rows[a, i], inverse[i] / 2), times(rows[a2, i], inverse[i] / 2)
+                first, second = first + dot(upper, rows[b, i]), second + dot(upper, rows[b2, i])
+                third, fourth = third + dot(lower, rows[b, i]), fourth + dot(lower, rows[b2, i])
+            hessian[a, b] = hessian[b, a] = first
+            hessian[a, b2] = hessian[b2, a] = second
+            hessian[a2, b] = hessian[b, a2] = third
+            hessian[a2, b2] = hessian[b2, a2] = fourth
     for a in range(n_rows):
-        value += multipliers[a] * shortfall[a] / 2
-    return value
+        hessian[a, a] += _RIDGE * (hessian[a, a] + square(rows[a, 0])) + 1e-100
 
 
 @helper
@@ -80,7 +108,7 @@ def combine(rows: Array, multipliers: Array, force: Array) -> float:
         if multipliers[a] > 0:
             total += multipliers[a]
             for i in range(force.size):
-                force[i] += _times(rows[a, i], multipliers[a] / 2)
+                force[i] += times(rows[a, i], multipliers[a] / 2)
     return total
 
 
@@ -129,32 +157,35 @@ def _moment_bound(
     magnitude += 2 * (abs(swing.real) + abs(swing.imag))
     for i in range(1, force.size):
         inverse = 1 / (r2 * diagonal[i] + price)
-        pull = _times(y[i], r1) - _times(column[i], r3)
-        constant -= (_square(pull) + _square(force[i])) * inverse
-        swing += _times(pull.conjugate() * force[i], inverse)
-        sizes = _square(y[i]) * r1 * r1 + _square(column[i]) * r3 * r3 + _square(force[i])
+        pull = times(y[i], r1) - times(column[i], r3)
+        constant -= (square(pull) + square(force[i])) * inverse
+        swing += times(pull.conjugate() * force[i], inverse)
+        sizes = square(y[i]) * r1 * r1 + square(column[i]) * r3 * r3 + square(force[i])
         magnitude += 3 * sizes * inverse
-    swing *= turn.conjugate()
-    # Beyond the arc's nearer end the cosine peaks at that end; otherwise it reaches 1.
-    if abs(swing.imag) * half.real > swing.real * half.imag:
-        peak = swing.real * half.real + abs(swing.imag) * half.imag
-    else:
-        peak = math.sqrt(_square(swing))
-    bound = constant - 2 * peak - _ROUNDING * magnitude
+    bound = constant - 2 * arc_peak(swing * turn.conjugate(), half) - ROUNDING * magnitude
     return bound if math.isfinite(bound) else -math.inf
 
 
 @helper
-def _square(value: complex) -> float:
+def arc_peak(swing: complex, half: complex) -> float:
+    """The greatest Re(e^{-jt}·swing) for |t| ≤ arg(half) ≤ π."""
+    # Beyond the arc's nearer end the cosine peaks at that end; otherwise it reaches 1.
+    if abs(swing.imag) * half.real > swing.real * half.imag or (not half.imag and half.real > 0):
+        return swing.real * half.real + abs(swing.imag) * half.imag
+    return math.sqrt(square(swing))
+
+
+@helper
+def square(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
 @helper
-def _dot(left: complex, right: complex) -> float:
+def dot(left: complex, right: complex) -> float:
     return left.real * right.real + left.imag * right.imag
 
 
 @helper
-def _times(value: complex, factor: float) -> complex:
+def times(value: complex, factor: float) -> complex:
     """Half the work of `value * factor`, which would promote the factor to complex."""
     return complex(value.real * factor, value.imag * factor)

@@ -1,6 +1,7 @@
 """Local descent over admissible arrays."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from solvers.problem import Array, Instance
 from solvers.problem.arrays import movable_antennas, project_positions
 
 _FIRST_STEP = 0.1  # wavelengths; a longer first step would leave the basin
+_JOINED = 0.15  # wavelengths from a better optimum, at which a descent is bound for it
+_FLATTEST = 0.3  # wavelengths²; the most that a small gradient is stretched
 
 
 class Candidate(NamedTuple):
@@ -19,29 +22,40 @@ class Candidate(NamedTuple):
     positions: Array
 
 
+class _Abandoned(Exception):
+    """SLSQP has no other way to be stopped between two evaluations."""
+
+
 def descend(
     instance: Instance,
     objective: Callable[[Array], tuple[float, Array]],
     start: Array,
     steps: int,
     tolerance: float,
+    is_pointless: Callable[[Candidate, int], bool] = lambda *_: False,
 ) -> Candidate:
-    """The best array seen by SLSQP. `objective` gives a value (inf if unusable) and gradient."""
+    """The best array seen by SLSQP. `objective` gives a value (inf if unusable) and gradient.
+
+    It stops early if `is_pointless(best so far, evaluations so far)`.
+    """
     start = project_positions(instance, start)
     first = objective(start)
-    best = Candidate(first[0], start)
+    best, evaluations = Candidate(first[0], start), 1
     free = movable_antennas(instance)
     moving = np.eye(instance.n_tx)[:, free]
     steepness = float(np.linalg.norm(first[1][free]))
     if not np.isfinite(first[0]) or not steepness > 0:
         return best
     # SLSQP starts from a unit Hessian, so the variables are scaled to set its first step.
-    scale = np.sqrt(min(_FIRST_STEP / steepness, 0.3))
+    scale = np.sqrt(min(_FIRST_STEP / steepness, _FLATTEST))
 
     def scaled(moves: Array) -> tuple[float, Array]:
-        nonlocal best
+        nonlocal best, evaluations
         if not moves.any():
             return first[0], scale * first[1][free]
+        if is_pointless(best, evaluations):
+            raise _Abandoned
+        evaluations += 1
         positions = project_positions(instance, start + moving @ (scale * moves))
         value, gradient = objective(positions)
         if not np.isfinite(value):
@@ -55,15 +69,41 @@ def descend(
     room = np.diff(start, prepend=instance.rail[0], append=instance.rail[1])
     room[1:-1] -= instance.min_spacing_wavelengths
     room = room[free]
-    minimize(
-        scaled,
-        np.zeros(moving.shape[1]),
-        jac=True,
-        method="SLSQP",
-        constraints={"type": "ineq", "fun": lambda m: room + normals @ m, "jac": lambda _: normals},
-        options={"maxiter": steps, "ftol": tolerance},
-    )
+    with suppress(_Abandoned):
+        minimize(
+            scaled,
+            np.zeros(moving.shape[1]),
+            jac=True,
+            method="SLSQP",
+            constraints={
+                "type": "ineq",
+                "fun": lambda m: room + normals @ m,
+                "jac": lambda _: normals,
+            },
+            options={"maxiter": steps, "ftol": tolerance},
+        )
     return best
+
+
+class Race:
+    """Many descents, of which those that join a finished one or lag far behind are cut short.
+
+    After `patience` evaluations a descent may lag the best by `lag`; it may lag more before.
+    """
+
+    def __init__(self, lag: float, patience: int) -> None:
+        self._lag, self._patience = lag, patience
+        self.finished: list[Candidate] = []
+
+    @property
+    def best(self) -> float:
+        return min((candidate.value for candidate in self.finished), default=np.inf)
+
+    def is_pointless(self, leader: Candidate, evaluations: int) -> bool:
+        if leader.value > self.best + self._lag * self._patience / max(evaluations - 1, 1e-9):
+            return True
+        better = [other.positions for other in self.finished if other.value <= leader.value]
+        return bool(better) and np.abs(better - leader.positions).max(axis=1).min() < _JOINED
 
 
 def distinct(candidates: Iterable[Candidate], apart: float, count: int) -> list[Candidate]:

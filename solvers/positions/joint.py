@@ -4,28 +4,40 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from solvers.decomposition.polish import Iterate, polish
-from solvers.decomposition.waveform import Waveform, best_waveform, first_waveform, improve
-from solvers.eigen import optimal_beam
 from solvers.element.sweep import Sweeper
+from solvers.methods.decomposition.polish import Iterate, polish
+from solvers.methods.decomposition.waveform import Waveform, best_waveform, first_waveform, improve
 from solvers.positions.comm import thriftiest_arrays
-from solvers.positions.descent import Candidate, descend, distinct, mirrored
+from solvers.positions.descent import Candidate, Race, descend, distinct, mirrored
 from solvers.positions.radar import Screen, radar_arrays, relocated
 from solvers.problem import Array, Instance
+from solvers.problem.arrays import project_positions
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import least_ci_power, least_power
 from solvers.problem.islr import constraint_position_gradient, islr, islr_position_gradient
+from solvers.problem.radar_beam import optimal_beam
 from solvers.problem.scaled import Scaled
 
-_SAMPLED_CLASSES = 128
+_SAMPLED_CLASSES = 128  # for exploring; with many antennas fewer, down to _FEWEST_CLASSES
+_FEWEST_CLASSES, _SAMPLED_ENTRIES = 32, 768  # classes times antennas
+_EXPLORING_SHARE, _RADAR_SHARE = 0.7, 0.3  # of the time limit
 _RADAR_STARTS = 10  # each with its mirror image
-_SCOUTED, _SCOUTS_KEPT = 40, 8
+_SCOUTED, _SCOUTS_KEPT = 40, 8  # arrays solved in one round, and descended from
 _SLID_ARRAYS, _SLIDES = 3, 24  # where no antenna is pinned
-_ROUNDS = 3
-_FINALISTS = 3
-_CONTENDER = 0.06  # in ln ISLR, about 0.25 dB: what sampling and coarse descent can misjudge
+_ROUNDS = 3  # of moving one antenna of the leaders elsewhere
+_LEADERS, _CHILDREN, _SCREENED = 3, 600, 150  # in such a round: parents, children each, the best
+_JITTER = 0.02  # wavelengths
+_FINALISTS, _FINAL_ROUNDS = 3, 4
+# Wavelengths within which two arrays count as one.
+_SAME_LEADER, _SAME_FINALIST, _SYMMETRIC = 0.2, 0.1, 0.05
+# The rest are in ln ISLR.
+_CONTENDER = 0.06  # about 0.25 dB: what sampling and coarse descent can misjudge
 _COARSE, _FINE = 1e-4, 1e-6
+_WORTH_A_ROUND = 1e-2
+_LAG, _PATIENCE = 0.1, 5  # see Race
+_WARM_BARRIER = 3e-3  # the most that a polish backs off from its constraints after a move
+_MOST_STEPS = 30  # of a descent, and of each polish in it
 
 
 def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock) -> Waveform:
@@ -33,13 +45,12 @@ def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock
 
     Exploration uses a sample of the classes, so its cost does not grow with the frame.
     """
-    exploring = Clock(0.7 * clock.remaining)
-    radar = radar_arrays(instance, rng, Clock(0.3 * clock.remaining))
+    exploring = Clock(_EXPLORING_SHARE * clock.remaining)
+    radar = radar_arrays(instance, rng, Clock(_RADAR_SHARE * clock.remaining))
     classes = merged_classes(instance)
     full = Scaled(instance, radar[0].positions, classes)
-    explorer = _Explorer(
-        Scaled(instance, full.positions, classes.sample(_SAMPLED_CLASSES, rng)), exploring
-    )
+    count = int(np.clip(_SAMPLED_ENTRIES // instance.n_tx, _FEWEST_CLASSES, _SAMPLED_CLASSES))
+    explorer = _Explorer(Scaled(instance, full.positions, classes.sample(count, rng)), exploring)
     explorer.descend_from(_with_mirrors(radar[:_RADAR_STARTS]))
     explorer.scout(_with_mirrors(radar[_RADAR_STARTS : _RADAR_STARTS + _SCOUTED // 2]))
     if not explorer.found:
@@ -47,24 +58,30 @@ def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock
         full = full.at(thrifty[0].positions)
         explorer.descend_from(candidate.positions for candidate in thrifty)
     if not instance.is_pinned:
-        explorer.scout(_slid(instance, distinct(explorer.found, 0.2, _SLID_ARRAYS)))
+        explorer.scout(_slid(instance, distinct(explorer.found, _SAME_LEADER, _SLID_ARRAYS)))
     screen = Screen(instance)
     for _ in range(_ROUNDS):
-        leaders = distinct(explorer.found, 0.2, 3)
+        leaders = distinct(explorer.found, _SAME_LEADER, _LEADERS)
         if not leaders or exploring.expired:
             break
-        parents = np.repeat([leader.positions for leader in leaders], 600, axis=0)
+        parents = np.repeat([leader.positions for leader in leaders], _CHILDREN, axis=0)
         explorer.scout(
             _neighbours(explorer.model, screen, relocated(instance, parents, rng), explorer.best)
         )
-        if explorer.best > leaders[0].value - 10 * _COARSE:
+        if explorer.best > leaders[0].value - _WORTH_A_ROUND:
             break
-    finalists = distinct(explorer.found, 0.1, _FINALISTS)
+    finalists = distinct(explorer.found, _SAME_FINALIST, _FINALISTS)
     starts = [c.positions for c in finalists if c.value <= explorer.best + _CONTENDER]
     designs = [
         _finish(full.at(start), clock) for start in clock.while_running(starts or [full.positions])
     ]
-    return min(designs, key=lambda design: design.islr)
+    best = min(designs, key=lambda design: design.islr)
+    # Arrays that end alike can leave a few elements in different basins, so come once from nearby.
+    if np.isfinite(best.islr) and not clock.expired:
+        nearby = best.model.positions + rng.normal(0, _JITTER, instance.n_tx)
+        again = _finish(full.at(project_positions(instance, nearby)), clock)
+        best = min(best, again, key=lambda design: design.islr)
+    return best
 
 
 class _Explorer:
@@ -72,11 +89,12 @@ class _Explorer:
 
     def __init__(self, model: Scaled, clock: Clock) -> None:
         self.model, self._clock = model, clock
-        self.found: list[Candidate] = []
+        self._race = Race(_LAG, _PATIENCE)
+        self.found = self._race.finished
 
     @property
     def best(self) -> float:
-        return min((candidate.value for candidate in self.found), default=np.inf)
+        return self._race.best
 
     def descend_from(self, arrays: Iterable[Array]) -> None:
         for positions in self._clock.while_running(arrays):
@@ -92,20 +110,28 @@ class _Explorer:
     def _waveform_at(self, positions: Array) -> Waveform | None:
         model = self.model.at(positions)
         radar = optimal_beam(model)
-        if np.log(radar.islr) > self.best or least_power(model).bound > 1:
+        if np.log(radar.islr) > self.best or _needs_too_much(model):
             return None
-        sweeper = Sweeper(model, model.gram)
+        sweeper = Sweeper(model)
         return first_waveform(model, sweeper, radar.beam, radar.multiplier, self._clock, _COARSE)
 
     def _descend(self, waveform: Waveform | None) -> None:
         if waveform is not None and np.isfinite(waveform.islr):
-            moved = _move_antennas(waveform, _COARSE, self._clock)
+            moved = _move_antennas(waveform, _COARSE, self._clock, self._race)
             self.found.append(Candidate(np.log(moved.islr), moved.model.positions))
+
+
+def _needs_too_much(model: Scaled) -> bool:
+    """Illumination is costly to take into account, and seldom matters with power to spare."""
+    for_ci = least_ci_power(model).bound
+    return for_ci > 1 or (
+        np.sqrt(for_ci) + np.sqrt(model.floor) > 1 and least_power(model).bound > 1
+    )
 
 
 def _neighbours(model: Scaled, screen: Screen, arrays: Array, incumbent: float) -> list[Array]:
     """Of arrays that radar alone does not rule out, the best for radar and for the users."""
-    hopeful = [c for c in screen.best(arrays, 150, mirror_pairs=False) if c.value < incumbent]
+    hopeful = [c for c in screen.best(arrays, _SCREENED, mirror_pairs=False) if c.value < incumbent]
     cheapest = sorted(
         hopeful[_SCOUTED // 2 :], key=lambda c: least_ci_power(model.at(c.positions)).bound
     )
@@ -115,17 +141,17 @@ def _neighbours(model: Scaled, screen: Screen, arrays: Array, incumbent: float) 
 def _finish(model: Scaled, clock: Clock) -> Waveform:
     """Alternate moving the antennas with global sweeps, on the whole frame."""
     best = best_waveform(model, clock)
-    for _ in range(4):
+    for _ in range(_FINAL_ROUNDS):
         if not np.isfinite(best.islr):
             break
-        moved = _move_antennas(best, _FINE, clock)
+        moved = _move_antennas(best, _FINE, clock, Race(_LAG, _PATIENCE))
         best = improve(moved, clock)
         if best is moved:
             break
     return best
 
 
-def _move_antennas(start: Waveform, accuracy: float, clock: Clock) -> Waveform:
+def _move_antennas(start: Waveform, accuracy: float, clock: Clock, race: Race) -> Waveform:
     """Descend on the polished ISLR, whose gradient in the positions is the Lagrangian's."""
     best = start
 
@@ -139,12 +165,13 @@ def _move_antennas(start: Waveform, accuracy: float, clock: Clock) -> Waveform:
             # Carrying diag(â)ᴴx along keeps the beam on target (Proposition 1).
             carried = point.x * (model.beam / best.model.beam)
             warm = Iterate(carried, point.row_multipliers, point.price, point.light)
-            barrier = np.clip(distance**2, accuracy, 3e-3)
-            trial = Waveform(model, polish(model, warm, barrier, accuracy, clock, 30))
+            barrier = np.clip(distance**2, accuracy, _WARM_BARRIER)
+            trial = Waveform(model, polish(model, warm, barrier, accuracy, clock, _MOST_STEPS))
             best = min(best, trial, key=lambda waveform: waveform.islr)
         return float(np.log(trial.islr)), _log_gradient(trial)
 
-    descend(start.model.instance, objective, start.model.positions, 30, 3 * accuracy)
+    instance, positions = start.model.instance, start.model.positions
+    descend(instance, objective, positions, _MOST_STEPS, 3 * accuracy, race.is_pointless)
     return best
 
 
@@ -169,6 +196,6 @@ def _slid(instance: Instance, candidates: list[Candidate]) -> list[Array]:
 def _with_mirrors(candidates: list[Candidate]) -> list[Array]:
     arrays = []
     for _, positions in candidates:
-        symmetric = np.abs(mirrored(positions) - positions).max() < 0.05
+        symmetric = np.abs(mirrored(positions) - positions).max() < _SYMMETRIC
         arrays += [positions] if symmetric else [positions, mirrored(positions)]
     return arrays

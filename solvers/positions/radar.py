@@ -4,17 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from solvers.eigen import optimal_beam, radar_model
-from solvers.positions.descent import Candidate, descend, distinct, mirrored
+from solvers.positions.descent import Candidate, Race, descend, distinct, mirrored
 from solvers.problem import Array, Instance
 from solvers.problem.arrays import packed_array, random_arrays, spare_rail
 from solvers.problem.clock import Clock
 from solvers.problem.islr import constraint_position_gradient, islr, islr_position_gradient
+from solvers.problem.radar_beam import optimal_beam, radar_model
 from solvers.problem.scaled import angle_weights
 
 _SCREENED = 12_000
 _GENERATIONS, _PARENTS, _CHILDREN = 4, 100, 30
 _REFINED = 150
+_ROUGH, _EXACT = 1e-4, 1e-12  # tolerances in ln ISLR, for all descents and for the winner
+_MOST_STEPS = 60
+_LAG, _PATIENCE = 0.3, 4  # in ln ISLR, and in evaluations; see Race
+_SAME_OPTIMUM = 0.05  # wavelengths
 _TABLE_STEP = 1 / 64  # wavelengths
 _SAME_BASIN = 0.4  # wavelengths
 
@@ -37,12 +41,15 @@ def radar_arrays(instance: Instance, rng: np.random.Generator, clock: Clock) -> 
         parents = np.array([candidate.positions for candidate in pool])
         children = relocated(instance, np.repeat(parents[:_PARENTS], _CHILDREN, axis=0), rng)
         pool = screen.best(np.vstack([parents, children]), _REFINED)
-    refined = [refine(instance, start.positions, 1e-5) for start in clock.while_running(pool)]
-    best = distinct((Candidate(v, _canonical(d)) for v, d in refined), 0.05, _REFINED)
-    return [refine(instance, best[0].positions, 1e-12), *best[1:]]
+    race = Race(_LAG, _PATIENCE)
+    for start in clock.while_running(pool):
+        value, positions = refine(instance, start.positions, _ROUGH, race)
+        race.finished.append(Candidate(value, _canonical(positions)))
+    best = distinct(race.finished, _SAME_OPTIMUM, _REFINED)
+    return [refine(instance, best[0].positions, _EXACT, Race(_LAG, _PATIENCE)), *best[1:]]
 
 
-def refine(instance: Instance, start: Array, tolerance: float) -> Candidate:
+def refine(instance: Instance, start: Array, tolerance: float, race: Race) -> Candidate:
     """Descend on the exact radar-only value, whose gradient is that of its Lagrangian."""
     model = radar_model(instance, start)
 
@@ -57,7 +64,7 @@ def refine(instance: Instance, start: Array, tolerance: float) -> Candidate:
             gradient -= constraint_position_gradient(moved, x, np.zeros((1, 0)), price)
         return float(np.log(best.islr)), gradient / best.islr
 
-    return descend(instance, objective, start, 60, tolerance)
+    return descend(instance, objective, start, _MOST_STEPS, tolerance, race.is_pointless)
 
 
 def relocated(instance: Instance, arrays: Array, rng: np.random.Generator) -> Array:

@@ -9,15 +9,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+import numpy as np
+from numba import njit, typeof
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
+
+from solvers.problem.instance import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def kernel(signature: str) -> Callable[[Function], Function]:
-    """An entry point, compiled on import and cached on disk, so that it counts as set-up."""
+def kernel(signature: str | tuple[Any, ...]) -> Callable[[Function], Function]:
+    """An entry point, compiled on import and cached on disk, so that it counts as set-up.
+
+    `signature` is Numba's text for the arguments' types, or an example of each argument.
+    """
+    signature = signature if isinstance(signature, str) else tuple(map(typeof, signature))
     compiler = partial(njit, signature, nogil=True, error_model="numpy")
 
     def decorate(function: Function) -> Function:
@@ -32,6 +39,11 @@ def kernel(signature: str) -> Callable[[Function], Function]:
             return cast(Function, compiler()(function))
 
     return decorate
+
+
+def example(dtype: type, axes: int) -> Array:
+    """An array that stands for its type in a kernel's signature."""
+    return np.empty((2,) * axes, dtype)
 
 
 def helper(function: Function) -> Function:

@@ -1,6 +1,8 @@
 """Proving that no design is feasible, and making a nearly feasible one feasible."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,6 +14,7 @@ from solvers.problem.solution import FEASIBILITY_TOLERANCE
 
 _RESTORED = 1e-3 * FEASIBILITY_TOLERANCE
 _ROUNDING = 1e-12
+_REMEMBERED = 4  # waveforms: a root finder returns one of its last few points
 _MOST_DISCOUNT = 1 - 1e-4
 
 
@@ -54,9 +57,7 @@ def least_power(model: Scaled) -> LeastPower:
     plain = least_ci_power(model)
     if model.illumination(plain.x) >= model.floor:
         return plain
-    discount = _MOST_DISCOUNT
-    if surplus(discount) > 0:
-        discount = brentq(surplus, 0, discount, xtol=1e-9)
+    discount = _crossing(surplus, _MOST_DISCOUNT, 1e-9)
     found = least_ci_power(model, discount)
     return LeastPower(found.bound + discount * model.floor, found.x, found.multipliers)
 
@@ -124,6 +125,7 @@ def _project_all(model: Scaled, project: CiProjector, x: Array) -> Array:
     """Project onto CI at full power, fading x toward its part along the beam until it is lit."""
     along = np.outer(x @ model.beam.conj(), model.beam)
 
+    @lru_cache(_REMEMBERED)
     def faded(share: float) -> Array:
         return _at_full_power(model, project, x + share * (along - x))
 
@@ -133,17 +135,33 @@ def _project_all(model: Scaled, project: CiProjector, x: Array) -> Array:
     plain = faded(0.0)
     if model.illumination(plain) >= model.floor * (1 - _RESTORED):
         return plain
-    return faded(1.0 if surplus(1.0) <= 0 else brentq(surplus, 0, 1, xtol=1e-13))
+    return faded(_crossing(surplus, 1.0, 1e-13))
 
 
 def _at_full_power(model: Scaled, project: CiProjector, x: Array) -> Array:
+    @lru_cache(_REMEMBERED)
+    def projected(scale: float) -> Array:
+        return project(scale * x)
+
     def excess(scale: float) -> float:
-        return model.power(project(scale * x)) - 1
+        return model.power(projected(scale)) - 1
 
     high = 1 / np.sqrt(max(model.power(x), 1e-200))
     for _ in range(20):
         if excess(high) >= 0:
-            return project(brentq(excess, 0, high, xtol=1e-14 * high) * x)
+            return projected(_crossing(excess, high, 1e-14 * high))
         high *= 2
     stuck = project(x)
     return stuck / np.sqrt(model.power(stuck))
+
+
+def _crossing(function: Callable[[float], float], high: float, accuracy: float) -> float:
+    """Where a rising function crosses zero in [0, high], or else the nearer end.
+
+    Projections are warm-started, so a value can change in its last digits when asked for again.
+    Each is therefore computed once.
+    """
+    once = cache(lambda at: float(np.nan_to_num(function(at), nan=1.0)))
+    if once(0.0) >= 0 or once(high) <= 0:
+        return 0.0 if once(0.0) >= 0 else high
+    return float(brentq(once, 0.0, high, xtol=accuracy, disp=False))

@@ -14,18 +14,24 @@ _RIDGE = 1e-13  # keeps dependent rows solvable
 def nonnegative_qp(hessian: Array, linear: Array, point: Array, work: Array, free: Array) -> None:
     """Minimise ½λᵀHλ - bᵀλ over λ ≥ 0 in place, from the non-negative start `point`.
 
-    An active-set method for positive definite H (n, n). `work` (n + 1, n) and the integer `free`
+    An active-set method for positive definite H (n, n). `work` (n + 2, n) and the integer `free`
     (n,) are scratch space, so that the caller's loop allocates nothing.
     """
     size = linear.size
-    count = 0
+    count = factored = 0
     for i in range(size):
         if point[i] > 0:
             free[count] = i
             count += 1
+    # The largest go first: they are likely to stay, and a departure spoils only the rows after it.
+    for k in range(1, count):
+        index, at = free[k], k
+        while at and point[free[at - 1]] < point[index]:
+            free[at], at = free[at - 1], at - 1
+        free[at] = index
     for _ in range(6 * size + 6):
-        _solve_free(hessian, linear, work, free, count)
-        step, blocking = 1.0, -1
+        _solve_free(hessian, linear, work, free, factored, count)
+        factored, step, blocking = count, 1.0, -1
         for k in range(count):
             if work[size, k] <= 0:
                 reach = point[free[k]] / (point[free[k]] - work[size, k] + 1e-300)
@@ -35,8 +41,9 @@ def nonnegative_qp(hessian: Array, linear: Array, point: Array, work: Array, fre
             point[free[k]] = max(point[free[k]] + step * (work[size, k] - point[free[k]]), 0.0)
         if blocking >= 0:
             point[free[blocking]] = 0.0
-            count -= 1
-            free[blocking] = free[count]
+            count, factored = count - 1, blocking
+            for k in range(blocking, count):
+                free[k] = free[k + 1]
             continue
         steepest, entering = 1e-11, -1
         for i in range(size):
@@ -53,11 +60,16 @@ def nonnegative_qp(hessian: Array, linear: Array, point: Array, work: Array, fre
 
 
 @helper
-def _solve_free(hessian: Array, linear: Array, work: Array, free: Array, count: int) -> None:
-    """Solve on the free variables by Cholesky; the answer goes to the last row of `work`."""
-    last = linear.size
-    for i in range(count):
-        forward = linear[free[i]]
+def _solve_free(
+    hessian: Array, linear: Array, work: Array, free: Array, factored: int, count: int
+) -> None:
+    """Solve on the free variables by Cholesky, whose first `factored` rows are in `work` already.
+
+    The answer goes to the last row but one of `work`; the last keeps the forward substitution.
+    """
+    answer, forward = linear.size, linear.size + 1
+    for i in range(factored, count):
+        carried = linear[free[i]]
         pivot = hessian[free[i], free[i]]
         for j in range(i):
             entry = hessian[free[i], free[j]]
@@ -66,19 +78,33 @@ def _solve_free(hessian: Array, linear: Array, work: Array, free: Array, count: 
             entry *= work[j, j]
             work[i, j] = entry
             pivot -= entry * entry
-            forward -= entry * work[last, j]
+            carried -= entry * work[forward, j]
         work[i, i] = 1 / math.sqrt(max(pivot, 1e-15 * hessian[free[i], free[i]]))
-        work[last, i] = forward * work[i, i]
+        work[forward, i] = carried * work[i, i]
+    for i in range(count):
+        work[answer, i] = work[forward, i]
     for i in range(count - 1, -1, -1):
-        for j in range(i + 1, count):
-            work[last, i] -= work[j, i] * work[last, j]
-        work[last, i] *= work[i, i]
+        work[answer, i] = value = work[answer, i] * work[i, i]
+        for j in range(i):
+            work[answer, j] -= work[i, j] * value
+
+
+@helper
+def relax_coordinates(hessian: Array, linear: Array, point: Array, passes: int) -> None:
+    """Coordinate descent, which finds most of the active set for less than one factorisation."""
+    size = linear.size
+    for _ in range(passes):
+        for i in range(size):
+            descent = linear[i]
+            for j in range(size):
+                descent -= hessian[i, j] * point[j]
+            point[i] = max(point[i] + descent / hessian[i, i], 0.0)
 
 
 @kernel("(f8[:, :, ::1], f8[:, ::1], f8[:, ::1])")
 def _solve_each(grams: Array, shortfalls: Array, multipliers: Array) -> None:
     size = shortfalls.shape[1]
-    work, free = np.empty((size + 1, size)), np.empty(size, np.int64)
+    work, free = np.empty((size + 2, size)), np.empty(size, np.int64)
     for c in range(len(grams)):
         nonnegative_qp(grams[c], shortfalls[c], multipliers[c], work, free)
 

@@ -12,7 +12,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from cases import EVERY, REFERENCE, best_known, case
 
 import crossval
-from solvers.eigen import eigenvalue_bound_db
+from solvers.certificate.eigenvalue import eigenvalue_bound_db
 
 if __name__ == "__main__":
     gap_db, seconds, *chosen = (word for word in sys.argv[1:] if word != "--check")

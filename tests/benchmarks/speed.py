@@ -35,7 +35,7 @@ def compilation():
         times = []
         for _ in range(2):
             began = time.perf_counter()
-            command = [sys.executable, "-c", "import solvers.decomposition.solver"]
+            command = [sys.executable, "-c", "import solvers.methods.decomposition.solver"]
             subprocess.run(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
             times.append(time.perf_counter() - began)
     print(f"Loading decomposition: {times[0]:.1f} s on the first run, {times[1]:.1f} s after")

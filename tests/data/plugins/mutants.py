@@ -3,19 +3,19 @@
 import importlib
 import inspect
 
-from solvers.options import PddOptions
+from solvers.methods.options import PddOptions
 from solvers.problem import Task
 from solvers.problem.clock import Clock
 
 FAULTS = {
-    "none": ("solvers.pdd_ao", "import", "import"),
+    "none": ("solvers.methods.pdd_ao.solver", "import", "import"),
     "position gradient sign": (
-        "solvers.pdd_ao",
+        "solvers.methods.pdd_ao.solver",
         "point.model, point.position_gradient",
         "point.model, -point.position_gradient",
     ),
     "dropped CI row": ("solvers.problem.scaled", "np.array([-1j, 1j])", "np.array([-1j])"),
-    "early stopping": ("solvers.pdd_ao", "range(options.max_outer)", "range(2)"),
+    "early stopping": ("solvers.methods.pdd_ao.solver", "range(options.max_outer)", "range(2)"),
 }
 FAULT = "none"
 
@@ -26,5 +26,5 @@ def solve(instance, positions, seed):
     source = inspect.getsource(module)
     assert old in source
     exec(source.replace(old, new), module.__dict__)
-    pdd = importlib.import_module("solvers.pdd_ao")
+    pdd = importlib.import_module("solvers.methods.pdd_ao.solver")
     return pdd.solve(Task(instance, positions, seed=seed), PddOptions(), Clock()).design

@@ -5,14 +5,14 @@ from typing import Any
 import casadi
 import numpy as np
 
-from solvers.options import IpoptOptions
+from solvers.methods.options import IpoptOptions
+from solvers.methods.starts import local_start
 from solvers.problem import Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
 from solvers.problem.islr import islr
 from solvers.problem.scaled import Scaled, real_form
-from solvers.starts import local_start
 
 _STATUS = {
     "Solve_Succeeded": Status.SOLVED,

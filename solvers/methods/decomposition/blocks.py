@@ -13,6 +13,7 @@ from solvers.problem import Array
 from solvers.problem.compiled import helper, kernel
 
 PHASE = 1
+_TO_BOUNDARY = 0.995
 
 
 @helper
@@ -50,6 +51,30 @@ def _cost_hessian(w: Array, gram: Array, by_z: Array, price: float, hessian: Arr
     hessian[PHASE, 0] = hessian[PHASE, PHASE] = 0.0
 
 
+@helper
+def _whitened(factor: Array, w: Array, gradient: Array, block: Array) -> None:
+    """Fill the zeroed `block` with L⁻¹·[∂z/∂w, ∂power/∂w, gradient].
+
+    ∂z/∂w is r times the identity plus one dense row, so the triangle L⁻¹ does most of the work.
+    """
+    size = w.size
+    for i in range(size):
+        block[i, i], power, slope = 1.0, 2 * w[i], gradient[i]
+        for j in range(i):
+            entry = factor[i, j]
+            for k in range(j + 1):
+                block[i, k] -= entry * block[j, k]
+            power -= entry * block[j, size]
+            slope -= entry * block[j, size + 1]
+        for k in range(i + 1):
+            block[i, k] *= factor[i, i]
+        block[i, size], block[i, size + 1] = power * factor[i, i], slope * factor[i, i]
+    for i in range(size):
+        first, block[i, PHASE] = block[i, 0], 0.0
+        for k in range(size):
+            block[i, k] = w[0] * block[i, k] + first * w[k]
+
+
 @kernel(
     "(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], "
     "f8)"
@@ -83,27 +108,16 @@ def factor_blocks(
                 hessian[i + 1, PHASE] += force[c, i]
         for a in range(normals.shape[1]):
             for i in range(size):
+                scaled = stiffness[c, a] * normals[c, a, i]
                 for j in range(i + 1):
-                    hessian[i, j] += stiffness[c, a] * normals[c, a, i] * normals[c, a, j]
+                    hessian[i, j] += scaled * normals[c, a, j]
         factor, shift = factors[c], damping
         while not _cholesky(hessian, shift, factor) and shift < 1e30:
             shift = max(3 * shift, 1e-4)
         if shift > damping:  # barely definite would mean a huge step
             _cholesky(hessian, 2 * shift, factor)
 
-        block = columns[c]
-        for i in range(size):
-            block[0, i] = w[c, i]
-            block[i, size], block[i, size + 1] = 2 * w[c, i], gradient[c, i]
-            if i != PHASE:
-                block[i, i] += w[c, 0]
-        for i in range(size):
-            for j in range(i):
-                entry = factor[i, j]
-                for k in range(size + 2):
-                    block[i, k] -= entry * block[j, k]
-            for k in range(size + 2):
-                block[i, k] *= factor[i, i]
+        _whitened(factor, w[c], gradient[c], columns[c])
     return factors, columns
 
 
@@ -116,3 +130,29 @@ def back_substitute(factors: Array, vectors: Array) -> None:
             for j in range(i + 1, size):
                 vectors[c, i] -= factors[c, j, i] * vectors[c, j]
             vectors[c, i] *= factors[c, i, i]
+
+
+@kernel("(c16[:, :, ::1], f8[:, ::1], c16[:, ::1])")
+def turned_rows(rows: Array, variables: Array, w: Array) -> tuple[Array, Array]:
+    """The CI rows times e^{-jφ}, and their products with conj(w)."""
+    turned, received = np.empty_like(rows), np.zeros(rows.shape[:2], np.complex128)
+    for c in range(len(rows)):
+        turn = complex(math.cos(variables[c, PHASE]), -math.sin(variables[c, PHASE]))
+        for a in range(rows.shape[1]):
+            total = 0j
+            for i in range(rows.shape[2]):
+                turned[c, a, i] = entry = rows[c, a, i] * turn
+                total += entry * w[c, i].conjugate()
+            received[c, a] = total
+    return turned, received
+
+
+@kernel("(f8[:, ::1], f8[:, ::1])")
+def least_reach(values: Array, steps: Array) -> Array:
+    """For each row, the longest step up to 1 that keeps all its values positive."""
+    reach = np.ones(len(values))
+    for c in range(len(values)):
+        for a in range(values.shape[1]):
+            if -steps[c, a] * reach[c] > _TO_BOUNDARY * values[c, a]:
+                reach[c] = _TO_BOUNDARY * values[c, a] / -steps[c, a]
+    return reach

@@ -3,13 +3,13 @@
 import cvxpy as cp
 import numpy as np
 
-from solvers.conic import failure, solve_conic
-from solvers.eigen import illumination_form, radar_model
-from solvers.options import SdrOptions
+from solvers.methods.conic import failure, solve_conic
+from solvers.methods.options import SdrOptions
 from solvers.problem import Array, Solution, Status, Task
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
 from solvers.problem.islr import islr
+from solvers.problem.radar_beam import illumination_form, radar_model
 from solvers.problem.scaled import Scaled, real_form
 from solvers.problem.units import decibels
 

@@ -4,8 +4,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from solvers.conic import failure, solve_conic
-from solvers.options import DinkelbachOptions
+from solvers.methods.conic import failure, solve_conic
+from solvers.methods.options import DinkelbachOptions
+from solvers.methods.starts import local_start
 from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.clock import Clock
@@ -13,7 +14,6 @@ from solvers.problem.feasibility import restore
 from solvers.problem.islr import correlations, islr
 from solvers.problem.scaled import Scaled, real_form
 from solvers.problem.units import decibels
-from solvers.starts import local_start
 
 _SCS_ITERATIONS = 400  # a step need not be exact: it is projected and then tested on the true ISLR
 _STEP_LENGTHS = (2.0, 1.0, 0.5, 0.25, 0.1, 0.02)

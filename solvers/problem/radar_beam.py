@@ -1,4 +1,4 @@
-"""The exact radar-only optimum at fixed positions, and the bound that it proves.
+"""The exact radar-only optimum at fixed positions.
 
 With C = ââᴴ - floor·I, minimise wᴴB_SL w / wᴴB_ML w subject to wᴴCw ≥ 0. The value is the
 maximum over m ≥ 0 of the least generalized eigenvalue of (B_SL - mC, B_ML).
@@ -10,8 +10,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, eigh
 from scipy.optimize import brentq
 
-from solvers.problem import FEASIBILITY_TOLERANCE, Array, Instance, decibels
 from solvers.problem.classes import radar_class
+from solvers.problem.instance import Array, Instance
 from solvers.problem.scaled import Scaled
 
 _RIDGE = 1e-13  # B_SL is singular on coarse grids and very tight arrays
@@ -70,46 +70,6 @@ def eigen_beams(model: Scaled, multiplier: float) -> tuple[Array, Array]:
 def illumination_form(model: Scaled, floor: float) -> Array:
     """C, with wᴴCw ≥ 0 for beams that illuminate enough."""
     return np.outer(model.beam, model.beam.conj()) - floor * np.eye(model.instance.n_tx)
-
-
-def is_eigenvalue_bound(model: Scaled, ratio: float, multiplier: float) -> bool:
-    """Whether B_SL - ratio·B_ML - multiplier·C ⪰ 0, beyond any rounding error.
-
-    That proves ISLR ≥ ratio for every design that the referee would accept at these positions.
-    """
-    if ratio == 0:
-        return True
-    pencil = _tolerant_pencil(model, multiplier) - ratio * model.mainlobe_gram
-    margin = _rounding_margin(model, ratio, multiplier)
-    return bool(multiplier >= 0 and ratio > 0 and np.linalg.eigvalsh(pencil)[0] >= margin)
-
-
-def eigenvalue_bound(model: Scaled) -> tuple[float, float]:
-    """A proven lower bound on the linear ISLR at these positions, and its multiplier."""
-    best = optimal_beam(model)
-    margin = 2 * _rounding_margin(model, best.islr, best.multiplier)
-    pencil = _tolerant_pencil(model, best.multiplier) - margin * np.eye(model.instance.n_tx)
-    try:
-        ratio = float(1 / eigh(model.mainlobe_gram, pencil, eigvals_only=True)[-1])
-    except LinAlgError:
-        return 0.0, 0.0
-    proven = is_eigenvalue_bound(model, ratio, best.multiplier)
-    return (ratio, best.multiplier) if proven else (0.0, 0.0)
-
-
-def eigenvalue_bound_db(instance: Instance, positions: Array) -> float:
-    """The same bound in dB; -inf where rounding leaves nothing to prove."""
-    return decibels(eigenvalue_bound(radar_model(instance, positions))[0])
-
-
-def _tolerant_pencil(model: Scaled, multiplier: float) -> Array:
-    floor = model.floor * (1 - FEASIBILITY_TOLERANCE) / (1 + FEASIBILITY_TOLERANCE)
-    return model.sidelobe_gram - multiplier * illumination_form(model, floor)
-
-
-def _rounding_margin(model: Scaled, ratio: float, multiplier: float) -> float:
-    mainlobe_size = float(np.trace(model.mainlobe_gram).real)
-    return model.data_error * (model.instance.n_tx + ratio * mainlobe_size + multiplier)
 
 
 def _just_lit(model: Scaled, dark: Array, lit: Array) -> Array:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.decomposition.polish import NEARLY_FEASIBLE, Iterate, Polished, polish
-from solvers.eigen import eigen_beams, optimal_beam
 from solvers.element.sweep import LEAST_PRICE, Sweeper
+from solvers.methods.decomposition.polish import NEARLY_FEASIBLE, Iterate, Polished, polish
 from solvers.problem import Array
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import beam_start, restore
 from solvers.problem.islr import correlations, islr
+from solvers.problem.radar_beam import RadarBeam, eigen_beams, optimal_beam
 from solvers.problem.scaled import Scaled
 
 _SEARCH_SWEEPS, _SEARCH_CELLS = 4, 60
@@ -20,6 +20,9 @@ _ACCURACY = 1e-6
 _NEGLIGIBLE = 1e-4  # a relative gain in ISLR; about 0.0004 dB
 _CONTENDER = 0.02  # the most that `improve` usually gains
 _PATIENT_STEPS = 200
+_AUDITION_CLASSES = 64  # rivals are tried on so many, if the frame has several times more
+_AUDITION_ERROR = 0.03  # in the ISLR; how far such a sample can misjudge one basin against another
+_SAME_BEAM = 0.998  # the correlation at which two solutions' z̄ share a basin
 _MAX_ROUNDS = 30
 _MAX_FAILED_MOVES = 5
 
@@ -39,10 +42,11 @@ class Waveform:
 
 def best_waveform(model: Scaled, clock: Clock) -> Waveform:
     """Try each beam that could still win, and improve the best outcome."""
-    sweeper = Sweeper(model, model.gram)
+    sweeper = Sweeper(model)
     radar = optimal_beam(model)
     best = improve(first_waveform(model, sweeper, radar.beam, radar.multiplier, clock), clock)
-    for beam in _rival_beams(model, radar.multiplier, best.islr):
+    rivals = _rival_beams(model, radar.multiplier, best.islr)
+    for beam in _promising(model, radar, rivals, clock):
         if clock.expired:
             break
         rival = first_waveform(model, sweeper, beam, radar.multiplier, clock, _NEGLIGIBLE)
@@ -50,6 +54,27 @@ def best_waveform(model: Scaled, clock: Clock) -> Waveform:
             rival = Waveform(model, polish(model, rival.point, _NEGLIGIBLE, _ACCURACY, clock))
             best = min(best, improve(rival, clock), key=lambda waveform: waveform.islr)
     return best
+
+
+def _promising(model: Scaled, radar: RadarBeam, rivals: list[Array], clock: Clock) -> list[Array]:
+    """The rivals that reach a contending basin of their own on a sample of the classes."""
+    if not rivals or len(model.weight) < 4 * _AUDITION_CLASSES:
+        return rivals
+    classes = model.classes.sample(_AUDITION_CLASSES, np.random.default_rng(0))
+    sample = Scaled(model.instance, model.positions, classes)
+    sweeper = Sweeper(sample)
+    tried = [
+        first_waveform(sample, sweeper, beam, radar.multiplier, clock, 10 * _NEGLIGIBLE)
+        for beam in clock.while_running([radar.beam, *rivals])
+    ]
+    least, beams = min(waveform.islr for waveform in tried), list[Array]()
+    for waveform in [tried[0], *sorted(tried[1:], key=lambda waveform: waveform.islr)]:
+        beam = sample.weight @ correlations(sample, waveform.point.x)
+        beam /= np.linalg.norm(beam)
+        is_new = all(abs(np.vdot(beam, other)) < _SAME_BEAM for other in beams)
+        if not beams or (is_new and waveform.islr < least * (1 + _AUDITION_ERROR)):
+            beams.append(beam)
+    return beams[1:]
 
 
 def first_waveform(
@@ -84,9 +109,8 @@ def search_multipliers(model: Scaled, sweeper: Sweeper, beam: Array, light: floa
     price = light * model.floor + 0.3 * here.value * here.mainlobe
     for _ in range(_SEARCH_SWEEPS):
         y = _pull(model, here.value, here.mean / model.power(x), light)
-        sweep = sweeper(
-            y, max(price, LEAST_PRICE), _COARSE * here.value * here.mainlobe, x, _SEARCH_CELLS
-        )
+        tolerance = _COARSE * here.value * here.mainlobe
+        sweep = sweeper(sweeper.whole_gram, y, max(price, LEAST_PRICE), tolerance, x, _SEARCH_CELLS)
         x, here = sweep.x, islr(model, sweep.x)
         brightness = model.illumination(x) / model.power(x)
         spent = light * brightness + float(model.weight @ sweep.multipliers.sum(axis=1)) / 2
@@ -124,7 +148,8 @@ def _moves(best: Waveform) -> Iterator[tuple[Scaled, Iterate]]:
         max(point.price, LEAST_PRICE),
     )
     sidelobes = point.islr * point.mainlobe
-    sweep = Sweeper(model, model.gram)(y, price, 10 * _NEGLIGIBLE * sidelobes, point.x)
+    sweeper = Sweeper(model)
+    sweep = sweeper(sweeper.whole_gram, y, price, 10 * _NEGLIGIBLE * sidelobes, point.x)
     cost = (z.conj() * (z @ model.gram.T - 2 * y) + price * np.abs(point.x) ** 2).real.sum(axis=1)
     gain = (cost - sweep.value) / sidelobes
     gain[gain < 10 * _NEGLIGIBLE] = 0

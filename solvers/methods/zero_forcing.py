@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import approx_fprime
 
-from solvers.options import Options
+from solvers.methods.options import Options
 from solvers.positions.descent import Candidate, descend, distinct
 from solvers.positions.radar import radar_arrays
 from solvers.problem import Array, Instance, Solution, Status, Task

@@ -1,9 +1,9 @@
 """The model and starting waveform that the local solvers share."""
 
-from solvers.eigen import optimal_beam
 from solvers.problem.classes import merged_classes, radar_class, separate_classes
 from solvers.problem.feasibility import beam_start
 from solvers.problem.instance import Array
+from solvers.problem.radar_beam import optimal_beam
 from solvers.problem.scaled import Scaled
 from solvers.problem.solution import Problem, Task
 

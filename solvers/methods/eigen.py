@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from solvers.eigen import optimal_beam, radar_model
-from solvers.options import Options
+from solvers.methods.options import Options
 from solvers.positions.radar import radar_arrays
 from solvers.problem import Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.clock import Clock
+from solvers.problem.radar_beam import optimal_beam, radar_model
 
 
 def solve(task: Task, options: Options, clock: Clock) -> Solution:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from solvers import radar_only
-from solvers.decomposition.polish import polish
-from solvers.decomposition.waveform import Waveform, best_waveform
-from solvers.options import Options
+from solvers.methods import eigen
+from solvers.methods.decomposition.polish import polish
+from solvers.methods.decomposition.waveform import Waveform, best_waveform
+from solvers.methods.options import Options
 from solvers.positions.joint import best_joint_design
 from solvers.positions.search import searched_array
 from solvers.problem import Array, Problem, Solution, Status, Task
@@ -18,7 +18,7 @@ from solvers.problem.scaled import Scaled
 
 def solve(task: Task, options: Options, clock: Clock) -> Solution:
     if task.problem is Problem.RADAR:
-        return radar_only.solve(task, options, clock)
+        return eigen.solve(task, options, clock)
     if task.problem is Problem.COMM:
         return _solve_comm_only(task, clock)
     if task.positions is None:

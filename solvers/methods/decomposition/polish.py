@@ -8,7 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.decomposition.blocks import PHASE, back_substitute, factor_blocks
+from solvers.methods.decomposition.blocks import (
+    PHASE,
+    back_substitute,
+    factor_blocks,
+    least_reach,
+    turned_rows,
+)
 from solvers.problem import Array
 from solvers.problem.clock import Clock
 from solvers.problem.scaled import Scaled, beam_basis, real_form
@@ -57,7 +63,7 @@ def polish(
         steps += 1
         gap = problem.mean(slack * duals)
         floor = accuracy * point.sidelobes
-        target = max(gap * np.clip(2 * (1 - length) ** 2, 0.05, 0.8), floor)
+        target = max(gap * min(max(2 * (1 - length) ** 2, 0.05), 0.8), floor)
         step, slack_step, dual_step = problem.newton(
             point, slack, duals, target, damping * point.sidelobes + _DAMPING * target
         )
@@ -67,7 +73,7 @@ def polish(
             _LONGEST_STEP / (np.abs(step).max(axis=1) + 1e-300),
         )
         step, slack_step = step * shares[:, None], slack_step * problem.for_constraints(shares)
-        longest = _reach(slack, slack_step).min()
+        longest = least_reach(slack[None], slack_step[None])[0]
         merit = _Merit(problem, point, np.maximum(duals + dual_step, 0), target)
         before, length = merit(point, slack), longest
         for _ in range(8):
@@ -134,12 +140,14 @@ class _Problem:
     def __init__(self, model: Scaled) -> None:
         self._basis = basis = beam_basis(model.beam)
         self._weight, self._floor = model.weight, model.floor
+        self._root_weight = np.sqrt(model.weight)
         self._gram = real_form(basis.conj().T @ model.gram @ basis)
         self._mainlobe_gram = real_form(basis.conj().T @ model.mainlobe_gram @ basis)
         values, vectors = np.linalg.eigh(self._mainlobe_gram)
         self._mainlobe_root = vectors * np.sqrt(np.maximum(values, 0))
         self.row_norms = np.maximum(np.linalg.norm(model.rows, axis=2), 1e-100)
         self._rows = model.rows @ basis.conj() / self.row_norms[..., None]
+        self._thresholds = 1 / self.row_norms
         self.shares = np.append(np.repeat(model.weight, model.rows.shape[1]), [1.0, 1.0])
 
     def mean(self, values: Array) -> float:
@@ -149,10 +157,12 @@ class _Problem:
         return values[:_POWER].reshape(self.row_norms.shape)
 
     def class_reach(self, values: Array, step: Array) -> Array:
-        return self.by_row(_reach(values, step)).min(axis=1)
+        return least_reach(self.by_row(values), self.by_row(step))
 
     def for_constraints(self, per_class: Array) -> Array:
-        return np.append(np.repeat(per_class, self.row_norms.shape[1]), [1.0, 1.0])
+        spread = np.ones(self.shares.size)
+        self.by_row(spread)[:] = per_class[:, None]
+        return spread
 
     def point_at(self, x: Array) -> _Point:
         coordinates = x @ self._basis.conj()
@@ -169,14 +179,13 @@ class _Problem:
     def point(self, variables: Array) -> _Point:
         w = variables.copy()
         w[:, PHASE] = 0
-        turned = self._rows * np.exp(-1j * variables[:, PHASE])[:, None, None]
-        received = np.einsum("cri,ci->cr", turned, w.view(complex).conj())
+        turned, received = turned_rows(self._rows, variables, w.view(complex))
         z = w * w[:, :1]
         mean, gram_z = self._weight @ z, z @ self._gram
         mainlobe = float(mean @ self._mainlobe_gram @ mean)
         total = float(self._weight @ np.einsum("ci,ci->c", z, gram_z))
         power = self._weight @ np.einsum("ci,ci->c", w, w)
-        margins = np.append(received.real - 1 / self.row_norms, [1 - power, mean[0] - self._floor])
+        margins = np.append(received.real - self._thresholds, [1 - power, mean[0] - self._floor])
         sidelobes = max(total - mainlobe, 1e-13 * total)
         return _Point(
             variables, w, turned, received.imag, margins, mean, gram_z, sidelobes, mainlobe
@@ -210,12 +219,13 @@ class _Problem:
             gradient,
             damping,
         )
-        flat = (columns * np.sqrt(self._weight)[:, None, None]).reshape(-1, size + 2)
+        columns *= self._root_weight[:, None, None]
+        flat = columns.reshape(-1, size + 2)
         shared = slice(_POWER, None)
         coupling, shared_step = self._couple(
             flat.T @ flat, point.islr, stiffness[shared], (resting - duals)[shared]
         )
-        step = -(columns.reshape(-1, size + 2) @ coupling).reshape(w.shape)
+        step = (flat @ coupling).reshape(w.shape) / -self._root_weight[:, None]
         back_substitute(factors, step)
         moves = np.append(
             np.einsum("cri,ci->cr", normals, step),
@@ -280,8 +290,3 @@ def _centred(margins: Array, duals: Array, barrier: float) -> tuple[Array, Array
     """Positive slacks and multipliers near the given ones, with products near `barrier`."""
     slack = np.maximum(np.abs(margins), barrier / np.maximum(duals, np.sqrt(barrier)))
     return slack, np.maximum(duals, barrier / slack)
-
-
-def _reach(values: Array, step: Array) -> Array:
-    """For each of `values`, the longest step up to 1 that keeps it positive."""
-    return 1 / np.maximum(-step / (0.995 * values), 1.0)

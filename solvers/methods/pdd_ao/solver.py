@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.options import PddOptions
-from solvers.pdd_lagrangian import Lagrangian, Point
+from solvers.methods.options import PddOptions
+from solvers.methods.pdd_ao.lagrangian import Lagrangian, Point
+from solvers.methods.starts import local_start
 from solvers.positions.search import searched_array
 from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
@@ -15,7 +16,6 @@ from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
 from solvers.problem.scaled import Scaled
 from solvers.problem.units import decibels
-from solvers.starts import local_start
 
 _MAX_BACKTRACKS = 60
 

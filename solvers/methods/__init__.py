@@ -1,0 +1,1 @@
+"""One module or folder for each name in the registry, with their options and helpers."""

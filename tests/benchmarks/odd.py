@@ -1,0 +1,35 @@
+"""Proofs on odd instances: python tests/benchmarks/odd.py [COUNT [SECONDS [FIRST]]]
+
+Counts how they ended, and exits with 1 if any was wrong or raised.
+"""
+
+import sys
+import tempfile
+import traceback
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from odd_instances import examine
+
+
+def ending(seconds, seed):
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            return examine(seed, seconds, Path(folder) / "certificate.json")
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            return f"FAULT {type(error).__name__} in {Path(place.filename).name}:{place.lineno}"
+
+
+if __name__ == "__main__":
+    count, seconds, first = [*map(float, sys.argv[1:]), *(2000, 2, 0)[len(sys.argv) - 1 :]]
+    seeds, endings = range(int(first), int(first + count)), defaultdict(list)
+    with ProcessPoolExecutor() as pool:
+        for seed, name in zip(seeds, pool.map(partial(ending, seconds), seeds), strict=True):
+            endings[name].append(seed)
+    for name, found in sorted(endings.items()):
+        print(f"{name}: {len(found)}, such as seeds {', '.join(map(str, found[:8]))}")
+    sys.exit(any(name.startswith("FAULT") for name in endings))

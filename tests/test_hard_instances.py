@@ -1,0 +1,51 @@
+"""Instances on which a proof is easily wrong, or given up too early."""
+
+import pytest
+from cases import ROOT, tiny
+from odd_instances import examine
+
+import crossval
+
+HARD = ROOT / "tests/data/hard"
+
+
+def test_a_check_proves_the_named_scenario_and_not_its_lookalike():
+    certificate, scenario = HARD / "lookalike.certificate.json", HARD / "lookalike.json"
+    own = crossval.check_certificate(certificate)
+    assert (
+        own.valid and crossval.verify(HARD / "lookalike.npz", scenario).islr_db < own.lower_bound_db
+    )
+    assert not crossval.check_certificate(certificate, scenario, "0,0.5").valid
+
+
+def test_an_unrepeatable_projection_does_not_break_the_root_finder():
+    design = crossval.verify(HARD / "crash.npz", HARD / "crash.json")
+    proof = crossval.bound(HARD / "crash.json", "0,0.1,0.6", time_limit_s=5)
+    assert design.feasible and design.lower_bound_db <= proof.lower_bound_db <= design.islr_db
+
+
+def test_full_illumination_has_an_eigenvalue_bound():
+    proof = crossval.bound(HARD / "full-illumination.toml", "virtual", problem="radar")
+    assert proof.islr_db == pytest.approx(-9.264, abs=1e-3) and proof.gap_db < 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "positions"),
+    [("stall-accuracy", "0,1,4"), ("stall-multipliers", "0,1.584901286204521,3.327046709509671")],
+)
+def test_no_stall_from_a_weak_mainlobe_or_large_multipliers(name, positions):
+    proof = crossval.bound(HARD / f"{name}.json", positions, gap_db=0.01)
+    assert proof.status == "reached" and proof.gap_db <= 0.01
+
+
+def test_a_ceiling_is_claimed_only_with_the_mixture_that_shows_it():
+    instance = tiny(ofdm={"n_subcarriers": 1, "n_symbols": 1}, comm={"qos_db": 24, "n_users": 3})
+    proof = crossval.bound(instance, "sparse", gap_db=0)
+    assert (proof.status, proof.stall) == ("stalled", "mixing")
+    ceiling = float(proof.message.split("pass ")[1].split()[0])
+    assert proof.lower_bound_db <= ceiling < proof.islr_db
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_odd_instances(seed, tmp_path):
+    assert examine(seed, 1.0, tmp_path / "certificate.json")
