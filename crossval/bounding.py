@@ -35,6 +35,10 @@ _STALLS = {
         "The method cannot pass {mixed} dB here, which resource elements would reach if they "
         "could mix waveforms."
     ),
+    Stall.DIM: (
+        "With so little illumination required, designs can be too dim for the cuts to resolve. "
+        f"{_NOT_SHOWN}"
+    ),
     Stall.ACCURACY: f"The search for cuts reached its numerical limits. {_NOT_SHOWN}",
     Stall.SIZE: f"The proof reached its size limit. {_NOT_SHOWN}",
     Stall.ROUNDING: f"The margins for rounding leave no room for more here. {_NOT_SHOWN}",

@@ -28,6 +28,7 @@ _RESHIFTS = 12  # further choices of shifts alone
 _PROBES = 5  # choices of shifts, to estimate what some directions can prove
 _NEWTON_SWEEPS = 4  # for one shape
 _PLANE_SWEEPS = 80
+_DIMMEST = 100  # times the least price: about where level·‖s‖² leaves no depth to find
 _MAX_CELLS = 1000
 _LOWEST = np.array([LEAST_PRICE, 0.0])
 
@@ -80,11 +81,13 @@ class Found(NamedTuple):
 class Obstacle:
     """A point that no cut was found to cover.
 
-    If there are `shares`, the trials' waveforms mixed in them meet power and illumination.
+    If there are `shares`, the trials' waveforms mixed in them meet power and illumination. It
+    `is_dim` if the least price of power alone outweighs the depth that there is room for.
     """
 
     trials: list[Trial]
     shares: Array | None
+    is_dim: bool
 
 
 class CutFinder:
@@ -250,7 +253,7 @@ class CutFinder:
         self, shape: Shape, point: Array, hint: Hint, finest: float, clock: Clock
     ) -> Found | Obstacle:
         """Go on until the point is covered, or the tangent planes rule that out for this shape."""
-        lift = _lift(shape, point)
+        lift, is_dim = _lift(shape, point), self.level * point @ point < _DIMMEST * LEAST_PRICE
         trials = [self._trial(shape, point, hint.multipliers, max(abs(hint.depth), finest))]
         for _ in clock.while_running(range(_PLANE_SWEEPS)):
             if not (promise := plane_promise(trials, self._scale)):
@@ -259,13 +262,13 @@ class CutFinder:
             if depth > 0 and (depth > _USUAL.disappointing * most or not promise.is_final):
                 break
             if promise.is_final and most < finest and depth <= 0:
-                return Obstacle(trials, promise.shares)
+                return Obstacle(trials, promise.shares, is_dim)
             nearest = abs(lift + max(trial.cut.estimate for trial in trials))
             wanted = max(min(most, nearest + most / 8) if most > 0 else nearest, finest)
             trials.append(self._trial(shape, point, promise.next_multipliers, wanted))
         best = max(trials, key=lambda trial: trial.offset)
         if not lift + best.offset > 0:
-            return Obstacle(trials, None)
+            return Obstacle(trials, None, is_dim)
         self._hint = hint._replace(depth=lift + best.offset, multipliers=best.multipliers)
         return Found(shape, best, self._hint)
 

@@ -31,6 +31,7 @@ _FINAL_STRETCH = 0.1  # of the time limit, in which a rung is not given up
 _KEPT_ROOM = 0.4  # of a rung's room below the best design, the share that dropping must leave
 _WORTHWHILE = 0.3  # of the gap that could still be closed
 _EXPLAINED = 0.3  # a design or mixture within this share of a rung's room explains its failure
+_LAST_SHARE = 0.03
 _FINEST_DB = 1e-4
 
 
@@ -84,7 +85,8 @@ class Prover:
             base = max(proven, self._upper_db - _FIRST_GAP_DB)
             top = min(self._upper_db, self.mixed_db, self._failed_db)
             # Where the target is out of reach, the last hundredths of the gap are not worth it.
-            if top - base < max(_FINEST_DB, 0.03 * (self._upper_db - top) * (target >= top)):
+            worthwhile = _LAST_SHARE * (self._upper_db - top) if target >= top else 0.0
+            if top - base < max(_FINEST_DB, worthwhile):
                 return Stall.MIXING if top == self.mixed_db else self._failure
             within_reach = target - base <= self._boldness * _LAST_CLIMB * (top - base)
             level_db = base + self._boldness * _CLIMB * (top - base)
@@ -120,7 +122,9 @@ class Prover:
                 self.mixed_db = min(self.mixed_db, self._mixture_db(outcome))
             if min(self._upper_db, self.mixed_db) < level_db + _EXPLAINED * (top_db - level_db):
                 return
-            if outcome.shares is not None and self._branched < pool.reduction.jensen.size:
+            if outcome.is_dim:  # which no lower rung would change
+                self._failed_db, self._failure = -np.inf, Stall.DIM
+            elif outcome.shares is not None and self._branched < pool.reduction.jensen.size:
                 self._branched += 1
             else:
                 self._failed_db, self._failure = level_db, Stall.ACCURACY

@@ -15,6 +15,7 @@ class Stall(StrEnum):
     """Why a proof ended short of its target with time left. Only MIXING shows that it had to."""
 
     MIXING = "mixing"
+    DIM = "dim"
     ACCURACY = "accuracy"
     SIZE = "size"
     ROUNDING = "rounding"
