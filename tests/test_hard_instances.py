@@ -1,10 +1,11 @@
 """Instances on which a proof is easily wrong, or given up too early."""
 
 import pytest
-from cases import ROOT, tiny
-from odd_instances import examine
+from cases import ROOT
+from odd_instances import examine, odd_instance
 
 import crossval
+from solvers.certificate import deepening
 
 HARD = ROOT / "tests/data/hard"
 
@@ -38,12 +39,16 @@ def test_no_stall_from_a_weak_mainlobe_or_large_multipliers(name, positions):
     assert proof.status == "reached" and proof.gap_db <= 0.01
 
 
-def test_a_ceiling_is_claimed_only_with_the_mixture_that_shows_it():
-    instance = tiny(ofdm={"n_subcarriers": 1, "n_symbols": 1}, comm={"qos_db": 24, "n_users": 3})
-    proof = crossval.bound(instance, "sparse", gap_db=0)
-    assert (proof.status, proof.stall) == ("stalled", "mixing")
-    ceiling = float(proof.message.split("pass ")[1].split()[0])
-    assert proof.lower_bound_db <= ceiling < proof.islr_db
+def test_a_search_that_gives_out_claims_no_ceiling(monkeypatch):
+    monkeypatch.setattr(deepening, "_PLANE_SWEEPS", 0)
+    monkeypatch.setattr(deepening, "newton_step", lambda here, *_: (here, 0.0))
+    proof = crossval.bound(HARD / "stall-multipliers.json", "0,1.584901286204521,3.327046709509671")
+    assert (proof.status, proof.stall) == ("stalled", "accuracy") and "may exist" in proof.message
+
+
+def test_no_illumination_is_named_as_the_cause():
+    proof = crossval.bound(*odd_instance(42))
+    assert (proof.status, proof.stall) == ("stalled", "dim") and "may exist" in proof.message
 
 
 @pytest.mark.parametrize("seed", range(40))

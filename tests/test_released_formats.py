@@ -47,3 +47,8 @@ def test_version_two_instances(name, fingerprint, suffix):
     result = crossval.verify(FILES / "v2/design.npz", instance)
     assert instance.fingerprint[:12] == fingerprint
     assert result.feasible and result.islr_db == pytest.approx(-0.339993, abs=1e-6)
+
+
+def test_a_version_two_certificate():
+    result = crossval.check_certificate(FILES / "v2/certificate.json")
+    assert result.valid and result.lower_bound_db == pytest.approx(-3.176649, abs=1e-6)

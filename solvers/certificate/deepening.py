@@ -253,7 +253,8 @@ class CutFinder:
         self, shape: Shape, point: Array, hint: Hint, finest: float, clock: Clock
     ) -> Found | Obstacle:
         """Go on until the point is covered, or the tangent planes rule that out for this shape."""
-        lift, is_dim = _lift(shape, point), self.level * point @ point < _DIMMEST * LEAST_PRICE
+        lift = _lift(shape, point)
+        is_dim = bool(self.level * point @ point < _DIMMEST * LEAST_PRICE)
         trials = [self._trial(shape, point, hint.multipliers, max(abs(hint.depth), finest))]
         for _ in clock.while_running(range(_PLANE_SWEEPS)):
             if not (promise := plane_promise(trials, self._scale)):

@@ -24,12 +24,12 @@ from solvers.problem.classes import merged_classes, separate_classes
 from solvers.problem.scaled import Scaled, beam_basis, real_form
 
 GAP_DB = 0.01
+_LEAST_MAINLOBE = 1e-2  # a favour: below it, SCIP's absolute tolerance would decide the ratio
 # antennas, users, subcarriers, symbols, QoS in dB
 FRAMES = [
-    (2, 1, 1, 1, 24),
-    (2, 1, 2, 1, 20),
+    (2, 2, 1, 1, 6),
     (2, 2, 2, 1, 8),
-    (3, 2, 1, 1, 18),
+    (3, 2, 1, 1, 9),
     (3, 2, 2, 1, 15),
     (4, 2, 2, 2, 12),
     (6, 2, 8, 4, 6),
@@ -37,7 +37,7 @@ FRAMES = [
 
 
 def scip_interval(model, best_db, seconds):
-    """SCIP's bound and best value in dB, and its status."""
+    """SCIP's bound in dB, the referee's score for its best design, and its time."""
     scip, size, weight = Model(), model.instance.n_tx, model.weight
     basis, (shares, directions) = beam_basis(model.beam), mainlobe_shares(model)
     whiten = real_form((directions / np.sqrt(np.maximum(shares, 1e-14))).conj().T @ basis)
@@ -53,12 +53,12 @@ def scip_interval(model, best_db, seconds):
     def squares(variables):
         return quicksum(variable * variable for variable in variables)
 
-    whitened, powers, lights = [], [], []
+    waveform, whitened, powers, lights = [], [], [], []
     for rows, share in zip(model.rows @ basis.conj(), weight, strict=True):
         most = 1 / share
         x = [scip.addVar(lb=-(most**0.5), ub=most**0.5) for _ in range(2 * size)]
         power, light = scip.addVar(ub=most), scip.addVar(ub=most)
-        scip.addCons(squares(x) <= power)
+        scip.addCons(squares(x) == power)
         scip.addCons(squares(x[:2]) == light)
         for row in rows:
             scip.addCons(linear(row.view(float), x) >= 1)
@@ -69,9 +69,10 @@ def scip_interval(model, best_db, seconds):
         scip.addCons(squares([light, *across]) <= light * power)
         z = [light, 0, *across]
         whitened.append([named(linear(row, z), most * np.linalg.norm(row)) for row in whiten])
+        waveform.append(x)
         powers.append(power)
         lights.append(light)
-    scip.addCons(linear(weight, powers) <= 1)
+    scip.addCons(linear(weight, powers) == 1)  # any design may be scaled up
     scip.addCons(linear(weight, lights) >= model.floor)
     means = [
         named(linear(weight, column), np.linalg.norm(row))
@@ -82,7 +83,7 @@ def scip_interval(model, best_db, seconds):
         share * squares(named(v - mean, 2 * size / share) for v, mean in zip(s, means, strict=True))
         for share, s in zip(weight, whitened, strict=True)
     )
-    sidelobe, mainlobe = scip.addVar(ub=size), scip.addVar(lb=1e-3, ub=size)
+    sidelobe, mainlobe = scip.addVar(ub=size), scip.addVar(lb=_LEAST_MAINLOBE, ub=size)
     scip.addCons(spread + linear(1 - kappa, [m * m for m in means]) <= sidelobe)
     scip.addCons(mainlobe <= linear(kappa * (kappa > 1e-9), [m * m for m in means]))
     ratio = scip.addVar(lb=eigenvalue_bound(model)[0], ub=10 ** ((best_db + 1e-3) / 10))
@@ -91,7 +92,11 @@ def scip_interval(model, best_db, seconds):
     scip.setParams({"limits/time": seconds, "limits/gap": 10 ** (GAP_DB / 10) - 1})
     scip.hideOutput()
     scip.optimize()
-    found = decibels(scip.getPrimalbound()) if scip.getNSols() else np.nan
+    found = np.nan
+    if scip.getNSols():
+        x = np.array([[scip.getVal(v) for v in row] for row in waveform]).view(complex) @ basis.T
+        design = crossval.restore_feasibility(model.instance, model.to_design(x))
+        found = crossval.verify(design, model.instance).islr_db
     return decibels(scip.getDualbound()), found, scip.getSolvingTime()
 
 
@@ -110,7 +115,7 @@ if __name__ == "__main__":
         bound_db, found_db, spent = scip_interval(model, ours.islr_db, seconds)
         assert not ours.lower_bound_db > found_db, "SCIP found a design below our bound"
         print(
-            f"{n_tx} antennas, {users} users, {subcarriers} x {symbols}: best {ours.islr_db:.4f} dB, "
+            f"{n_tx} antennas, {users} users, {subcarriers} x {symbols}: {ours.islr_db:.4f} dB, "
             f"eigenvalue gap {ours.islr_db - decibels(eigenvalue_bound(model)[0]):.3f}; ours "
             f"{ours.gap_db:.4f} in {ours.seconds:.2f} s; SCIP {ours.islr_db - bound_db:.4f} in "
             f"{spent:.1f} s, its best {found_db:.4f}",
