@@ -1,9 +1,11 @@
 """The fixed cases, their best known designs, and small scenarios for quick tests."""
 
+import itertools
 import json
 import time
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -76,6 +78,12 @@ def random_design(instance, seed=0):
     rng = np.random.default_rng(seed)
     x = rng.standard_normal((*instance.shape, 2)).view(complex)[..., 0]
     return Design(x, random_arrays(instance, 1, rng)[0])
+
+
+def counting_time():
+    """Stands in for the `time` of solvers.problem.clock: each look at it takes 5 ms."""
+    looks = itertools.count()
+    return SimpleNamespace(perf_counter=lambda: 0.005 * next(looks))
 
 
 def wait_until(condition, guard_s=900):

@@ -1,15 +1,12 @@
-import itertools
 import json
 import sys
-from types import SimpleNamespace
 
 import pytest
+from cases import counting_time
 from threadpoolctl import threadpool_limits
 
 from crossval.cli.main import main
 from solvers.problem import clock
-
-TICK_S = 0.005
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -21,9 +18,8 @@ def _one_blas_thread():
 @pytest.fixture(autouse=True, scope="session")
 def _time_limits_count_work():
     """In this process each look at the clock is one tick, so no result depends on the machine."""
-    ticks = itertools.count()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(clock, "time", SimpleNamespace(perf_counter=lambda: TICK_S * next(ticks)))
+        patch.setattr(clock, "time", counting_time())
         yield
 
 

@@ -346,6 +346,7 @@ FORGERIES = {
     "missing shifts": lambda c: _with_cover(c, shift_steps=c.cover.shift_steps[:-2]),
     "enlarged copies": lambda c: _with_cover(c, scales=1 / c.cover.scales),
     "copies below the proven scale": lambda c: _with_cover(c, least_scale=1.0),
+    "a scale that overflows": lambda c: _with_cover(c, least_scale=1e-153),
     "copies of nothing": lambda c: _with_cover(c, originals=c.cover.originals - 10**6),
     "no cover": lambda c: replace(c, cover=None),
 }

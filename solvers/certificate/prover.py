@@ -170,6 +170,8 @@ class Prover:
         for count in range(most, self._branched - 1, -1):
             if reduction := leading_reduction(self._model, count, self._cap):
                 self._pool = CutPool(reduction)
+                # Room for rounding can leave a direction too little curvature to drop it whole.
+                self._branched = max(self._branched, int((reduction.jensen < self._cap).sum()))
                 return
 
     def _mixture_db(self, obstacle: Obstacle) -> float:

@@ -27,8 +27,8 @@ class Reduction:
         self, model: Scaled, directions: Array, jensen: Array, cap: float, least_scale: float = 1.0
     ) -> None:
         self.model, self.directions, self.jensen, self.cap = model, directions, jensen, cap
-        if not 0 < least_scale <= 1:
-            raise ValueError("the least scale of a copy must lie between 0 and 1")
+        if not _LEAST_SCALE <= least_scale <= 1:
+            raise ValueError("the least scale of a copy is out of range")
         size = model.instance.n_tx
         margin = model.data_error * size * np.eye(size)
         rest = model.mainlobe_gram - directions @ directions.conj().T + 4 * margin

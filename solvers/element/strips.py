@@ -124,11 +124,11 @@ def _chord_bound(
     """Between two values of r: the least of the parabola plus the chord of the rest, and its r."""
     span = (far - near) * (far + near)
     sag, rise = relaxed.quadratic * span * span, at_far - at_near
-    if not math.isfinite(rise):
+    if not (math.isfinite(rise) and math.isfinite(sag)):
         return -math.inf, near
     if rise < 0:  # measure from the lower end, so that nothing large cancels
         near, at_near, span, rise = far, at_far, -span, -rise
     if rise >= sag:
         return at_near, near
-    share = (sag - rise) / (2 * sag)
+    share = (1 - rise / sag) / 2
     return at_near - sag * share * share, math.sqrt(near * near + share * span)

@@ -1,6 +1,7 @@
-"""Proofs on odd instances: python tests/benchmarks/odd.py [COUNT [SECONDS [FIRST]]]
+"""Proofs on odd instances: python tests/benchmarks/odd.py [COUNT [LIMIT [FIRST]]]
 
-Counts how they ended, and exits with 1 if any was wrong or raised.
+Counts how they ended, and exits with 1 if any was wrong or raised. The limit counts work as in
+the tests, so the counts do not depend on the machine's speed; 12 is about a second.
 """
 
 import sys
@@ -12,10 +13,14 @@ from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+from cases import counting_time
 from odd_instances import examine
+
+from solvers.problem import clock
 
 
 def ending(seconds, seed):
+    clock.time = counting_time()
     with tempfile.TemporaryDirectory() as folder:
         try:
             return examine(seed, seconds, Path(folder) / "certificate.json")
@@ -25,7 +30,7 @@ def ending(seconds, seed):
 
 
 if __name__ == "__main__":
-    count, seconds, first = [*map(float, sys.argv[1:]), *(2000, 2, 0)[len(sys.argv) - 1 :]]
+    count, seconds, first = [*map(float, sys.argv[1:]), *(2000, 12, 0)[len(sys.argv) - 1 :]]
     seeds, endings = range(int(first), int(first + count)), defaultdict(list)
     with ProcessPoolExecutor() as pool:
         for seed, name in zip(seeds, pool.map(partial(ending, seconds), seeds), strict=True):
