@@ -23,6 +23,14 @@ def _time_limits_count_work():
         yield
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _children_keep_bytecode():
+    """Hundreds of child processes would otherwise each compile the package anew."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        yield
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Run a command in this process. Returns its exit code, JSON or text, and stderr."""
