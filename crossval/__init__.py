@@ -14,7 +14,8 @@ if sys.argv[:1] != ["-m"]:  # `python -m crossval` reports it with the right exi
     refuse_shadowing()
 
 if TYPE_CHECKING:
-    from crossval.bounding import Bound, CertificateCheck, bound, check_certificate
+    from crossval.bounding import CertificateCheck, bound, check_certificate
+    from crossval.bounds import Bound
     from crossval.comparing import rebuild_report, reproduce, run, run_study
     from crossval.files.design import load_design, save_design
     from crossval.files.scenario import export_scenario, load_scenario
@@ -109,7 +110,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "crossval.bounding": ("Bound", "CertificateCheck", "bound", "check_certificate"),
+    "crossval.bounding": ("CertificateCheck", "bound", "check_certificate"),
+    "crossval.bounds": ("Bound",),
     "crossval.comparing": ("rebuild_report", "reproduce", "run", "run_study"),
     "crossval.files.design": ("load_design", "save_design"),
     "crossval.files.scenario": ("export_scenario", "load_scenario"),

@@ -1,26 +1,28 @@
-"""Proving a lower bound at fixed positions, and re-checking a saved proof."""
+"""Proving a lower bound, and re-checking a saved proof."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from crossval.bounds import INTERRUPTED, STALLS, BestDesign, Bound, Ending, Report
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
-from crossval.files.certificate import load_certificate, save_certificate
+from crossval.files.certificate import load_certificate
 from crossval.files.scenario import ScenarioSource, load_scenario
-from crossval.referee.assessment import as_problem, assess
+from crossval.rail_bounding import Means, prove_rail
+from crossval.referee.assessment import as_problem
 from crossval.referee.rounding import ceiling_db, floor_db
-from crossval.referee.verdict import checked_bound
-from crossval.running.machine import usable_cores
+from crossval.referee.verdict import ALL_POSITIONS, THESE_POSITIONS, checked_bound
+from crossval.running.machine import checked_jobs
 from solvers.certificate.eigenvalue import eigenvalue_bound
+from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Certificate, CertificateError, Stall
-from solvers.problem import Array, Design, InputError, Instance, Problem, Status, Task
-from solvers.problem.arrays import ArraySource, fixed_positions, resolve_positions
+from solvers.problem import Array, InputError, Instance, Problem, Status, Task, decibels
+from solvers.problem.arrays import ArraySource, fixed_positions, is_any, resolve_positions
 from solvers.problem.clock import Clock
 from solvers.problem.radar_beam import radar_model
 from solvers.registry import load_built_in, run_built_in
@@ -28,74 +30,19 @@ from solvers.registry import load_built_in, run_built_in
 if TYPE_CHECKING:
     from solvers.certificate.prover import Prover
 
-Report = Callable[[str], None]
-_NOT_SHOWN = "A higher bound may exist."
-_STALLS = {
-    Stall.MIXING: (
-        "The method cannot pass {mixed} dB here, which resource elements would reach if they "
-        "could mix waveforms."
-    ),
-    Stall.DIM: (
-        "With so little illumination required, designs can be too dim for the cuts to resolve. "
-        f"{_NOT_SHOWN}"
-    ),
-    Stall.ACCURACY: f"The search for cuts reached its numerical limits. {_NOT_SHOWN}",
-    Stall.SIZE: f"The proof reached its size limit. {_NOT_SHOWN}",
-    Stall.ROUNDING: f"The margins for rounding leave no room for more here. {_NOT_SHOWN}",
-}
-
-
-class Ending(StrEnum):
-    """Why the work on a bound ended."""
-
-    REACHED = "reached"
-    TIME_LIMIT = "time_limit"
-    INTERRUPTED = "interrupted"
-    STALLED = "stalled"
-    NO_FEASIBLE_DESIGN = "no_feasible_design"
-    INFEASIBLE = "infeasible"
-
-
-@dataclass(frozen=True, eq=False)
-class Bound:
-    """No feasible design at `positions` has an ISLR below `lower_bound_db`.
-
-    `design` is the best feasible design known there and `islr_db` the referee's score for it.
-    `status` says why the work ended: `reached`, `time_limit`, `interrupted`, `stalled` (`stall`
-    names the cause), `no_feasible_design`, or `infeasible` (proven; `required_budget_w` then
-    bounds the budget that would be needed).
-    """
-
-    positions: Array
-    lower_bound_db: float
-    islr_db: float
-    status: Ending
-    message: str
-    seconds: float
-    design: Design | None = None
-    required_budget_w: float = math.nan
-    _certificate: Certificate | None = None
-    stall: Stall | None = None
-
-    @property
-    def gap_db(self) -> float:
-        return self.islr_db - self.lower_bound_db
-
-    def save(self, path: str | Path) -> None:
-        """Write the proof for `check_certificate`."""
-        if self._certificate is None:
-            raise InputError(f"there is no certificate to save. {self.message}")
-        save_certificate(Path(path), self._certificate)
-
 
 @dataclass(frozen=True, eq=False)
 class CertificateCheck:
-    """The outcome of re-checking a file. `lower_bound_db` is NaN unless it is `valid`."""
+    """The outcome of re-checking a file. `lower_bound_db` is NaN unless it is `valid`.
+
+    `scope` is `these positions`, which are `positions`, or `all positions`.
+    """
 
     valid: bool
     message: str
     lower_bound_db: float = math.nan
     positions: Array | None = None
+    scope: str = THESE_POSITIONS
 
 
 def bound(
@@ -106,18 +53,43 @@ def bound(
     gap_db: float = DEFAULT_GAP_DB,
     time_limit_s: float = PROOF_TIME_LIMIT_S,
     progress: Report | None = None,
+    out: str | Path | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Bound:
     """Prove a bound within `gap_db` of the best design at these positions.
 
     With `movable`, the positions are those that the search finds, and the bound holds only there.
-    At the time limit or on Ctrl-C, the best bound proven so far is returned.
+    With `any`, it holds for every admissible array; that proof can use a Dask `scheduler`, and it
+    resumes from the certificate that it keeps in `out`. At the time limit or on Ctrl-C, the best
+    bound proven so far is returned.
     """
     check_budget(gap_db, time_limit_s)
     instance = load_scenario(scenario)
     if problem not in (Problem.ISAC, Problem.RADAR):
         raise InputError("a lower bound on the ISLR applies to the isac and radar problems only")
-    task = Task(instance, resolve_positions(instance, positions), Problem(problem), 0, time_limit_s)
-    return prove(task, lambda best_db: best_db - gap_db, progress or (lambda _: None))
+    means = checked_means(is_any(positions), out, jobs, scheduler)
+    array = None if is_any(positions) else resolve_positions(instance, positions)
+    task, report = Task(instance, array, Problem(problem), 0, time_limit_s), progress or _silent
+    if is_any(positions):
+        return prove_rail(task, lambda best_db: best_db - gap_db, means, report)
+    proof = prove(task, lambda best_db: best_db - gap_db, report, jobs)
+    if out is not None and not math.isnan(proof.lower_bound_db):
+        proof.save(out)
+    return proof
+
+
+def checked_means(
+    any_positions: bool, out: str | Path | None, jobs: int | None, scheduler: str | None
+) -> Means:
+    checked_jobs(jobs)
+    if scheduler and not any_positions:
+        raise InputError("--scheduler is for proofs over all positions; others take seconds")
+    return Means(None if out is None else Path(out), jobs, scheduler)
+
+
+def _silent(text: str) -> None:
+    """Progress that nobody asked for."""
 
 
 def check_budget(gap_db: float, time_limit_s: float) -> None:
@@ -127,29 +99,30 @@ def check_budget(gap_db: float, time_limit_s: float) -> None:
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit_s}")
 
 
-def prove(task: Task, target_db: Callable[[float], float], progress: Report) -> Bound:
+def prove(
+    task: Task, target_db: Callable[[float], float], progress: Report, jobs: int | None = None
+) -> Bound:
     """Raise the bound to `target_db(best known ISLR)`. `task.start` is a design to beat."""
     proof = _Proof(task)
     try:
         progress("Loading the solvers (the first run compiles them)")
         load_built_in("decomposition")
         with threadpool_limits(1):  # BLAS would only fight the sweep's own threads
-            return proof.run(target_db, progress)
+            return proof.run(target_db, progress, checked_jobs(jobs))
     except KeyboardInterrupt:
         if proof.positions is None:
             raise
-        return proof.result(Ending.INTERRUPTED, "Interrupted; this is the bound proven so far.")
+        return proof.result(Ending.INTERRUPTED, INTERRUPTED)
 
 
 class _Proof:
     def __init__(self, task: Task) -> None:
         self._task, self._clock, self.positions = task, Clock(), task.positions
-        self._design: Design | None = None
-        self._best_db = math.nan
+        self._best = BestDesign(task.instance, task.problem)
         self._prover: Prover | None = None
-        self._offer(task.start)
+        self._best.offer(task.start)
 
-    def run(self, target_db: Callable[[float], float], progress: Report) -> Bound:
+    def run(self, target_db: Callable[[float], float], progress: Report, threads: int) -> Bound:
         from solvers.certificate.prover import Prover
 
         task = self._task
@@ -160,7 +133,7 @@ class _Proof:
         )
         if self.positions is None and solution.design is not None:
             self.positions = solution.design.positions
-        self._offer(solution.design)
+        self._best.offer(solution.design)
         if solution.status is Status.INFEASIBLE or self.positions is None:
             where = np.zeros(0) if self.positions is None else self.positions
             proven, needed = solution.status is Status.INFEASIBLE, solution.required_budget_w
@@ -168,13 +141,15 @@ class _Proof:
             return Bound(
                 where, math.nan, math.nan, status, solution.message, clock.elapsed, None, needed
             )
-        if self._design is None:
+        if self._best.design is None:
             return self.result(
                 Ending.NO_FEASIBLE_DESIGN, f"{solution.message} This is the eigenvalue bound."
             )
         stall: Stall | None = Stall.ROUNDING
         if task.problem is Problem.ISAC:
-            self._prover = Prover(self._certificate(), self._design, self._best_db, usable_cores())
+            self._prover = Prover(
+                self._certificate(), self._best.design, self._best.islr_db, threads
+            )
             stall = self._prover.climb(target_db, clock, lambda state: progress(str(state)))
         reached = self.result(Ending.REACHED, "")
         if reached.lower_bound_db >= target_db(reached.islr_db):
@@ -182,21 +157,21 @@ class _Proof:
         if stall is None:
             return replace(reached, status=Ending.TIME_LIMIT, message="Stopped by the time limit.")
         mixed = ceiling_db(self._prover.mixed_db) if self._prover else ""
-        message = _STALLS[stall].format(mixed=mixed)
+        message = STALLS[stall].format(mixed=mixed)
         return replace(reached, status=Ending.STALLED, message=message, stall=stall)
 
     def result(self, status: Ending, message: str) -> Bound:
         assert self.positions is not None
-        self._offer(self._prover.design if self._prover else None)
+        self._best.offer(self._prover.design if self._prover else None)
         certificate = self._certificate()
         return Bound(
             self.positions,
-            checked_bound(certificate.islr_db, self._best_db),
-            self._best_db,
+            checked_bound(certificate.islr_db, self._best.islr_db),
+            self._best.islr_db,
             status,
             message,
             self._clock.elapsed,
-            self._design,
+            self._best.design,
             math.nan,
             certificate,
         )
@@ -210,16 +185,6 @@ class _Proof:
             instance, self.positions, *eigenvalue_bound(radar_model(instance, self.positions))
         )
 
-    def _offer(self, design: Design | None) -> None:
-        if design is not None:
-            score = assess(self._task.instance, design, self._task.problem)
-            if (
-                score.feasible
-                and not score.islr_db >= self._best_db
-                and math.isfinite(score.islr_db)
-            ):
-                self._design, self._best_db = design, score.islr_db
-
 
 def check_certificate(
     path: str | Path,
@@ -228,24 +193,67 @@ def check_certificate(
     *,
     problem: Problem | str = Problem.ISAC,
     progress: Report | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> CertificateCheck:
     """Prove a saved certificate again. Given a scenario or positions, it must be for those."""
-    expected = None if scenario is None else load_scenario(scenario)
+    expected, problem = None if scenario is None else load_scenario(scenario), as_problem(problem)
     try:
         certificate = load_certificate(Path(path))
-        certificate = _for_subject(certificate, expected, positions, as_problem(problem))
-        from solvers.certificate.check import check
-
+        means = checked_means(isinstance(certificate, RailCertificate), None, jobs, scheduler)
+        if problem is Problem.COMM:
+            raise CertificateError("it does not hold for the comm problem")
         with threadpool_limits(1):
-            check(certificate, usable_cores(), progress or (lambda _: None))
+            if isinstance(certificate, RailCertificate):
+                certificate = _rail_for_subject(certificate, expected, positions, problem)
+                return _check_rail(certificate, problem, means, progress or _silent)
+            certificate = _for_subject(certificate, expected, positions, problem)
+            from solvers.certificate.check import check
+
+            check(certificate, checked_jobs(jobs), progress or _silent)
     except CertificateError as error:
         return CertificateCheck(False, f"Rejected: {error}.")
-    message = (
-        f"Valid: at these positions no feasible {problem} design of instance "
-        f"{certificate.instance.fingerprint[:12]} has an ISLR below "
-        f"{floor_db(certificate.islr_db)} dB."
-    )
+    message = _valid(THESE_POSITIONS, problem, certificate.instance, certificate.islr_db)
     return CertificateCheck(True, message, certificate.islr_db, certificate.positions)
+
+
+def _check_rail(
+    certificate: RailCertificate, problem: Problem, means: Means, progress: Report
+) -> CertificateCheck:
+    from crossval.running.crews import crew_of
+    from solvers.certificate.rail.check import check_rail
+
+    with crew_of(means.jobs, means.scheduler) as crew:
+        check_rail(certificate, problem, crew, progress)
+    lower_db = decibels(certificate.ratio(problem))
+    message = _valid(ALL_POSITIONS, problem, certificate.instance, lower_db)
+    if lower_db == -math.inf:
+        message = "Valid, but it proves no bound: its proof over all positions is unfinished."
+    return CertificateCheck(True, message, lower_db, None, ALL_POSITIONS)
+
+
+def _valid(scope: str, problem: Problem, instance: Instance, lower_db: float) -> str:
+    return (
+        f"Valid: at {scope} no feasible {problem} design of instance {instance.fingerprint[:12]} "
+        f"has an ISLR below {floor_db(lower_db)} dB."
+    )
+
+
+def _rail_for_subject(
+    certificate: RailCertificate,
+    instance: Instance | None,
+    positions: ArraySource | None,
+    problem: Problem,
+) -> RailCertificate:
+    """The proof applied to what was named. A radar-only one holds for any users."""
+    own, instance = certificate.instance, instance or certificate.instance
+    needs_users = certificate.ratio(problem) > certificate.radar.ratio
+    same_radar = np.allclose(own.radar_key, instance.radar_key, rtol=1e-11, atol=0)
+    if not same_radar or (needs_users and own.fingerprint != instance.fingerprint):
+        raise CertificateError("it is for a different instance")
+    if positions is not None and not is_any(positions):
+        resolve_positions(instance, positions)  # the proof covers it, if it is admissible
+    return replace(certificate, instance=instance)
 
 
 def _for_subject(
@@ -255,11 +263,13 @@ def _for_subject(
     problem: Problem,
 ) -> Certificate:
     """The proof applied to what was named, which can differ from its own in the last digits."""
-    if problem is Problem.COMM or (problem is Problem.RADAR and certificate.cover is not None):
+    if problem is Problem.RADAR and certificate.cover is not None:
         raise CertificateError(f"it does not hold for the {problem} problem")
     if instance is not None and instance.fingerprint != certificate.instance.fingerprint:
         raise CertificateError("it is for a different instance")
     certificate = replace(certificate, instance=instance or certificate.instance)
+    if is_any(positions):
+        raise CertificateError("it holds for one array, not for all positions")
     if positions is not None:
         wanted = fixed_positions(certificate.instance, positions)
         if not np.allclose(wanted, certificate.positions, rtol=0, atol=1e-12):

@@ -3,11 +3,8 @@
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from crossval.bounding import Ending, prove
+from crossval.certifying import bound_arrays, bound_rails
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
@@ -18,11 +15,8 @@ from crossval.study.pipeline import Execution, executed
 from crossval.study.results import Results, manifest_of
 from crossval.study.spec import default_problem, load_study, refuse_repeats, refuse_several_arrays
 from crossval.study.store import Store
-from solvers.problem import Instance, Problem, Task
+from solvers.problem import Instance, Problem
 from solvers.problem.arrays import ArraySource, array_name
-
-# (gap in dB, seconds) for each array's certificate, without and with `certify`.
-_PROOF_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
 
 
 def run(
@@ -51,11 +45,10 @@ def run(
     title = Path(scenario).name if isinstance(scenario, str | Path) else "the given scenario"
     about = {"kind": "run", "title": "the paper's Table I" if scenario is None else title}
     about["sources"] = describe_sources(instance)
-    with executed(
-        cells, Path(out), about, Execution(jobs, retry_failed=True, progress=progress)
-    ) as store:
-        bounds = _certify(Results(out), *_PROOF_BUDGETS[certify], progress)
-        store.write_manifest(store.manifest() | {"bounds": bounds})
+    execution = Execution(jobs, retry_failed=True, progress=progress)
+    with executed(cells, Path(out), about, execution) as store:
+        if bound_arrays(store, execution, certify):
+            bound_rails(store, execution, certify)
         return _reported(out)
 
 
@@ -70,7 +63,9 @@ def run_study(
 ) -> Results:
     """Compute the cells of a study file that `out` lacks, and write its reports."""
     cells, about = load_study(Path(study))
-    with executed(cells, Path(out), about, Execution(jobs, scheduler, retry_failed, progress)):
+    execution = Execution(jobs, scheduler, retry_failed, progress)
+    with executed(cells, Path(out), about, execution) as store:
+        bound_rails(store, execution, False)
         return _reported(out)
 
 
@@ -87,12 +82,11 @@ def reproduce(
     chosen = load_settings(Path(settings) if settings else None, quick)
     about = {"kind": "reproduce", "title": "the paper", "settings": chosen.model_dump()}
     execution = Execution(jobs, scheduler, progress=progress)
-    with (
-        executed(experiment_cells(chosen), Path(out), about, execution),
-        status_line(progress) as show,
-    ):
-        show("Simulating the link and the radar")
-        return _reported(out)
+    with executed(experiment_cells(chosen), Path(out), about, execution) as store:
+        bound_rails(store, execution, False)
+        with status_line(progress) as show:
+            show("Simulating the link and the radar")
+            return _reported(out)
 
 
 def rebuild_report(folder: str | Path) -> Results:
@@ -135,46 +129,3 @@ def _run_cells(
             cell("pdd-ao", options={"start_array": "searched"}, label=SEARCHED_START),
         ]
     return cells
-
-
-def _certify(results: Results, gap_db: float, seconds: float, shown: bool) -> list[dict[str, Any]]:
-    """Bound each array at the positions of its best feasible ISAC design."""
-    table, bounds = results.table, []
-    designs = table[(table["problem"] == Problem.ISAC) & (table["design_file"] != "")]
-    with status_line(shown) as show:
-        for number, (array, rows) in enumerate(
-            designs[designs["feasible"]].groupby("array", sort=False)
-        ):
-            key = rows.sort_values("islr_db")["key"].iloc[0]
-            best = results.design(key)
-            task = Task(results.instance(key), best.positions, time_limit_s=seconds, start=best)
-            proof = prove(
-                task,
-                lambda best_db: best_db - gap_db,
-                partial(_prefixed, show, f"Bounding {array}: "),
-            )
-            if np.isfinite(proof.lower_bound_db):
-                name = f"certificates/{array if str(array).isalpha() else f'array-{number}'}.json"
-                proof.save(results.folder / name)
-                keys = [
-                    k
-                    for k in designs["key"]
-                    if np.array_equal(results.design(k).positions, best.positions)
-                ]
-                bounds.append(
-                    {
-                        "array": array,
-                        "lower_bound_db": proof.lower_bound_db,
-                        "status": proof.status,
-                        "seconds": proof.seconds,
-                        "file": name,
-                        "keys": keys,
-                    }
-                )
-            if proof.status is Ending.INTERRUPTED:
-                break
-    return bounds
-
-
-def _prefixed(show: Any, prefix: str, text: str) -> None:
-    show(prefix + text)

@@ -1,28 +1,34 @@
 """Is this design feasible, and how far is it from optimal?"""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from crossval.bounding import Ending, Report, check_budget, prove
+from crossval.bounding import check_budget, checked_means, prove
+from crossval.bounds import BestDesign, Bound, Ending, Report
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.design import load_design
 from crossval.files.remarks import describe_sources, sources
 from crossval.files.scenario import ScenarioSource, load_scenario
+from crossval.rail_bounding import Means, prove_rail
 from crossval.referee.assessment import as_problem, assess, checked_design
 from crossval.referee.failures import ci_failures, describe_violations
 from crossval.referee.read_design import ReadDesign
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.slips import hints
 from crossval.referee.verdict import (
+    ALL_POSITIONS,
     Verdict,
     Verification,
     checked_bound,
     decide,
 )
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
-from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem, Task
-from solvers.registry import run_built_in
+from solvers.problem import FEASIBILITY_TOLERANCE, Design, InputError, Instance, Problem, Task
+from solvers.problem.arrays import refuse_moving
+from solvers.problem.clock import Clock
+from solvers.registry import load_built_in, run_built_in
 
 _BETTER_ARRAY_DB = 0.01
 _SEARCH_SHARE = 0.25  # of the time limit, kept for the position search
@@ -39,14 +45,24 @@ def verify(
     search_positions: bool = True,
     certificate_path: str | Path | None = None,
     progress: Report | None = None,
+    any_positions: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Verification:
     """Referee a design or a design file.
 
     With `certify`, try to prove it within `gap_db` of the optimum at its own positions, save that
     proof to `certificate_path` if given, and, with `search_positions`, look for a better array.
+    With `any_positions` as well, the optimum is that over every admissible array. That proof can
+    use a Dask `scheduler`, and resumes from `certificate_path`.
     """
     check_budget(gap_db, time_limit_s)
     instance, problem = load_scenario(scenario), as_problem(problem)
+    means = checked_means(any_positions, certificate_path, jobs, scheduler)
+    if any_positions:
+        if not certify or problem is Problem.COMM:
+            raise InputError("--any-positions needs --certify, on the isac or radar problem")
+        refuse_moving(instance, "a design cannot be judged against every array")
     stored = design if isinstance(design, Design) else load_design(design, instance)
     design = checked_design(instance, stored)
     score = assess(instance, design, problem)
@@ -64,7 +80,10 @@ def verify(
     elif certify:
         task = Task(instance, design.positions, problem, 0, time_limit_s, design)
         report = progress or (lambda _: None)
-        result = _certified(result, task, gap_db, search_positions, certificate_path, report)
+        if any_positions:
+            result = _certified_anywhere(result, task, gap_db, means, report)
+        else:
+            result = _certified(result, task, gap_db, search_positions, means, report)
     else:
         result = _with_eigenvalue_bound(result, instance, design)
     read = stored if isinstance(stored, ReadDesign) else ReadDesign(design.x, design.positions)
@@ -100,45 +119,17 @@ def _certified(
     task: Task,
     gap_db: float,
     search_positions: bool,
-    certificate_path: str | Path | None,
+    means: Means,
     progress: Report,
 ) -> Verification:
     instance, problem, time_limit_s = task.instance, task.problem, task.time_limit_s
     can_move = instance.channel_matrices is None
     if search_positions and can_move:
         task = replace(task, time_limit_s=(1 - _SEARCH_SHARE) * time_limit_s)
-    own_db = math.inf if math.isnan(result.islr_db) else result.islr_db
-
-    def target_db(best_db: float) -> float:
-        return (own_db if own_db - best_db <= gap_db else best_db) - gap_db
-
-    proof = prove(task, target_db, progress)
-    if certificate_path is not None:
-        proof.save(certificate_path)
-    gap, loss = own_db - checked_bound(proof.lower_bound_db, own_db), own_db - proof.islr_db
-    verdict = decide(gap, loss, gap_db)
-    statement = {
-        Verdict.CERTIFIED: f"Certified within {gap_db:g} dB of the optimum at these positions.",
-        Verdict.SUBOPTIMAL: (
-            f"Suboptimal: a feasible design at these positions is {loss:.4f} dB better."
-        ),
-        Verdict.UNDECIDED: (
-            f"Undecided: a gap of {ceiling_db(gap)} dB remains, above the {gap_db:g} dB asked "
-            f"for. {proof.message}"
-        ),
-    }[verdict]
-    result = replace(
-        result,
-        verdict=verdict,
-        statement=(
-            f"{statement} The bound of {floor_db(proof.lower_bound_db)} dB holds for these "
-            "positions only."
-        ),
-        lower_bound_db=proof.lower_bound_db,
-        gap_db=gap,
-        best_islr_db=proof.islr_db,
-        better_design=proof.design if verdict is Verdict.SUBOPTIMAL else None,
-    )
+    proof = prove(task, _target(result, gap_db, True), progress, means.jobs)
+    if means.out is not None:
+        proof.save(means.out)
+    result = _judged(result, proof, gap_db, "at these positions", "for these positions only")
     if not can_move:
         reason = "Other arrays cannot be searched, because H is the channel of this one only."
         return replace(result, statement=f"{result.statement} {reason}")
@@ -146,6 +137,73 @@ def _certified(
         return replace(result, statement=f"{result.statement} Other arrays were not searched.")
     progress("Searching for a better array")
     return _with_search(result, Task(instance, None, problem, 0, time_limit_s - proof.seconds))
+
+
+def _certified_anywhere(
+    result: Verification, task: Task, gap_db: float, means: Means, progress: Report
+) -> Verification:
+    instance, best = task.instance, BestDesign(task.instance, task.problem)
+    best.offer(task.start)
+    progress("Searching for a better array (the first run compiles the solvers)")
+    load_built_in("decomposition")
+    clock = Clock(task.time_limit_s)
+    search = Task(instance, None, task.problem, 0, _SEARCH_SHARE * task.time_limit_s)
+    for positions in (task.positions, None):
+        best.offer(run_built_in("decomposition", replace(search, positions=positions)).design)
+    task = Task(instance, None, task.problem, 0, max(clock.remaining, 1e-3), best.design)
+    # A better design settles the verdict, so a long proof is worth it only if it is to be kept.
+    proof = prove_rail(task, _target(result, gap_db, means.out is not None), means, progress)
+    result = _judged(result, proof, gap_db, "over all positions", "for every admissible array")
+    return replace(
+        result,
+        scope=ALL_POSITIONS,
+        global_lower_bound_db=result.lower_bound_db,
+        global_gap_db=result.gap_db,
+    )
+
+
+def _target(result: Verification, gap_db: float, even_if_beaten: bool) -> Callable[[float], float]:
+    """The bound to aim at, given the best ISLR known."""
+
+    def target_db(best_db: float) -> float:
+        if result.islr_db - best_db <= gap_db:
+            return result.islr_db - gap_db
+        return best_db - gap_db if even_if_beaten else -math.inf
+
+    return target_db
+
+
+def _judged(
+    result: Verification, proof: Bound, gap_db: float, where: str, scope: str
+) -> Verification:
+    own_db = math.inf if math.isnan(result.islr_db) else result.islr_db
+    gap, loss = own_db - checked_bound(proof.lower_bound_db, own_db), own_db - proof.islr_db
+    verdict = decide(gap, loss, gap_db)
+    rival = "with movable antennas" if proof.scope == ALL_POSITIONS else where
+    statement = {
+        Verdict.CERTIFIED: f"Certified within {gap_db:g} dB of the optimum {where}.",
+        Verdict.SUBOPTIMAL: f"Suboptimal: a feasible design {rival} is {loss:.4f} dB better.",
+        Verdict.UNDECIDED: (
+            f"Undecided: a gap of {ceiling_db(gap)} dB remains, above the {gap_db:g} dB asked for."
+        ),
+    }[verdict]
+    sentences = [statement, f"The bound of {floor_db(proof.lower_bound_db)} dB holds {scope}."]
+    if proof.lower_bound_db == -math.inf and proof.scope == ALL_POSITIONS:
+        sentences = [
+            statement if verdict is Verdict.SUBOPTIMAL else "Undecided.",
+            "No bound over all positions was proven.",
+        ]
+    if verdict is Verdict.UNDECIDED or proof.scope == ALL_POSITIONS:
+        sentences.insert(1, proof.message)
+    return replace(
+        result,
+        verdict=verdict,
+        statement=" ".join(filter(None, sentences)),
+        lower_bound_db=proof.lower_bound_db,
+        gap_db=gap,
+        best_islr_db=proof.islr_db,
+        better_design=proof.design if verdict is Verdict.SUBOPTIMAL else None,
+    )
 
 
 def _with_search(result: Verification, task: Task) -> Verification:

@@ -61,13 +61,13 @@ def test_a_plug_in_may_print_greek(rows):
 
 
 def test_a_time_out_kills_what_the_solver_started(tmp_path, monkeypatch):
-    receive, pid_file = worker._Child.receive, tmp_path / "pid"
+    receive, pid_file = worker.Child.receive, tmp_path / "pid"
 
     def once_the_helper_runs(child, timeout_s):
         wait_until(lambda: timeout_s > 1 or pid_file.exists())
         return receive(child, timeout_s)
 
-    monkeypatch.setattr(worker._Child, "receive", once_the_helper_runs)
+    monkeypatch.setattr(worker.Child, "receive", once_the_helper_runs)
     options = {"pid_file": str(pid_file)}
     result = crossval.solve(tiny(), f"{FAULTY}:hangs", options=options, time_limit_s=0.01)
     assert result.status == "timed_out"

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from crossval.cli import compare, gate, solve, verify
+from crossval.cli import bound, compare, gate, solve, verify
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
     compare.run,
     solve.solve,
     verify.verify,
-    verify.bound,
+    bound.bound,
     solve.export,
     compare.study,
     compare.report,

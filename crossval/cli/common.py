@@ -9,8 +9,10 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+import crossval
 from crossval.cli.main import EXIT_FAULT
 from crossval.files.keys import plain
+from crossval.referee.rounding import ceiling_db, floor_db
 from solvers.problem import Problem, Status
 
 JsonFlag = Annotated[
@@ -22,6 +24,7 @@ PositionsOption = Annotated[
     typer.Option(help="dense, sparse, random, virtual, movable, or wavelengths such as 0,3,6."),
 ]
 JobsOption = Annotated[int | None, typer.Option(help="Worker processes; one a core by default.")]
+SchedulerOption = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
 GapOption = Annotated[float, typer.Option("--gap-db", help="The gap to prove, in dB.")]
 TimeLimitOption = Annotated[float, typer.Option("--time-limit", help="In seconds.")]
 ScenarioArgument = Annotated[
@@ -49,6 +52,16 @@ def exit_on_own_failure(rows: Iterable[Mapping[Any, Any]]) -> None:
         if row.get("built_in") is True and row["status"] in (Status.CRASHED, Status.FAILED):
             print(f"error: {row['solver']} {row['status']}: {row['message']}", file=sys.stderr)
             raise typer.Exit(EXIT_FAULT)
+
+
+def interval_fields(result: "crossval.Bound | crossval.Verification") -> dict[str, str]:
+    """The bound and the gap, rounded outwards, and named for their scope."""
+    prefix = "global_" * (result.scope == "all positions")
+    fields = {
+        f"{prefix}lower_bound_db": floor_db(result.lower_bound_db),
+        f"{prefix}gap_db": ceiling_db(result.gap_db),
+    }
+    return {name: text for name, text in fields.items() if text != "nan"}
 
 
 def print_notes(notes: Iterable[str]) -> None:

@@ -11,6 +11,7 @@ from crossval.cli.common import (
     JobsOption,
     JsonFlag,
     ScenarioArgument,
+    SchedulerOption,
     TimeLimitOption,
     console,
     exit_on_own_failure,
@@ -21,7 +22,6 @@ from crossval.cli.main import EXIT_FINDING
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 
 OutOption = Annotated[Path, typer.Option(help="A new or empty folder, or an earlier run's.")]
-SchedulerOption = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
 
 
 def run(
@@ -33,7 +33,11 @@ def run(
     ] = None,
     solver: Annotated[list[str] | None, typer.Option(help="A further solver. Repeatable.")] = None,
     certify: Annotated[
-        bool, typer.Option("--certify", help="Spend up to 90 s, not 5, on each bound.")
+        bool,
+        typer.Option(
+            "--certify",
+            help="Spend up to 90 s, not 5, on each array's bound, and 300 s on that over all.",
+        ),
     ] = False,
     time_limit: TimeLimitOption = SOLVER_TIME_LIMIT_S,
     jobs: JobsOption = None,

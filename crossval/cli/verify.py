@@ -1,7 +1,6 @@
-"""`verify` and `bound`."""
+"""`verify` and `matlab`."""
 
 import itertools
-import math
 import os
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,10 +10,12 @@ import typer
 import crossval
 from crossval.cli.common import (
     GapOption,
+    JobsOption,
     JsonFlag,
     ProblemOption,
-    ScenarioArgument,
+    SchedulerOption,
     TimeLimitOption,
+    interval_fields,
     print_fields,
     print_json,
     print_notes,
@@ -22,9 +23,8 @@ from crossval.cli.common import (
 )
 from crossval.cli.main import EXIT_FINDING
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
-from crossval.files.remarks import describe_sources, sources
+from crossval.files.remarks import sources
 from crossval.matlab import install_function
-from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.running.progress import status_line
 from solvers.problem import Design, InputError, Instance, Problem
 
@@ -43,6 +43,10 @@ def verify(
     problem: ProblemOption = Problem.ISAC,
     certify: Annotated[
         bool, typer.Option("--certify", help="Prove how far it is from the optimum.")
+    ] = False,
+    any_positions: Annotated[
+        bool,
+        typer.Option("--any-positions", help="With --certify, judge it against every array."),
     ] = False,
     gap_db: GapOption = DEFAULT_GAP_DB,
     time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
@@ -66,6 +70,8 @@ def verify(
     positions: Annotated[
         str | None, typer.Option(help="The array, if the file holds none.")
     ] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Say whether a design is feasible and, with --certify, how far it is from optimal."""
@@ -96,6 +102,9 @@ def verify(
             search_positions=search,
             certificate_path=certificate,
             progress=show,
+            any_positions=any_positions,
+            jobs=jobs,
+            scheduler=scheduler,
         )
     fields: dict[str, Any] = {"problem": problem, **vars(result), "positions": loaded.positions}
     fields["better_design"] = _save(result.better_design, out, design, "better")
@@ -108,60 +117,12 @@ def verify(
             "better design": fields["better_design"],
             "better array": fields["searched_design"],
         }
-        print_fields({name: fields[name] for name in _SHOWN.split()} | _interval(result) | saved)
+        print_fields(
+            {name: fields[name] for name in _SHOWN.split()} | interval_fields(result) | saved
+        )
         print_notes(result.notes)
     if result.verdict in (crossval.Verdict.INFEASIBLE, crossval.Verdict.SUBOPTIMAL):
         raise typer.Exit(EXIT_FINDING)
-
-
-def bound(
-    scenario: ScenarioArgument = None,
-    positions: Annotated[
-        str | None, typer.Option(help="As for solve; movable bounds at the best array found.")
-    ] = None,
-    problem: ProblemOption = Problem.ISAC,
-    gap_db: GapOption = DEFAULT_GAP_DB,
-    time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
-    out: Annotated[Path | None, typer.Option(help="Save the certificate here.")] = None,
-    check: Annotated[Path | None, typer.Option(help="Re-check this certificate instead.")] = None,
-    json: JsonFlag = False,
-) -> None:
-    """Prove a lower bound on the ISLR at fixed positions. Ctrl-C keeps what is proven."""
-    if check is not None:
-        return _check(check, scenario, positions, problem, json)
-    instance = crossval.load_scenario(scenario)
-    with status_line(True) as show:
-        proof = crossval.bound(
-            instance,
-            positions or "movable",
-            problem=problem,
-            gap_db=gap_db,
-            time_limit_s=time_limit,
-            progress=show,
-        )
-    has_bound = not math.isnan(proof.lower_bound_db)
-    saved = out if has_bound else None
-    if saved:
-        proof.save(saved)
-    if json:
-        fields = {k: v for k, v in vars(proof).items() if k not in ("design", "_certificate")}
-        fields |= sources(instance)
-        print_json({"problem": problem, **fields, "gap_db": proof.gap_db, "certificate": saved})
-    elif has_bound:
-        say(
-            "No feasible design at these positions has an ISLR below "
-            f"{floor_db(proof.lower_bound_db)} dB. {proof.message}".strip()
-        )
-        where = " ".join(f"{value:.9g}" for value in proof.positions)
-        fields = {"positions": where, "best islr_db": proof.islr_db, **_interval(proof)}
-        print_fields(fields | {"seconds": round(proof.seconds, 1), "certificate": saved})
-    else:
-        say(proof.message)
-    if not json:
-        print_notes([describe_sources(instance), *instance.origin.notes])
-    if not has_bound:
-        raise typer.Exit(EXIT_FINDING)
-    return None
 
 
 def matlab(
@@ -189,38 +150,6 @@ def _scenario_beside(design: Path) -> Instance:
     except InputError as error:
         advice = "If the scenario is in another file, name that with --scenario."
         raise InputError(f"{str(error).rstrip('.')}. {advice}") from None
-
-
-def _check(
-    path: Path, scenario: Path | None, positions: str | None, problem: Problem, as_json: bool
-) -> None:
-    with status_line(True) as show:
-        result = crossval.check_certificate(
-            path, scenario, positions, problem=problem, progress=show
-        )
-    if as_json:
-        print_json(
-            vars(result) | {"problem": problem, "verdict": "valid" if result.valid else "rejected"}
-        )
-    else:
-        say(result.message)
-        print_fields(
-            {
-                "positions": ""
-                if result.positions is None
-                else " ".join(f"{d:.9g}" for d in result.positions)
-            }
-        )
-    if not result.valid:
-        raise typer.Exit(EXIT_FINDING)
-
-
-def _interval(result: "crossval.Bound | crossval.Verification") -> dict[str, str]:
-    fields = {
-        "lower_bound_db": floor_db(result.lower_bound_db),
-        "gap_db": ceiling_db(result.gap_db),
-    }
-    return {name: text for name, text in fields.items() if text != "nan"}
 
 
 def _save(design: Design | None, chosen: Path | None, source: Path, word: str) -> Path | None:

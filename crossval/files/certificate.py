@@ -13,17 +13,22 @@ from crossval.files.draw import build_instance
 from crossval.files.export import scenario_keys
 from crossval.files.keys import plain, read_versioned, write_versioned
 from crossval.files.text import MAX_TEXT_BYTES
+from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.record import LEAF, Certificate, CertificateError, Cover
-from solvers.problem import Array, InputError
+from solvers.problem import Array, InputError, Instance
+from solvers.problem.arrays import ANY_POSITIONS
 
-CERTIFICATE_VERSION = (
-    2  # adds drops, shifts and copies, and is written only for a cover that has some
-)
+# Version 2 adds drops, shifts and copies, and 3 all positions. Each is written only where needed.
+CERTIFICATE_VERSION = 3
+_TREES = ("radar", "isac", "draft")
 _ENVELOPE = ("format", "version", "sha256")
 _PACKED = {"tree": "i1", "leaf_cuts": "<i4", "leaf_weights": "<u2", "shift_steps": "i1"}
+_TREE_TYPES = {"splits": "i1", "levels": "<f8"}
 
 
-def save_certificate(path: Path, certificate: Certificate) -> None:
+def save_certificate(path: Path, certificate: Certificate | RailCertificate) -> None:
+    if isinstance(certificate, RailCertificate):
+        return _write(path, CERTIFICATE_VERSION, _rail_keys(certificate))
     content: dict[str, Any] = {
         "lower_bound_db": certificate.islr_db,
         "islr": certificate.islr,
@@ -39,25 +44,17 @@ def save_certificate(path: Path, certificate: Certificate) -> None:
             "directions": np.ascontiguousarray(cover.directions).view(float),
             **{name: _pack(getattr(cover, name), dtype) for name, dtype in _PACKED.items()},
         }
-    content = plain(content)
-    version = CERTIFICATE_VERSION if cover and (cover.drops.any() or cover.scales.size) else 1
-    write_versioned(path, "certificate", version, {"sha256": digest(content), **content}, None)
+    return _write(path, 2 if cover and (cover.drops.any() or cover.scales.size) else 1, content)
 
 
-def load_certificate(path: Path) -> Certificate:
+def load_certificate(path: Path) -> Certificate | RailCertificate:
     """Raises CertificateError if the file was altered. The proof itself is not checked here."""
     keys = read_versioned(path, "certificate", CERTIFICATE_VERSION)
     if keys.get("sha256") != digest(keys):
         raise CertificateError("the file was altered after it was written")
     try:
         instance = build_instance(keys["instance"], f"{path}, instance")
-        certificate = Certificate(
-            instance,
-            _finite(keys["positions"], instance.n_tx),
-            float(_finite(keys["islr"], 1)[0]),
-            float(_finite(keys["multiplier"], 1)[0]),
-            None if keys["cover"] is None else _cover(keys["cover"], instance.n_tx),
-        )
+        certificate = (_rail if keys["positions"] == ANY_POSITIONS else _fixed)(keys, instance)
         stated = -np.inf if keys["lower_bound_db"] is None else float(keys["lower_bound_db"])
         consistent = np.isclose(stated, certificate.islr_db, rtol=0, atol=1e-12)
         consistent &= keys["instance_fingerprint"] == instance.fingerprint
@@ -74,6 +71,49 @@ def digest(keys: dict[str, Any]) -> str:
     """Reveals any edit. It is no signature: validity rests on the checker alone."""
     content = {key: value for key, value in keys.items() if key not in _ENVELOPE}
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+def _write(path: Path, version: int, content: dict[str, Any]) -> None:
+    content = plain(content)
+    write_versioned(path, "certificate", version, {"sha256": digest(content), **content}, None)
+
+
+def _rail_keys(certificate: RailCertificate) -> dict[str, Any]:
+    trees = {name: getattr(certificate, name) for name in _TREES}
+    return {
+        "lower_bound_db": certificate.islr_db,
+        "positions": ANY_POSITIONS,
+        "instance_fingerprint": certificate.instance.fingerprint,
+        "instance": scenario_keys(certificate.instance),
+        "best_positions": certificate.positions,
+        **{
+            name: {part: _pack(getattr(tree, part), kind) for part, kind in _TREE_TYPES.items()}
+            | {"work": tree.work}
+            for name, tree in trees.items()
+        },
+    }
+
+
+def _rail(keys: dict[str, Any], instance: Instance) -> RailCertificate:
+    trees = []
+    for name in _TREES:
+        splits, levels = (_unpack(keys[name], *part).copy() for part in _TREE_TYPES.items())
+        if not (levels.size == np.count_nonzero(splits == LEAF) > 0 and levels.min() >= 0):
+            raise ValueError("the boxes and their levels do not match")
+        trees.append(Tree(splits, _finite(levels, -1), float(_finite(keys[name]["work"], 1)[0])))
+    best = keys["best_positions"]
+    positions = None if best is None else _finite(best, instance.n_tx)
+    return RailCertificate(instance, trees[0], trees[1], trees[2], positions)
+
+
+def _fixed(keys: dict[str, Any], instance: Instance) -> Certificate:
+    return Certificate(
+        instance,
+        _finite(keys["positions"], instance.n_tx),
+        float(_finite(keys["islr"], 1)[0]),
+        float(_finite(keys["multiplier"], 1)[0]),
+        None if keys["cover"] is None else _cover(keys["cover"], instance.n_tx),
+    )
 
 
 def _cover(keys: dict[str, Any], n_tx: int) -> Cover:
@@ -111,6 +151,6 @@ def _pack(array: Array, dtype: str) -> str:
     return base64.b64encode(zlib.compress(array.astype(dtype).tobytes())).decode()
 
 
-def _unpack(keys: dict[str, Any], name: str) -> Array:
+def _unpack(keys: dict[str, Any], name: str, dtype: str = "") -> Array:
     data = zlib.decompressobj().decompress(base64.b64decode(keys[name]), MAX_TEXT_BYTES)
-    return np.frombuffer(data, _PACKED[name])
+    return np.frombuffer(data, dtype or _PACKED[name])

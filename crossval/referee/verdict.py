@@ -7,6 +7,8 @@ from enum import StrEnum
 from crossval.referee.assessment import Assessment
 from solvers.problem import Design
 
+THESE_POSITIONS, ALL_POSITIONS = "these positions", "all positions"  # what a bound holds for
+
 
 class Verdict(StrEnum):
     """FEASIBLE is given when no certificate was asked for."""
@@ -20,12 +22,13 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True, kw_only=True)
 class Verification(Assessment):
-    """The referee's numbers with a verdict. Bounds and gaps hold at the design's own positions.
+    """The referee's numbers with a verdict.
 
-    `better_design` is a feasible design at those positions that is better by more than the gap
-    asked for. `searched_design` is one at other positions that the position search found to be
-    better; `searched_islr_db` is that search's best, better or not. For Comm-only, `gap_db`
-    compares margins and `margin_bound` is the proven limit on `ci_margin`.
+    Bounds and gaps hold within `scope`: `these positions`, the design's own, or `all positions`,
+    and then the `global_` fields repeat them. `better_design` is a feasible design in that scope
+    that is better by more than the gap asked for. `searched_design` is one at other positions that
+    the position search found to be better; `searched_islr_db` is that search's best, better or
+    not. For Comm-only, `gap_db` compares margins and `margin_bound` is the limit on `ci_margin`.
 
     `paths_from` and `symbols_from` are `file`, `seed` or `file and seed`. `notes` say how the files
     were read, and `warnings` what in them looks unintended. `ci_failures` counts the received
@@ -45,6 +48,9 @@ class Verification(Assessment):
     worst_symbol: int = 0
     lower_bound_db: float = math.nan
     gap_db: float = math.nan
+    scope: str = THESE_POSITIONS
+    global_lower_bound_db: float = math.nan
+    global_gap_db: float = math.nan
     margin_bound: float = math.nan
     best_islr_db: float = math.nan
     searched_islr_db: float = math.nan

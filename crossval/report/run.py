@@ -20,8 +20,7 @@ _OPTIMA: Columns = {
     "islr_db": ("ISLR (dB)", ".4f"),
     "feasible": ("Feasible", yes_no),
     "above_best_db": ("Above best (dB)", ".4f"),
-    "gap_db": ("Proven gap (dB)", ceiling_db),
-    "eigenvalue_gap_db": ("Gap to eigenvalue bound (dB)", ceiling_db),
+    "proven_gap_db": ("Proven gap (dB)", ceiling_db),
     "kkt_residual": ("KKT residual", ".0e"),
     "setup_seconds": ("Set-up (s)", ".2f"),
     "solve_seconds": ("Solve (s)", ".2f"),
@@ -46,10 +45,10 @@ def run_document(results: Results) -> Document:
     if "sources" in manifest:
         facts["Sources"] = manifest["sources"]
     facts["Exact instance"] = table["scenario_file"].iloc[0]
-    summary = optima.only("array solver status islr_db feasible gap_db solve_seconds")
+    summary = optima.only("array solver status islr_db feasible proven_gap_db solve_seconds")
     return Document(
         f"ISAC cross-validation: {manifest['title']}",
-        findings(table, intervals),
+        findings(table, intervals, manifest.get("global_bounds", [])),
         sections,
         facts,
         summary,
@@ -79,17 +78,16 @@ def _each(values: Array) -> str:
 def _optima(isac: pd.DataFrame) -> Table:
     caption = (
         "The referee's scores, best feasible design first. A gap is the distance to a proven lower "
-        "bound at that design's own positions. The KKT residual includes the positions where the "
-        "solver moves them. Set-up includes any solver that this one builds on."
+        "bound: at a fixed array's positions, and over all positions for movable antennas. The KKT "
+        "residual includes the positions where the solver moves them. Set-up includes any solver "
+        "that this one builds on."
     )
     return Table("optima", caption, isac, _OPTIMA)
 
 
 def _radar_optima(radar: pd.DataFrame) -> Table:
     caption = "Without users. The eigenvalue solve is exact at fixed positions."
-    return Table(
-        "radar-optima", caption, radar, {k: v for k, v in _OPTIMA.items() if k != "gap_db"}
-    )
+    return Table("radar-optima", caption, radar, _OPTIMA)
 
 
 def _intervals(isac: pd.DataFrame, bounds: list[dict]) -> pd.DataFrame:
@@ -108,22 +106,23 @@ def _interval_items(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table |
         "eigenvalue_bound_db": ("Eigenvalue bound (dB)", floor_db),
         "lower_bound_db": ("Certified bound (dB)", floor_db),
         "islr_db": ("Best design (dB)", ".4f"),
-        "gap_db": ("Gap (dB)", ceiling_db),
+        "gap_db": ("Gap at these positions (dB)", ceiling_db),
+        "global_gap_db": ("Gap over all positions (dB)", ceiling_db),
         "status": ("Ended by", ""),
         "seconds": ("Time (s)", ".1f"),
         "file": ("Certificate", ""),
     }
     caption = (
         "The optimum at each array's positions lies between the certified bound and the best "
-        "design. For movable antennas that means the best array found; other arrays are not "
-        "covered."
+        "design. For movable antennas that means the best array found. The gap over all positions "
+        "is the most that any other array and waveform could gain."
     )
     return [
         Table("intervals", caption, intervals, columns),
         Figure(
             "intervals",
             "Each interval, with the designs that share its positions, relative to the best "
-            "design.",
+            "design. For movable antennas it is the interval over all positions.",
             partial(run_figures.draw_intervals, intervals, isac, list(isac["solver"])),
         ),
     ]

@@ -54,9 +54,8 @@ def draw_intervals(intervals: pd.DataFrame, isac: pd.DataFrame, solvers: list[st
     for ax, best in zip(axes, intervals.itertuples(), strict=True):
         rows = isac[isac["feasible"] & (isac["array"] == best.array)]
         rows = rows[rows["positions"] == best.positions]
-        ax.axhspan(
-            max(-best.gap_db, -60), 0, color="#56B4E9", alpha=0.35, label="the optimum lies here"
-        )
+        depth = np.fmin(best.proven_gap_db, 60)
+        ax.axhspan(-depth, 0, color="#56B4E9", alpha=0.35, label="the optimum lies here")
         for x, row in enumerate(rows.itertuples()):
             ax.plot(
                 x, row.above_best_db, **restyled(styles[row.solver], linestyle="", markersize=6)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from crossval.referee.rounding import ceiling_db
+from crossval.referee.rounding import ceiling_db, floor_db
+from crossval.study.results import shown_gaps
 
 FROM_PDD_DESIGN = "dinkelbach-socp (from PDD-AO's design)"
 AT_PDD_ARRAY = "decomposition (at PDD-AO's array)"
@@ -18,14 +19,14 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
     groups = [table["problem"], table["array"]]
     table = table.assign(
         above_best_db=score - score.groupby(groups).transform("min"),
-        eigenvalue_gap_db=score - table["eigenvalue_bound_db"],
+        proven_gap_db=shown_gaps(table),
         array_order=pd.factorize(table["array"])[0],
     )
     order = ["problem", "array_order", "feasible", "islr_db"]
     return table.sort_values(order, ascending=[True, True, False, True], kind="stable")
 
 
-def findings(table: pd.DataFrame, intervals: pd.DataFrame) -> list[str]:
+def findings(table: pd.DataFrame, intervals: pd.DataFrame, rails: list[dict]) -> list[str]:
     """`table` is ranked; `intervals` holds each array's best feasible ISAC row."""
     isac, radar = (table[table["problem"] == name] for name in ("isac", "radar"))
     return [
@@ -33,7 +34,8 @@ def findings(table: pd.DataFrame, intervals: pd.DataFrame) -> list[str]:
         *_infeasible(isac),
         *_movable(isac[isac["array"] == "movable"]),
         *_fixed(isac[(isac["array"] != "movable") & isac["feasible"]]),
-        *_certified(intervals),
+        *_certified(intervals[intervals["array"] != "movable"]),
+        *_over_all_positions(intervals, rails),
         *_radar(radar[radar["feasible"]]),
         *_trouble(table),
     ]
@@ -111,9 +113,29 @@ def _certified(intervals: pd.DataFrame) -> Iterator[str]:
     ]
     if gaps:
         yield (
-            f"The best designs are certified within {listed(gaps)} of the optimum. Each "
-            "certificate holds for its own positions only."
+            f"The best designs on fixed arrays are certified within {listed(gaps)} of the "
+            "optimum at their own positions."
         )
+
+
+def _over_all_positions(intervals: pd.DataFrame, rails: list[dict]) -> Iterator[str]:
+    """`rails` are the manifest's bounds over all positions."""
+    lower_db = intervals["global_lower_bound_db"].max()
+    if not math.isfinite(lower_db):
+        if rails and len(intervals):
+            reason = rails[0]["message"] or "Its proof did not finish; running again resumes it."
+            yield f"No bound over all positions was proven. {reason}"
+        return
+    sentence = (
+        f"No feasible design on any array has an ISLR below {floor_db(lower_db)} dB, so the best "
+        f"is within {ceiling_db(intervals['global_gap_db'].min())} dB of the global optimum."
+    )
+    if all(proof["problem"] == "radar" for proof in rails):
+        sentence += " That bound ignores the users; --certify tightens it."
+    fixed = intervals[intervals["array"] != "movable"].itertuples()
+    if gains := [f"{ceiling_db(row.global_gap_db)} dB over {row.array}" for row in fixed]:
+        sentence += f" Moving the antennas can gain at most {listed(gains)}."
+    yield sentence
 
 
 def _radar(rows: pd.DataFrame) -> Iterator[str]:

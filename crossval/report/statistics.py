@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from crossval.study.results import shown_gaps
+
 TIME_SHIFT_S = 1.0
 
 
@@ -25,7 +27,7 @@ def scored(table: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
     return table.assign(
         score_db=score,
         above_best_db=(score - best.where(np.isfinite(best), 0.0)),
-        proven_gap_db=table["gap_db"].where(table["feasible"], math.inf),
+        proven_gap_db=shown_gaps(table).where(table["feasible"]).fillna(math.inf),
         seconds=seconds,
         charged_seconds=seconds.where(answered, table["time_limit_s"]),
     )

@@ -92,7 +92,7 @@ def _quality(summary: pd.DataFrame, who: Columns) -> Table:
 
 def _gaps(summary: pd.DataFrame, who: Columns) -> Table:
     def gap(value: float) -> str:
-        return ceiling_db(value) if math.isfinite(value) else "failed"
+        return ceiling_db(value) if math.isfinite(value) else "none"
 
     columns: Columns = {
         **who,
@@ -103,8 +103,9 @@ def _gaps(summary: pd.DataFrame, who: Columns) -> Table:
         "proven_gap_db_90": ("Gap 90% (dB)", gap),
     }
     caption = (
-        "Distance to the best solver on the same instance and array, and the gap to the eigenvalue "
-        "bound at the design's own positions."
+        "Distance to the best solver on the same instance and array, and the gap to a proven "
+        "radar-only bound: at a fixed array's positions, and over all positions for movable "
+        "antennas. There is none where a solver failed or no bound was proven."
     )
     return Table("gaps", caption, summary, columns)
 

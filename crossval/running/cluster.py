@@ -1,14 +1,14 @@
-"""Running cells on a Dask cluster. Everything a cell needs travels with it."""
+"""Running cells, and parts of proofs, on a Dask cluster. All that they need travels with them."""
 
 import logging
 import pickle
 import threading
 import time
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -23,12 +23,22 @@ _NO_WORKERS_S = 120
 _POLL_S = 2
 _OTHER_VERSION = "a Dask worker has a different version of isac-crossval; install the same one"
 _own = threading.local()
+Label = TypeVar("Label")
 
 
 def run_on_cluster(
     jobs: Iterable[Job], address: str
 ) -> Generator[tuple[str, CellResult], None, None]:
     """Each job's key and result as it finishes. Dask reruns the cells of a worker that dies."""
+    with connected(address, "finished cells are stored, so run again to resume") as cluster:
+        for (key, cell, _), result in cluster.results((job, job) for job in jobs):
+            message = "Every Dask worker that ran this cell died."
+            yield key, result or judge(cell, Solution(Status.CRASHED, message=message))
+
+
+@contextmanager
+def connected(address: str, consolation: str) -> Iterator["Cluster"]:
+    """`consolation` tells the user what is left if the scheduler is lost."""
     try:
         import distributed
     except ImportError:
@@ -41,51 +51,68 @@ def run_on_cluster(
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
     try:
-        yield from _drive(client, iter(jobs), address)
-    except InstallationError:
-        raise
-    except (OSError, CancelledError, RuntimeError) as error:
-        raise InputError(
-            f"lost the Dask scheduler at {address} ({type(error).__name__}); "
-            "finished cells are stored, so run again to resume"
-        ) from None
+        yield Cluster(client, address, consolation)
     finally:
         with suppress(Exception):
             client.close(timeout=_POLL_S)
 
 
-def _drive(
-    client: Any, waiting: Iterable[Job], address: str
-) -> Generator[tuple[str, CellResult], None, None]:
-    import distributed
+class Cluster:
+    def __init__(self, client: Any, address: str, consolation: str) -> None:
+        self._client, self._address, self._consolation = client, address, consolation
+        self._staffed_at = time.monotonic()
 
-    running: dict[Any, Job] = {}
-    news = threading.Event()
-    staffed_at, digests = time.monotonic(), (built_in_digest(), referee_digest())
-    while True:
-        if client.status != "running":
-            raise ConnectionError
-        slots = sum(client.nthreads().values())
-        staffed_at = time.monotonic() if slots else staffed_at
-        if time.monotonic() - staffed_at > _NO_WORKERS_S:
+    def slots(self) -> int:
+        """How many requests can run at once."""
+        with self._losses_named():
+            if self._client.status != "running":
+                raise ConnectionError
+            slots = sum(self._client.nthreads().values())
+        self._staffed_at = time.monotonic() if slots else self._staffed_at
+        if time.monotonic() - self._staffed_at > _NO_WORKERS_S:
             raise InputError(
-                f"the Dask scheduler at {address} has had no workers for {_NO_WORKERS_S} s"
+                f"the Dask scheduler at {self._address} has had no workers for {_NO_WORKERS_S} s"
             )
-        for job in islice(waiting, max(2 * max(slots, 1) - len(running), 0)):
-            submitted = client.submit(_courier(), pickle.dumps(job), digests, pure=False)
-            submitted.add_done_callback(lambda _: news.set())
-            running[submitted] = job
-        if not running:
-            return
-        news.wait(_POLL_S)
-        news.clear()
-        for future in [future for future in running if future.done()]:
-            key, cell, _ = running.pop(future)
-            try:
-                yield key, _unpacked(future.result())
-            except distributed.KilledWorker:
-                message = "Every Dask worker that ran this cell died."
-                yield key, judge(cell, Solution(Status.CRASHED, message=message))
+        return int(slots)
+
+    def results(self, requests: Iterable[tuple[Label, Any]]) -> Iterator[tuple[Label, Any]]:
+        """Each label with the answer to its job or order, or None if its workers all died."""
+        import distributed
+
+        running: dict[Any, Label] = {}
+        waiting, news = iter(requests), threading.Event()
+        digests = built_in_digest(), referee_digest()
+        with self._losses_named():
+            while True:
+                room = max(2 * max(self.slots(), 1) - len(running), 0)
+                for label, request in islice(waiting, room):
+                    future = self._client.submit(
+                        _courier(), pickle.dumps(request), digests, pure=False
+                    )
+                    future.add_done_callback(lambda _: news.set())
+                    running[future] = label
+                if not running:
+                    return
+                news.wait(_POLL_S)
+                news.clear()
+                for future in [future for future in running if future.done()]:
+                    try:
+                        answer = _unpacked(future.result())
+                    except distributed.KilledWorker:
+                        answer = None
+                    yield running.pop(future), answer
+
+    @contextmanager
+    def _losses_named(self) -> Iterator[None]:
+        try:
+            yield
+        except InstallationError:
+            raise
+        except (OSError, CancelledError, RuntimeError) as error:
+            raise InputError(
+                f"lost the Dask scheduler at {self._address} ({type(error).__name__}); "
+                f"{self._consolation}"
+            ) from None
 
 
 def _courier() -> Callable[[bytes, tuple[str, str]], bytes | str]:
@@ -105,16 +132,21 @@ def _courier() -> Callable[[bytes, tuple[str, str]], bytes | str]:
 
 
 def run_remotely(job: bytes, digests: tuple[str, str]) -> bytes | str:
-    """A pickled job's pickled result. Dask would take anything else apart to look for tasks."""
+    """The pickled answer to a pickled job or order. Dask would take anything else apart."""
     if tuple(digests) != (built_in_digest(), referee_digest()):
         return _OTHER_VERSION
-    if not hasattr(_own, "worker"):
-        _own.worker = Worker()
+    request = pickle.loads(job)
     with threadpool_limits(1):
-        return pickle.dumps(_own.worker.run(*pickle.loads(job)[1:]))
+        if hasattr(request, "boxes"):
+            from crossval.running.crews import Hand
+
+            _own.hand = getattr(_own, "hand", None) or Hand(apart=True)
+            return pickle.dumps(_own.hand.fulfil(request))
+        _own.worker = getattr(_own, "worker", None) or Worker()
+        return pickle.dumps(_own.worker.run(*request[1:]))
 
 
-def _unpacked(reply: bytes | str) -> CellResult:
+def _unpacked(reply: bytes | str) -> Any:
     if isinstance(reply, bytes):
         return pickle.loads(reply)
     if reply == _OTHER_VERSION:

@@ -6,6 +6,8 @@ import re
 from importlib import metadata
 from pathlib import Path
 
+from solvers.problem import InputError
+
 _LIBRARIES = (
     "isac-crossval",
     "numpy",
@@ -21,6 +23,13 @@ _LIBRARIES = (
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def checked_jobs(jobs: int | None) -> int:
+    """How many workers to use; one a core by default."""
+    if jobs is not None and not 1 <= jobs <= 1024:
+        raise InputError(f"jobs must be from 1 to 1024, not {jobs}")
+    return jobs or usable_cores()
 
 
 def describe_machine() -> dict[str, str]:

@@ -13,7 +13,7 @@ from crossval.files.keys import plain
 from crossval.running.cluster import run_on_cluster
 from crossval.running.code import SolverCode, locate
 from crossval.running.local import Job, run_locally
-from crossval.running.machine import describe_machine, usable_cores
+from crossval.running.machine import checked_jobs, describe_machine
 from crossval.running.progress import progress_bar
 from crossval.study.cell import Cell, CellResult
 from crossval.study.store import MANIFEST, Store
@@ -33,8 +33,7 @@ class Execution:
     progress: bool = False
 
     def __post_init__(self) -> None:
-        if self.jobs is not None and not 1 <= self.jobs <= 1024:
-            raise InputError(f"jobs must be from 1 to 1024, not {self.jobs}")
+        checked_jobs(self.jobs)
 
 
 def plan(cells: Sequence[Cell]) -> list[Job]:
@@ -105,7 +104,7 @@ def run_jobs(
 ) -> Generator[tuple[str, CellResult], None, None]:
     if execution.scheduler and jobs:
         return run_on_cluster(jobs, execution.scheduler)
-    return run_locally(jobs, execution.jobs or usable_cores())
+    return run_locally(jobs, checked_jobs(execution.jobs))
 
 
 def _resolved_options(cell: Cell, code: SolverCode) -> dict[str, Any]:

@@ -65,14 +65,30 @@ class Results:
         return rows.iloc[0]
 
     def _with_certified_bounds(self, table: "pd.DataFrame") -> "pd.DataFrame":
-        """A certificate applies to the ISAC rows that have exactly its positions."""
+        """A certificate applies to the ISAC rows that have exactly its positions, or to every row
+        of its instances. A radar-only bound holds for ISAC too."""
+        table["global_lower_bound_db"] = np.nan
+        for proof in self._manifest.get("global_bounds", []):
+            covered = table["scenario_file"].isin(proof["scenario_files"])
+            covered &= table["problem"].isin(["isac", proof["problem"]])
+            lower_db = -np.inf if proof["lower_bound_db"] is None else proof["lower_bound_db"]
+            table.loc[covered, "global_lower_bound_db"] = np.fmax(
+                table.loc[covered, "global_lower_bound_db"], lower_db
+            )
         for proof in self._manifest.get("bounds", []):
             covered = table["key"].isin(proof["keys"])
             table.loc[covered, "lower_bound_db"] = np.fmax(
                 table.loc[covered, "lower_bound_db"], proof["lower_bound_db"]
             )
-        table["gap_db"] = (table["islr_db"] - table["lower_bound_db"]).where(table["feasible"])
+        for prefix in ("", "global_"):
+            gaps = table["islr_db"] - table[f"{prefix}lower_bound_db"]
+            table[f"{prefix}gap_db"] = gaps.where(table["feasible"])
         return table
+
+
+def shown_gaps(table: "pd.DataFrame") -> "pd.Series":
+    """Each row's gap to the optimum of its problem: over all positions, if antennas may move."""
+    return table["gap_db"].where(table["array"] != "movable", table["global_gap_db"])
 
 
 def manifest_of(results: Results) -> dict[str, Any]:

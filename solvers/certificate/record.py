@@ -19,6 +19,7 @@ class Stall(StrEnum):
     ACCURACY = "accuracy"
     SIZE = "size"
     ROUNDING = "rounding"
+    RAIL = "rail"
 
 
 class CertificateError(Exception):

@@ -73,13 +73,13 @@ def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock
     finalists = distinct(explorer.found, _SAME_FINALIST, _FINALISTS)
     starts = [c.positions for c in finalists if c.value <= explorer.best + _CONTENDER]
     designs = [
-        _finish(full.at(start), clock) for start in clock.while_running(starts or [full.positions])
+        finish(full.at(start), clock) for start in clock.while_running(starts or [full.positions])
     ]
     best = min(designs, key=lambda design: design.islr)
     # Arrays that end alike can leave a few elements in different basins, so come once from nearby.
     if np.isfinite(best.islr) and not clock.expired:
         nearby = best.model.positions + rng.normal(0, _JITTER, instance.n_tx)
-        again = _finish(full.at(project_positions(instance, nearby)), clock)
+        again = finish(full.at(project_positions(instance, nearby)), clock)
         best = min(best, again, key=lambda design: design.islr)
     return best
 
@@ -138,7 +138,7 @@ def _neighbours(model: Scaled, screen: Screen, arrays: Array, incumbent: float) 
     return [c.positions for c in hopeful[: _SCOUTED // 2] + cheapest[: _SCOUTED // 2]]
 
 
-def _finish(model: Scaled, clock: Clock) -> Waveform:
+def finish(model: Scaled, clock: Clock) -> Waveform:
     """Alternate moving the antennas with global sweeps, on the whole frame."""
     best = best_waveform(model, clock)
     for _ in range(_FINAL_ROUNDS):

@@ -46,7 +46,12 @@ def radar_arrays(instance: Instance, rng: np.random.Generator, clock: Clock) -> 
         value, positions = refine(instance, start.positions, _ROUGH, race)
         race.finished.append(Candidate(value, _canonical(positions)))
     best = distinct(race.finished, _SAME_OPTIMUM, _REFINED)
-    return [refine(instance, best[0].positions, _EXACT, Race(_LAG, _PATIENCE)), *best[1:]]
+    return [refined_array(instance, best[0].positions), *best[1:]]
+
+
+def refined_array(instance: Instance, start: Array) -> Candidate:
+    """The local optimum below `start`, to full accuracy."""
+    return refine(instance, start, _EXACT, Race(_LAG, _PATIENCE))
 
 
 def refine(instance: Instance, start: Array, tolerance: float, race: Race) -> Candidate:

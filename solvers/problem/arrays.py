@@ -10,6 +10,7 @@ from solvers.problem.solution import FEASIBILITY_TOLERANCE
 
 ArraySource = str | Sequence[float] | Array
 ARRAY_NAMES = ("dense", "sparse", "random", "virtual", "movable")
+ANY_POSITIONS = "any"  # every admissible array at once, which only a bound can speak of
 _RANDOM_ARRAY_STREAM = 3  # scenario files draw paths and symbols from streams 1 and 2
 
 
@@ -20,6 +21,11 @@ def resolve_positions(instance: Instance, array: ArraySource) -> Array | None:
         if name == "movable":
             refuse_moving(instance)
             return None
+        if name == ANY_POSITIONS:
+            raise InputError(
+                "positions any is for `bound` only; use movable to let a solver choose the array, "
+                "or `verify --certify --any-positions` to judge a design against every array"
+            )
         if name in ARRAY_NAMES:
             return _checked(instance, named_array(instance, name), f"the {name} array")
     try:
@@ -31,6 +37,10 @@ def resolve_positions(instance: Instance, array: ArraySource) -> Array | None:
             "or a list of wavelengths such as 0,3,6,9,12,15"
         ) from None
     return _checked(instance, positions, "positions")
+
+
+def is_any(array: ArraySource | None) -> bool:
+    return isinstance(array, str) and array_name(array) == ANY_POSITIONS
 
 
 def refuse_moving(instance: Instance, what: str = "the antennas cannot move") -> None:

@@ -159,6 +159,25 @@ class Instance:
         text, symbols = self._text(".11e"), self.symbols.astype("<i4").tobytes()
         return hashlib.sha256(text.encode() + symbols).hexdigest()
 
+    @cached_property
+    def exact_text(self) -> str:
+        """The problem data to the last bit."""
+        return self._text(".17e") + self.symbols.astype("<i4").tobytes().hex()
+
+    @property
+    def radar_key(self) -> tuple[float, ...]:
+        """All that the radar-only optimum over the rail depends on."""
+        return (
+            self.n_tx,
+            self.n_rx,
+            self.aperture_wavelengths,
+            self.min_spacing_wavelengths,
+            self.target_deg,
+            self.mainlobe_halfwidth_deg,
+            self.grid_step_deg,
+            self.illumination_w / self.budget_w,
+        )
+
     def _text(self, digits: str) -> str:
         """What is left at its default adds nothing, so that stored fingerprints stay valid."""
         apart = ("users", "symbols", "seed", "channel_matrices", "origin", *_CONVENTIONS)

@@ -136,11 +136,15 @@ class Scaled:
 
     def _ci_rows(self, channel: Array) -> Array:
         order, symbols = self.instance.psk_order, self.classes.symbols
-        sides = np.ones(1) if order == 2 else 1 + np.array([-1j, 1j]) / np.tan(np.pi / order)
         aligned = channel[self.classes.subcarrier, : symbols.shape[1]]
         aligned = aligned * np.exp(2j * np.pi / order * symbols)[..., None]
-        rows = aligned[:, :, None] * sides[:, None]
+        rows = aligned[:, :, None] * ci_sides(order)[:, None]
         return np.ascontiguousarray(rows.reshape(len(symbols), -1, self.instance.n_tx))
+
+
+def ci_sides(psk_order: int) -> Array:
+    """What a user's aligned channel is multiplied by, to give each of its CI rows."""
+    return np.ones(1) if psk_order == 2 else 1 + np.array([-1j, 1j]) / np.tan(np.pi / psk_order)
 
 
 @lru_cache(maxsize=4)

@@ -1,0 +1,142 @@
+"""Proving the bounds that an output folder's table shows, and listing them in its manifest."""
+
+import hashlib
+import math
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from crossval.bounding import prove
+from crossval.bounds import Bound, Ending, Report
+from crossval.files.certificate import load_certificate, save_certificate
+from crossval.files.scenario import load_scenario
+from crossval.rail_bounding import Means, prove_rail
+from crossval.running.progress import status_line
+from crossval.study.pipeline import Execution
+from crossval.study.results import Results
+from crossval.study.store import Store
+from solvers.certificate.rail.record import RailCertificate
+from solvers.certificate.record import CertificateError
+from solvers.problem import InputError, Instance, Problem, Task, decibels
+
+# (gap in dB, seconds), without and with `certify`.
+_ARRAY_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
+_RADAR_SECONDS = {False: 45.0, True: 300.0}
+_RAIL_GAP_DB, _RAIL_SECONDS = 0.1, 300.0
+
+
+def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:
+    """Bound each array at the positions of its best feasible ISAC design. False after Ctrl-C."""
+    results, (gap_db, seconds) = Results(store.folder), _ARRAY_BUDGETS[certify]
+    table, bounds, status = results.table, [], Ending.REACHED
+    designs = table[(table["problem"] == Problem.ISAC) & (table["design_file"] != "")]
+    with status_line(execution.progress) as show:
+        arrays = designs[designs["feasible"]].groupby("array", sort=False)
+        for number, (array, rows) in enumerate(arrays):
+            key = rows.sort_values("islr_db")["key"].iloc[0]
+            best = results.design(key)
+            task = Task(results.instance(key), best.positions, time_limit_s=seconds, start=best)
+            report = partial(_prefixed, show, f"Bounding {array}: ")
+            proof = prove(task, lambda best_db: best_db - gap_db, report, execution.jobs)
+            if np.isfinite(proof.lower_bound_db):
+                name = f"certificates/{array if str(array).isalpha() else f'array-{number}'}.json"
+                proof.save(results.folder / name)
+                keys = [
+                    k
+                    for k in designs["key"]
+                    if np.array_equal(results.design(k).positions, best.positions)
+                ]
+                bounds.append({"array": array, **_entry(proof, name), "keys": keys})
+            if (status := proof.status) is Ending.INTERRUPTED:
+                break
+    store.write_manifest(store.manifest() | {"bounds": bounds})
+    return status is not Ending.INTERRUPTED
+
+
+def bound_rails(store: Store, execution: Execution, certify: bool) -> None:
+    """The radar-only bound over all positions, once for all instances that share it.
+
+    With `certify`, the folder has one instance, which gets the ISAC bound too.
+    """
+    results, bounds = Results(store.folder), []
+    rows = results.table[results.table["problem"] != Problem.COMM]
+    sharing: dict[tuple[float, ...], list[str]] = defaultdict(list)
+    instances: dict[tuple[float, ...], Instance] = {}
+    for name in dict.fromkeys(rows["scenario_file"]):
+        instance = load_scenario(store.folder / name)
+        if instance.channel_matrices is None:
+            sharing[instance.radar_key].append(name)
+            instances.setdefault(instance.radar_key, instance)
+    means = Means(None, execution.jobs, execution.scheduler, patience=1.0)
+    with status_line(execution.progress) as show:
+        report = partial(_prefixed, show, "Bounding all positions: ")
+        for key, names in sharing.items():
+            bounds.append(_radar(store.folder, instances[key], certify, means, report))
+            if certify and bounds[-1]["status"] == Ending.REACHED:
+                bounds += _isac(results, instances[key], bounds[-1]["file"], means, report)
+            for entry in bounds:
+                entry.setdefault("scenario_files", names)
+            if bounds[-1]["status"] == Ending.INTERRUPTED:
+                break
+    store.write_manifest(store.manifest() | {"global_bounds": bounds})
+
+
+def _radar(
+    folder: Path, instance: Instance, certify: bool, means: Means, report: Report
+) -> dict[str, Any]:
+    digest = hashlib.sha256(repr([float(v) for v in instance.radar_key]).encode()).hexdigest()
+    name = f"certificates/any-radar-{digest[:12]}.json"
+    stored = _stored(folder / name)
+    if stored and stored.radar.ratio > 0:
+        lower_db = decibels(stored.radar.ratio)
+        proof = Bound(np.zeros(0), lower_db, math.nan, Ending.REACHED, "", math.nan)
+    else:
+        task = Task(instance, None, Problem.RADAR, 0, _RADAR_SECONDS[certify])
+        means = replace(means, out=folder / name)
+        proof = prove_rail(task, lambda best_db: best_db - _RAIL_GAP_DB, means, report)
+    return {"problem": Problem.RADAR, **_entry(proof, name)}
+
+
+def _isac(
+    results: Results, instance: Instance, radar_file: str, means: Means, report: Report
+) -> list[dict[str, Any]]:
+    table, name = results.table, f"certificates/any-isac-{instance.fingerprint[:12]}.json"
+    rows = table[(table["problem"] == Problem.ISAC) & table["feasible"]].sort_values("islr_db")
+    if rows.empty:
+        return []
+    searched = (rows["array"] == "movable").any()
+    task = Task(instance, None, time_limit_s=_RAIL_SECONDS)
+    task = replace(task, start=results.design(rows["key"].iloc[0]) if searched else None)
+    means = replace(means, out=results.folder / name)
+    if not _stored(results.folder / name) and (radar := _stored(results.folder / radar_file)):
+        save_certificate(results.folder / name, replace(radar, instance=instance))
+    proof = prove_rail(task, lambda best_db: best_db - _RAIL_GAP_DB, means, report)
+    return [{"problem": Problem.ISAC, **_entry(proof, name)}]
+
+
+def _stored(path: Path) -> RailCertificate | None:
+    """A proof from an earlier run in this folder. A damaged one is removed, to be made again."""
+    with suppress(CertificateError, InputError):
+        if isinstance(certificate := load_certificate(path), RailCertificate):
+            return certificate
+    path.unlink(missing_ok=True)
+    return None
+
+
+def _entry(proof: Bound, name: str) -> dict[str, Any]:
+    return {
+        "lower_bound_db": proof.lower_bound_db,
+        "status": proof.status,
+        "message": proof.message if proof.stall else "",
+        "seconds": proof.seconds,
+        "file": name,
+    }
+
+
+def _prefixed(show: Report, prefix: str, text: str) -> None:
+    show(prefix + text)

@@ -1,0 +1,125 @@
+"""`bound`."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import crossval
+from crossval.cli.common import (
+    GapOption,
+    JobsOption,
+    JsonFlag,
+    ProblemOption,
+    ScenarioArgument,
+    SchedulerOption,
+    TimeLimitOption,
+    interval_fields,
+    print_fields,
+    print_json,
+    print_notes,
+    say,
+)
+from crossval.cli.main import EXIT_FINDING
+from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
+from crossval.files.remarks import describe_sources, sources
+from crossval.referee.rounding import floor_db
+from crossval.running.progress import status_line
+from solvers.problem import Array, Problem
+from solvers.problem.arrays import is_any
+
+
+def bound(
+    scenario: ScenarioArgument = None,
+    positions: Annotated[
+        str | None,
+        typer.Option(
+            help="As for solve; movable bounds at the best array found, and any over all arrays."
+        ),
+    ] = None,
+    problem: ProblemOption = Problem.ISAC,
+    gap_db: GapOption = DEFAULT_GAP_DB,
+    time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="Save the certificate here. With --positions any, resume from it too."),
+    ] = None,
+    check: Annotated[Path | None, typer.Option(help="Re-check this certificate instead.")] = None,
+    jobs: JobsOption = None,
+    scheduler: SchedulerOption = None,
+    json: JsonFlag = False,
+) -> None:
+    """Prove a lower bound on the ISLR, for one array or for all. Ctrl-C keeps what is proven."""
+    means: dict[str, Any] = {"problem": problem, "jobs": jobs, "scheduler": scheduler}
+    if check is not None:
+        with status_line(True) as show:
+            result = crossval.check_certificate(check, scenario, positions, progress=show, **means)
+        return _show_check(result, problem, json)
+    instance = crossval.load_scenario(scenario)
+    with status_line(True) as show:
+        proof = crossval.bound(
+            instance,
+            positions or "movable",
+            gap_db=gap_db,
+            time_limit_s=time_limit,
+            progress=show,
+            out=out,
+            **means,
+        )
+    has_bound = not math.isnan(proof.lower_bound_db)
+    saved = out if has_bound else None
+    if json:
+        fields = {k: v for k, v in vars(proof).items() if k not in ("design", "_certificate")}
+        fields |= {**sources(instance), "gap_db": proof.gap_db, "certificate": saved}
+        if is_any(positions):
+            fields |= {"global_lower_bound_db": proof.lower_bound_db, "global_gap_db": proof.gap_db}
+        print_json({"problem": problem, **fields})
+    else:
+        _show_bound(proof, saved, is_any(positions)) if has_bound else say(proof.message)
+        if problem is Problem.ISAC or not is_any(positions):
+            print_notes([describe_sources(instance), *instance.origin.notes])
+    if not has_bound:
+        raise typer.Exit(EXIT_FINDING)
+    return None
+
+
+def _show_bound(proof: "crossval.Bound", saved: Path | None, anywhere: bool) -> None:
+    where = "on any admissible array" if anywhere else "at these positions"
+    claim = f"No feasible design {where} has an ISLR below {floor_db(proof.lower_bound_db)} dB."
+    if anywhere and proof.lower_bound_db == -math.inf:
+        claim = "No bound over all positions is proven."
+    say(f"{claim} {proof.message}".strip())
+    print_fields(
+        {
+            "best positions" if anywhere else "positions": _listed(proof.positions),
+            "best islr_db": proof.islr_db,
+            **interval_fields(proof),
+            "seconds": round(proof.seconds, 1),
+            "certificate": saved,
+        }
+    )
+    if proof.regions is not None and proof.regions.size:
+        say("The optimum's gaps, in wavelengths, or the same in reverse, lie in:")
+        for low, high in proof.regions:
+            ranges = zip(low, high, strict=True)
+            say("  " + "  ".join(f"{_down(a):.2f}-{-_down(-b):.2f}" for a, b in ranges))
+
+
+def _show_check(result: "crossval.CertificateCheck", problem: Problem, as_json: bool) -> None:
+    if as_json:
+        verdict = "valid" if result.valid else "rejected"
+        print_json(vars(result) | {"problem": problem, "verdict": verdict})
+    else:
+        say(result.message)
+        print_fields({"positions": "" if result.positions is None else _listed(result.positions)})
+    if not result.valid:
+        raise typer.Exit(EXIT_FINDING)
+
+
+def _listed(positions: Array) -> str:
+    return " ".join(f"{value:.9g}" for value in positions)
+
+
+def _down(value: float) -> float:
+    return math.floor(100 * value) / 100

@@ -1,0 +1,226 @@
+"""Proving a lower bound over every admissible array."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from crossval.bounds import INTERRUPTED, STALLS, BestDesign, Bound, Ending, Report
+from crossval.files.atomic import FileInUse
+from crossval.files.certificate import load_certificate, save_certificate
+from crossval.referee.verdict import ALL_POSITIONS, checked_bound
+from solvers.certificate.rail.record import RailCertificate
+from solvers.certificate.record import CertificateError, Stall
+from solvers.problem import Array, InputError, Instance, Problem, Solution, Status, Task, decibels
+from solvers.problem.arrays import refuse_moving
+from solvers.problem.clock import Clock
+from solvers.registry import load_built_in, run_built_in
+
+if TYPE_CHECKING:
+    from solvers.certificate.rail.orders import Crew
+    from solvers.certificate.rail.prover import RailProver
+
+_RADAR_GAP_DB = 0.005  # a wider gap is hardly cheaper
+_SEARCH_SHARE = 0.4  # of the time left, for a search of the positions
+_LOCAL_SEARCH_S = 30.0
+_SAVE_EVERY_S = 1.0
+# A proof is begun if it seems to need at most so many time limits: without and with a file.
+_PATIENCE = 2.0, 20.0
+
+
+@dataclass(frozen=True)
+class Means:
+    """`out` keeps the work and resumes it. `jobs` and `scheduler` are as for a study."""
+
+    out: Path | None = None
+    jobs: int | None = None
+    scheduler: str | None = None
+    patience: float | None = None
+
+
+class _Incumbent(BestDesign):
+    @property
+    def ratio(self) -> float:
+        return 10 ** (self.islr_db / 10)
+
+    @property
+    def positions(self) -> Array:
+        return np.zeros(0) if self.design is None else self.design.positions
+
+    def try_near(self, positions: Array) -> None:
+        from solvers.positions.search import design_near
+
+        self.offer(design_near(self.instance, self.problem, positions, Clock(_LOCAL_SEARCH_S)))
+
+
+def prove_rail(
+    task: Task, target_db: Callable[[float], float], means: Means, progress: Report
+) -> Bound:
+    """Raise the bound to `target_db(best known ISLR)`.
+
+    `task.start`, if given, stands for the result of the position search.
+    """
+    refuse_moving(task.instance, "no bound holds over all positions")
+    proof = _RailProof(task, target_db, means, progress)
+    try:
+        progress("Loading the solvers (the first run compiles them)")
+        from crossval.running.crews import crew_of
+
+        if task.problem is Problem.ISAC:
+            import solvers.certificate.rail.joint  # noqa: F401
+
+            load_built_in("decomposition")
+        with threadpool_limits(1), crew_of(means.jobs, means.scheduler) as crew:
+            result = proof.run(crew)
+    except KeyboardInterrupt:
+        result = proof.result(Ending.INTERRUPTED, INTERRUPTED)
+    if means.out and result.status is not Ending.INFEASIBLE:
+        result.save(means.out)
+    return result
+
+
+class _RailProof:
+    def __init__(
+        self, task: Task, target_db: Callable[[float], float], means: Means, progress: Report
+    ) -> None:
+        self._task, self._target_db, self._means, self._progress = task, target_db, means, progress
+        self._certificate = _resumed(means.out, task.instance)
+        self._is_resumed = self._certificate.radar.work > 0
+        self._clock, self._saved_at = Clock(), -math.inf
+        self._best = _Incumbent(task.instance, task.problem)
+        self._best.offer(task.start)
+
+    def run(self, crew: "Crew") -> Bound:
+        from solvers.certificate.rail.prover import RailProver
+        from solvers.certificate.rail.size import is_within_limits
+
+        task, best, means = self._task, self._best, self._means
+        self._clock = clock = Clock(task.time_limit_s)
+        patience = means.patience or _PATIENCE[means.out is not None]
+        prover = RailProver(self._certificate, crew, clock, patience, self._keep)
+        radar = best if task.problem is Problem.RADAR else _Incumbent(task.instance, Problem.RADAR)
+        if not is_within_limits(task.instance):
+            return self._stalled(prover, Stall.RAIL)
+        if radar.design is None:
+            self._search(radar)
+        if radar.design is None:
+            return self.result(Ending.NO_FEASIBLE_DESIGN, "No beam reaches the mainlobe.")
+        asked = radar.islr_db - self._target_db(radar.islr_db) if radar is best else math.inf
+        stall = prover.bound_radar(radar, min(asked, _RADAR_GAP_DB))
+        if radar is not best and stall is not Stall.RAIL:
+            solution = Solution(Status.SOLVED) if best.design else self._search(best)
+            if solution.status is Status.INFEASIBLE:
+                return replace(
+                    self.result(Ending.INFEASIBLE, solution.message),
+                    lower_bound_db=math.nan,
+                    required_budget_w=solution.required_budget_w,
+                    _certificate=None,
+                )
+            if best.design is None:
+                message = f"{solution.message} This is the radar-only bound."
+                return self.result(Ending.NO_FEASIBLE_DESIGN, message)
+            if self._certificate.positions is not None:
+                best.try_near(self._certificate.positions)
+            if self._certificate.radar.ratio > 0:
+                stall = prover.bound_isac(best, self._target)
+        reached = self.result(Ending.REACHED, "")
+        if reached.lower_bound_db >= self._target_db(reached.islr_db):
+            return reached
+        if stall:
+            return self._stalled(prover, stall)
+        advice = "Run again to resume." if means.out else "With --out, a second run would resume."
+        return self.result(Ending.TIME_LIMIT, f"Stopped by the time limit. {advice}")
+
+    def result(self, status: Ending, message: str) -> Bound:
+        best, certificate, regions = self._best, self._certificate, None
+        lower_db = decibels(certificate.ratio(self._task.problem))
+        if self._is_resumed and lower_db > best.islr_db:
+            raise InputError(f"{self._means.out} states a bound that a feasible design refutes")
+        if self._task.problem is Problem.RADAR and best.design and certificate.radar.ratio > 0:
+            from solvers.certificate.rail.regions import surviving_regions
+
+            regions = surviving_regions(certificate.instance, certificate.radar, best.ratio)
+        if self._is_resumed:
+            message += f" Resumed from {self._means.out}, whose proof only --check repeats."
+        return Bound(
+            best.positions,
+            checked_bound(lower_db, best.islr_db),
+            best.islr_db,
+            status,
+            message.strip(),
+            self._clock.elapsed,
+            best.design,
+            _certificate=certificate,
+            scope=ALL_POSITIONS,
+            regions=regions,
+        )
+
+    def _target(self, ratio: float) -> float:
+        return 10 ** ((self._target_db(decibels(ratio)) + 1e-9) / 10)
+
+    def _search(self, best: BestDesign) -> Solution:
+        self._progress(f"Searching for the best {best.problem} design")
+        seconds = max(_SEARCH_SHARE * self._clock.remaining, 1.0)
+        name = "eigen" if best.problem is Problem.RADAR else "decomposition"
+        solution = run_built_in(name, Task(best.instance, None, best.problem, 0, seconds))
+        best.offer(solution.design)
+        return solution
+
+    def _keep(self, certificate: RailCertificate, text: str) -> None:
+        if self._best.problem is Problem.ISAC and self._best.design:
+            certificate = replace(certificate, positions=self._best.positions)
+        self._certificate = certificate
+        if self._means.out and time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+            with suppress(FileInUse):  # the last save says so
+                save_certificate(self._means.out, certificate)
+            self._saved_at = time.monotonic()
+        self._progress(text)
+
+    def _stalled(self, prover: "RailProver", stall: Stall) -> Bound:
+        from solvers.certificate.rail.size import LONGEST_RAIL, MOST_ANTENNAS
+
+        instance, seconds = self._task.instance, prover.estimated_seconds
+        what = f"{instance.n_tx} antennas on a {instance.aperture_wavelengths:g}-wavelength rail"
+        if stall is not Stall.RAIL:
+            message = STALLS[stall]
+        elif math.isnan(seconds):
+            message = (
+                f"The rail is too large: proofs over all positions end at {MOST_ANTENNAS} antennas "
+                f"and {LONGEST_RAIL:g} wavelengths, and there are {what}."
+            )
+        else:
+            kept = "This is the radar-only bound. " * (self._certificate.radar.ratio > 0)
+            message = (
+                f"{kept}The rail is too large for the time limit: {what} would need an estimated "
+                f"{seconds:.0e} s or more. Raise --time-limit and name a file with --out, or use "
+                "more workers."
+            )
+        return replace(self.result(Ending.STALLED, message), stall=stall)
+
+
+def _resumed(path: Path | None, instance: Instance) -> RailCertificate:
+    """What an earlier run left at `path`. Any other file there is refused, and so kept."""
+    if path is None or not path.exists() or (path.is_file() and not path.stat().st_size):
+        return RailCertificate(instance)
+    try:
+        stored = load_certificate(path)
+        if not isinstance(stored, RailCertificate):
+            raise CertificateError("it is a certificate for fixed positions")
+        same = stored.instance.radar_key == instance.radar_key
+        if not same or (stored.has_users and stored.instance.fingerprint != instance.fingerprint):
+            raise CertificateError("it is a proof for another scenario")
+        from solvers.certificate.rail.check import check_shape
+
+        check_shape(stored)
+    except (CertificateError, InputError) as error:
+        raise InputError(
+            f"cannot resume from {path}: {str(error).rstrip('.')}. Choose another name, or delete "
+            "that file"
+        ) from None
+    return replace(stored, instance=instance)

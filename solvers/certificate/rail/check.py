@@ -1,0 +1,73 @@
+"""Re-checking a certificate over all positions. It gives the boxes; each is proven again."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.certificate.rail.orders import Crew, Levels, root_box
+from solvers.certificate.rail.record import RailCertificate, Tree
+from solvers.certificate.rail.rounds import advance
+from solvers.certificate.rail.size import is_within_limits
+from solvers.certificate.rail.tree import leaf_boxes
+from solvers.certificate.record import CertificateError
+from solvers.problem import Array, Instance, Problem
+from solvers.problem.clock import Clock
+
+_MOST_LEVELS = 2  # of a radar-only proof: the bound, and the level that clears a box
+# A check may take this many times the work that the file states, and this much more.
+_PATIENCE = 10
+_SPARE_WORK = {Problem.RADAR: 2e6, Problem.ISAC: 5e3}
+
+
+def check_rail(
+    certificate: RailCertificate, problem: Problem, crew: Crew, progress: Callable[[str], None]
+) -> None:
+    """Raise CertificateError unless `certificate.ratio(problem)` is proven."""
+    instance, ratio = certificate.instance, certificate.ratio(problem)
+    if not ratio > 0:
+        return
+    if not is_within_limits(instance) or instance.channel_matrices is not None:
+        raise CertificateError("no proof over all positions exists for such an instance")
+    check_shape(certificate)
+    if ratio > certificate.radar.ratio:
+        tree = certificate.isac
+        _prove(instance, Problem.ISAC, tree, tree.levels > 0, ratio, crew, progress)
+        return
+    tree = certificate.radar
+    levels = np.unique(tree.levels)[:_MOST_LEVELS].tolist()
+    for level, above in zip(levels, [*levels[1:], math.inf], strict=True):
+        chosen = (tree.levels >= level) & (tree.levels < above)
+        _prove(instance, Problem.RADAR, tree, chosen, level, crew, progress)
+
+
+def check_shape(certificate: RailCertificate) -> None:
+    """Raise CertificateError unless the leaves of each tree tile its root."""
+    trees = {
+        Problem.RADAR: [certificate.radar],
+        Problem.ISAC: [certificate.isac, certificate.draft],
+    }
+    for problem, own in trees.items():
+        for tree in own:
+            try:
+                leaf_boxes(tree, root_box(certificate.instance, problem), np.zeros(0, np.int64))
+            except ValueError as error:
+                raise CertificateError(str(error)) from None
+
+
+def _prove(
+    instance: Instance,
+    problem: Problem,
+    stored: Tree,
+    chosen: Array,
+    ratio: float,
+    crew: Crew,
+    progress: Callable[[str], None],
+) -> None:
+    """Prove `ratio` on the chosen leaves, splitting further any that will not pass whole."""
+    tree, clock = Tree(stored.splits, np.where(chosen, 0.0, math.inf)), Clock()
+    while tree.ratio < ratio:
+        tree, _, blocked, left = advance(instance, problem, tree, Levels(*[ratio] * 3), crew, clock)
+        if blocked or (left and tree.work > _PATIENCE * stored.work + _SPARE_WORK[problem]):
+            raise CertificateError("the stated bound cannot be proven on every box of positions")
+        progress(f"{left:,} of {np.count_nonzero(chosen):,} boxes are left to prove")

@@ -1,0 +1,235 @@
+"""Branch and bound over positions, illumination and the mean beam, for the ISAC problem.
+
+A box has n_tx axes for the positions, one for the share of full power that illuminates the target,
+and 2·(n_tx - 1) in [-1, 1] for the real parts of s, which are stretched over the whole line.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.certificate.rail import radar
+from solvers.certificate.rail.cut import DIMMEST, FARTHEST, Cell, Cut, least_value, prove
+from solvers.certificate.rail.guide import (
+    Diagnosis,
+    Guide,
+    first_guide,
+    learn,
+    placed,
+    stiffened,
+)
+from solvers.certificate.rail.series import WIDEST, Model
+from solvers.certificate.rail.space import Space, gaps_between
+from solvers.certificate.rail.tangents import Samples, Steer
+from solvers.certificate.rail.tree import Lead, Outcome, Subtree
+from solvers.certificate.record import LEAF
+from solvers.problem import Array
+from solvers.problem.clock import Clock
+
+_QUARTILE = 0.25  # the value of s at which a half-line is halved; part of the file format
+_RADAR_BOXES = 20_000, 300  # to spend on a box that is too wide for a cut, and on another
+_RADAR_ROOM = 1.02  # an array within this factor of the level is left to the cuts
+_RADAR_BOXES_PER_CUT = 500  # in time
+_WARM = 0.25  # wavelengths within which the last guide is a good start
+_COLD_PASSES, _MOST_PASSES = 3, 10
+_FINEST = 2e-5  # the least tolerance of a class
+_DOUBTS = 4  # boxes in a row that no split seems able to save
+_DEEPEST = 300
+_TOLERANCE = 0.12  # of the loss expected in a box: what its classes may lose
+_SPREAD = 2.0  # see `Steer`
+# Another pass is made if the bound is short by at most so many times what better choices could
+# win: with an inherited guide, and with a new one.
+_RETRY, _FIRST_RETRY = 0.35, 1.5
+_MIXING_WON = 0.05  # the share of the mixing loss that counts as such
+_HOPE = 6.0  # times the positions' loss: what exact positions might add to a bound
+_SKIPS = 1  # splits after which a cut is tried, however hopeless it seems
+# What halving wins of a loss, beside a position's: for t, for s, and for the first split of s. That
+# gains nothing by itself, so it waits until the room left is small beside the mixing loss.
+_THRESHOLD_WORTH, _BEAM_WORTH = 0.5, 0.8
+_EARLY_WORTH, _NEEDED_WORTH, _SMALL_ROOM = 0.04, 0.7, 0.3
+
+
+class _Lesson(NamedTuple):
+    """A cut that failed. Halving each axis should win its entry in `losses` back.
+
+    `hope` is how much the bound would rise if the positions were known exactly, and `doubts` counts
+    the failures in a row that even so would not have been saved.
+    """
+
+    cut: Cut
+    losses: Array
+    hope: float
+    position_loss: float
+    doubts: int
+
+
+class _Node(NamedTuple):
+    """`witness` is an array that radar alone cannot rule out. The lesson is `age` splits old."""
+
+    box: Array
+    depth: int = 0
+    witness: Array | None = None
+    guide: Guide | None = None
+    lesson: _Lesson | None = None
+    age: int = 0
+
+
+def cell_of(box: Array, size: int) -> Cell | None:
+    """None if the power budget leaves the box empty."""
+    lit = box[:, size]
+    limit = math.sqrt(1 / lit[0] - 1) + 1e-9 if lit[0] >= DIMMEST else math.inf
+    beams = _QUARTILE * np.tan(np.pi / 2 * box[:, size + 1 :])
+    nearest = np.maximum(np.maximum(beams[0], -beams[1]), 0)
+    if nearest @ nearest > limit**2 * (1 + 1e-9):
+        return None
+    limit = min(limit * (1 + 1e-9), FARTHEST)
+    return Cell(np.ascontiguousarray(box[:, :size]), lit, np.clip(beams, -limit, limit))
+
+
+class JointSearch:
+    """Proves the linear ISLR `ratio` on boxes. `lead` is the most promising array met so far."""
+
+    def __init__(self, model: Model, space: Space, ratio: float) -> None:
+        self._model, self._space, self._ratio = model, space, ratio
+        self._size = model.instance.n_tx
+        self._radar_work = radar.new_work(self._size)
+        self._last: Guide | None = None
+        self.work, self.lead = 0.0, Lead(math.inf, np.zeros(self._size))
+
+    def cover(self, box: Array, clock: Clock) -> Subtree:
+        """Depth first, until time is up. A leaf that was not settled has level 0."""
+        splits, levels, stack = list[int](), list[float](), [_Node(box)]
+        outcome = Outcome.FINISHED
+        while stack:
+            node, axis = stack.pop(), LEAF
+            if outcome is Outcome.FINISHED and splits and clock.expired:
+                outcome = Outcome.UNFINISHED
+            if outcome is Outcome.FINISHED and (failed := self._attempt(node)):
+                if failed.depth >= _DEEPEST or (failed.lesson and failed.lesson.doubts >= _DOUBTS):
+                    outcome = Outcome.BLOCKED
+                else:
+                    axis = self._axis(failed)
+                    stack += [self._half(failed, axis, side) for side in (1, 0)]
+            splits.append(axis)
+            if axis == LEAF:
+                levels.append(self._ratio if outcome is Outcome.FINISHED else 0.0)
+        return Subtree(outcome, np.array(splits, np.int8), np.array(levels))
+
+    def _attempt(self, node: _Node) -> _Node | None:
+        """None if the box is proven; otherwise the node with what was learnt."""
+        cell, lesson = cell_of(node.box, self._size), node.lesson
+        if cell is None:
+            return None
+        hopeful = True
+        if lesson:
+            value = least_value(self._model, lesson.cut, cell.positions, self._space.least_gap)[0]
+            if value >= 0:
+                return None
+            won = 1 - lesson.losses[: self._size].sum() / lesson.position_loss
+            hopeful = node.age > _SKIPS or value + won * lesson.hope >= 0
+        is_wide = np.ptp(cell.positions, axis=0).max() > WIDEST
+        low, high = cell.positions
+        if node.witness is None or not ((low <= node.witness) & (node.witness <= high)).all():
+            outcome = self._try_radar(cell.positions, _RADAR_BOXES[not is_wide])
+            if outcome == Outcome.FINISHED:
+                return None
+            found = outcome == Outcome.BLOCKED
+            node = node._replace(witness=self._radar_work.witness[:-1].copy() if found else None)
+        return self._try_cuts(node, cell) if hopeful and not is_wide else node
+
+    def _try_radar(self, positions: Array, boxes: int) -> int:
+        gaps = gaps_between(self._space, positions)
+        goal = radar.Goal(self._ratio, self._ratio, self._ratio * _RADAR_ROOM, boxes, False)
+        outcome, _, _, tested = radar.search(self._space, gaps, positions, goal, self._radar_work)
+        self.work += (tested + 50) / _RADAR_BOXES_PER_CUT
+        return outcome
+
+    def _try_cuts(self, node: _Node, cell: Cell) -> _Node | None:
+        model, level, lesson = self._model, 1 + self._ratio, node.lesson
+        guide, cold = (node.guide, 0) if node.guide else self._start(cell)
+        patience = _RETRY if node.guide else _FIRST_RETRY
+        expected = 1.25 * np.mean(np.ptp(cell.positions, axis=0) ** 2)
+        if lesson:
+            expected = lesson.losses[: self._size].sum() + 0.3 * lesson.losses[self._size :].sum()
+        best = -math.inf
+        for attempt in range(_MOST_PASSES):
+            guide, corners = placed(model, guide, cell), attempt >= cold
+            samples = Samples.new(guide.turns, guide.multipliers, self._size - 1)
+            steer = Steer(samples, _TOLERANCE * expected + _FINEST, _SPREAD)
+            cut = prove(model, cell, level, guide.choice, steer, corners)
+            self.work += 1
+            if cut is None or not np.isfinite(cut.values).all():
+                stiffer = stiffened(model, guide, level)
+                if stiffer is None:
+                    return node._replace(guide=None, lesson=None)
+                guide = stiffer
+                continue
+            value, values = -math.inf, None
+            if corners:
+                value, values = least_value(model, cut, cell.positions, self._space.least_gap)
+            if value >= 0:
+                self._last = guide._replace(turns=samples.turns, multipliers=samples.multipliers)
+                return None
+            guide, diagnosis = learn(model, cell, guide, cut, samples, values)
+            if not corners:
+                continue
+            lesson = self._lesson(node, cell, cut, diagnosis, steer.tolerance)
+            within = (
+                diagnosis.positions.sum() + diagnosis.step + _MIXING_WON * diagnosis.mixing.sum()
+            )
+            is_slow = best > -math.inf and value < 0.6 * best
+            expected = min(expected, 2 * lesson.losses.sum())
+            if is_slow or (
+                -value > patience * within and (attempt or not guide.choice.pushes.any())
+            ):
+                break
+            best = value
+        return node._replace(guide=guide, lesson=lesson, age=0)
+
+    def _start(self, cell: Cell) -> tuple[Guide, int]:
+        """A guide for a box that inherits none, and how many passes it needs at the aim alone."""
+        centre, last = cell.positions.mean(axis=0), self._last
+        if last and np.abs(last.choice.aim - centre).max() < _WARM:
+            return last, 0
+        return first_guide(self._model, centre), _COLD_PASSES
+
+    def _lesson(
+        self, node: _Node, cell: Cell, cut: Cut, diagnosis: Diagnosis, tolerance: float
+    ) -> _Lesson:
+        """Also follows up how good the array aimed at might be."""
+        positions, threshold, chords, mixing, step = diagnosis
+        room, squares = (
+            cut.estimate + cut.errors.sum() / 2,
+            np.ptp(cell.beams, axis=0) ** 2 + 1e-300,
+        )
+        shares = squares / (squares[::2] + squares[1::2]).repeat(2)
+        is_whole = (np.abs(node.box[:, self._size + 1 :]) == 1).all(axis=0)
+        reluctance = np.where(room < _SMALL_ROOM * mixing, _NEEDED_WORTH, _EARLY_WORTH).repeat(2)
+        beams = np.where(is_whole[::2] & is_whole[1::2], 1, 0).repeat(2)
+        beams = np.where(beams, reluctance, _BEAM_WORTH) * (mixing.repeat(2) * shares + chords)
+        unknown = positions.sum() + threshold + chords.sum() + mixing.sum() + tolerance
+        guess = self._ratio + (room + unknown) / cut.lanes.curvature[0]
+        self.lead = min(self.lead, Lead(guess, cut.aim), key=lambda lead: lead.ratio)
+        doubts = node.lesson.doubts + 1 if node.lesson else 1
+        return _Lesson(
+            cut,
+            np.concatenate([positions, [_THRESHOLD_WORTH * threshold], beams]),
+            _HOPE * positions.sum() + step,
+            positions.sum() + 1e-300,
+            doubts if room + 2 * unknown < 0 or unknown < 2 * _FINEST else 0,
+        )
+
+    def _axis(self, node: _Node) -> int:
+        scores = node.lesson.losses if node.lesson else np.ptp(node.box[:, : self._size], axis=0)
+        return int(np.argmax(scores))
+
+    def _half(self, node: _Node, axis: int, side: int) -> _Node:
+        box, lesson = node.box.copy(), node.lesson
+        box[1 - side, axis] = (box[0, axis] + box[1, axis]) / 2
+        if lesson:
+            losses = lesson.losses.copy()
+            losses[axis] /= 4
+            lesson = lesson._replace(losses=losses)
+        age = node.age + (1 if axis < self._size else _DEEPEST)
+        return node._replace(box=box, depth=node.depth + 1, lesson=lesson, age=age)

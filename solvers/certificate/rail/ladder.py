@@ -1,0 +1,35 @@
+"""Which level an ISAC proof attempts next. Each rung costs several times the one before."""
+
+import math
+
+_FIRST = 0.6  # of the gap that radar alone leaves
+_GROWTH, _LEAP = 5.0, 10.0  # in work: from rung to rung, and to the target at once
+_LEAST_GROWTH = 1.5
+_SLIGHT_WORK = 2000  # cuts; a rung that is no dearer is not worth a stop on the way
+_FIT = 0.65  # of the time left, that a rung is planned to take
+_POWERS = 1.3, 2.2, 8.0  # of 1/gap that work grows with: the least, a first guess, and the most
+
+
+class Ladder:
+    """Gaps are in dB below the best design, and work is counted in cuts."""
+
+    def __init__(self) -> None:
+        self._rungs: list[tuple[float, float]] = []
+
+    def climbed(self, gap: float, work: float) -> None:
+        self._rungs.append((gap, max(work, 1.0)))
+
+    def next_gap(self, proven: float, target: float, affordable_work: float) -> float:
+        if not self._rungs:
+            return max(_FIRST * proven, target)
+        least, power, most = _POWERS
+        gap, work = self._rungs[-1]
+        if len(self._rungs) > 1 and self._rungs[-2][0] > 1.01 * gap:
+            before = self._rungs[-2]
+            power = min(max(math.log(work / before[1]) / math.log(before[0] / gap), least), most)
+
+        def reached(growth: float, share: float) -> float:
+            growth = min(max(growth, _SLIGHT_WORK / work), share * affordable_work / work)
+            return proven * max(max(growth, _LEAST_GROWTH) ** (-1 / power), 0.25)
+
+        return target if reached(_LEAP, 1.0) <= target else max(reached(_GROWTH, _FIT), target)

@@ -1,0 +1,118 @@
+"""A piece of a proof that any thread, process or cluster can do."""
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple, Protocol
+
+import numpy as np
+
+from solvers.certificate.rail import radar
+from solvers.certificate.rail.space import (
+    all_gaps,
+    all_positions,
+    remembered,
+    space_of,
+    tolerant_floor,
+)
+from solvers.certificate.rail.tree import Lead, Outcome, Subtree
+from solvers.problem import Array, Instance, Problem
+from solvers.problem.clock import Clock
+from solvers.problem.radar_beam import radar_model
+
+if TYPE_CHECKING:
+    from solvers.certificate.rail.series import Model
+
+_CORNERS_PER_CALL = 2**22  # bounds the delay before the clock is looked at
+
+
+class Levels(NamedTuple):
+    """Linear ISLRs, as in `radar.Goal`. The ISAC problem uses only `enough`."""
+
+    enough: float
+    clear: float
+    blocking: float
+
+
+class Order(NamedTuple):
+    """Prove `levels` on as many of `boxes` (count, 2, axes) as `seconds` allow, first to last."""
+
+    instance: Instance
+    problem: Problem
+    levels: Levels
+    boxes: Array
+    seconds: float
+
+
+class Reply(NamedTuple):
+    """One subtree for each box that was begun, the work done, and the best array met."""
+
+    subtrees: list[Subtree]
+    work: float
+    lead: Lead
+
+
+class Crew(Protocol):
+    """Fulfils orders side by side."""
+
+    def slots(self) -> int: ...
+
+    def run(self, orders: Sequence[Order]) -> list[Reply]: ...
+
+
+def root_box(instance: Instance, problem: Problem) -> Array:
+    """Holds every design that the referee accepts. For the axes see `radar.py` and `joint.py`."""
+    if problem is Problem.RADAR:
+        return all_gaps(instance)
+    floor = tolerant_floor(radar_model(instance, np.zeros(instance.n_tx)))
+    beams = np.repeat([[-1.0], [1.0]], 2 * instance.n_tx - 2, axis=1)
+    return np.hstack([all_positions(instance), [[floor], [1.0]], beams])
+
+
+def fulfil(order: Order) -> Reply:
+    return _radar(order) if order.problem is Problem.RADAR else _joint(order)
+
+
+def radar_search(instance: Instance, levels: Levels) -> Callable[[Array, int, bool], Reply]:
+    """A function that searches one box of gaps, given the most boxes to test and `Goal.mirror`."""
+    space, work = space_of(instance), radar.new_work(instance.n_tx)
+    limits = all_positions(instance, anywhere=True)
+
+    def search(box: Array, boxes: int, mirror: bool) -> Reply:
+        goal = radar.Goal(levels.clear, levels.enough, levels.blocking, boxes, mirror)
+        outcome, nodes, leaves, tested = radar.search(space, box, limits, goal, work)
+        subtree = Subtree(Outcome(outcome), work.splits[:nodes].copy(), work.levels[:leaves].copy())
+        return Reply(
+            [subtree], tested, Lead(work.witness[-1], work.witness[:-1] + instance.rail[0])
+        )
+
+    return search
+
+
+def _radar(order: Order) -> Reply:
+    search = radar_search(order.instance, order.levels)
+    boxes, replies = max(_CORNERS_PER_CALL >> max(order.instance.n_tx, 7), 100), []
+    for box in Clock(order.seconds).while_running(order.boxes):
+        replies.append(search(box, boxes, True))
+        if replies[-1].subtrees[0].outcome is Outcome.BLOCKED:
+            break
+    lead = min((reply.lead for reply in replies), key=lambda lead: lead.ratio)
+    return Reply([r.subtrees[0] for r in replies], sum(r.work for r in replies), lead)
+
+
+def _joint(order: Order) -> Reply:
+    from solvers.certificate.rail.joint import JointSearch
+
+    search = JointSearch(_model(order.instance), space_of(order.instance), order.levels.enough)
+    clock, subtrees = Clock(order.seconds), []
+    with np.errstate(all="ignore"):  # a choice that has gone astray only makes a cut fail
+        for box in clock.while_running(order.boxes):
+            subtrees.append(search.cover(box, clock))
+            if subtrees[-1].outcome is Outcome.BLOCKED:
+                break
+    return Reply(subtrees, search.work, search.lead)
+
+
+@remembered(lambda instance: instance.exact_text)
+def _model(instance: Instance) -> "Model":
+    from solvers.certificate.rail.series import Model
+
+    return Model(instance)

@@ -1,0 +1,184 @@
+"""Raising the bound over all positions, so that stopping at any time leaves a certificate."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from solvers.certificate.rail.ladder import Ladder
+from solvers.certificate.rail.orders import Crew, Levels
+from solvers.certificate.rail.record import RailCertificate, Tree
+from solvers.certificate.rail.rounds import Round, advance
+from solvers.certificate.rail.size import estimated_boxes, is_within_limits
+from solvers.certificate.rail.tree import pruned
+from solvers.certificate.record import Stall
+from solvers.problem import Array, Problem, decibels
+from solvers.problem.clock import Clock
+
+MAX_NODES = 2**23  # bounds memory and the size of the saved certificate
+_FINEST_DB, _WIDEST_DB = 1e-4, 30.0
+_CLEAR = 1 + 1e-4  # times the best ISLR: boxes proven to this cannot hold the optimum
+_SIZED_AFTER = 200_000  # radar boxes, with five antennas; fewer where each costs more
+_ISAC_COST = 10  # at least so many times the radar-only proof's
+_LOWERINGS = 0.25, 0.08  # of the time at a rung's start: with this much left, settle for less
+_NEW_LEAD = 0.1  # wavelengths from every array tried
+_WORTH_SOLVING = 0.995  # of the best ISLR
+_LEAD_SHARE = 0.15  # of the time, for leads that block nothing
+
+
+class Incumbent(Protocol):
+    """The best design known: its linear ISLR and its array."""
+
+    @property
+    def ratio(self) -> float: ...
+
+    @property
+    def positions(self) -> Array: ...
+
+    def try_near(self, positions: Array) -> None: ...
+
+
+class RailProver:
+    """`certificate` is always the best proof so far, and `keep` is told of each round.
+
+    A proof is not begun if it seems to need more than `patience` times the time left. Then
+    `estimated_seconds` says how much.
+    """
+
+    def __init__(
+        self,
+        certificate: RailCertificate,
+        crew: Crew,
+        clock: Clock,
+        patience: float,
+        keep: Callable[[RailCertificate, str], None],
+    ) -> None:
+        self.certificate, self.estimated_seconds = certificate, math.nan
+        self._crew, self._clock, self._patience, self._keep = crew, clock, patience, keep
+        self._rates = {Problem.RADAR: math.inf, Problem.ISAC: math.inf}  # work a second
+        self._tried: list[Array] = []
+        self._lead_seconds = 0.0
+
+    def bound_radar(self, best: Incumbent, gap_db: float) -> Stall | None:
+        """Work until the radar-only bound is within `gap_db` of `best` or time is up, or stall."""
+        instance, gap, stall = self.certificate.instance, max(gap_db, _FINEST_DB), None
+        if not is_within_limits(instance):
+            return Stall.RAIL
+        sized_at = self.certificate.radar.work + _SIZED_AFTER / 2 ** max(instance.n_tx - 6, 0)
+        while (tree := self.certificate.radar).ratio < (enough := _below(best.ratio, gap)):
+            if self._clock.expired or tree.splits.size > MAX_NODES:
+                return stall if self._clock.expired else Stall.SIZE
+            if tree.work > sized_at:
+                sized_at = math.inf
+                if self._is_too_much(estimated_boxes(instance, enough) - tree.work):
+                    return Stall.RAIL
+            clear = enough if stall else _CLEAR * best.ratio
+            blocking = enough * min(math.sqrt(best.ratio / enough), 1.05)
+            done = self._advance(Problem.RADAR, tree, Levels(enough, clear, blocking))
+            text = f"Radar alone: {done.tree.work:,.0f} boxes tested, {done.open_leaves:,} open"
+            self._update(text, radar=done.tree)
+            if done.blocked and not self._improves(best, done, blocking):
+                gap, stall = 4 * gap, Stall.ROUNDING
+                if gap > _WIDEST_DB:
+                    return stall
+        cleared = tree.levels > best.ratio
+        levels = np.where(cleared, tree.levels[cleared].min(initial=math.inf), tree.ratio)
+        self._update("Radar alone is proven", radar=replace(tree, levels=levels))
+        return stall or (Stall.ROUNDING if gap > gap_db else None)
+
+    def bound_isac(self, best: Incumbent, target: Callable[[float], float]) -> Stall | None:
+        """Work until the bound reaches `target(best linear ISLR)` or time is up, or stall."""
+        ladder, ceiling = Ladder(), math.inf
+        if not self.certificate.has_users and self._is_too_much(
+            _ISAC_COST * self.certificate.radar.work
+        ):
+            return Stall.RAIL
+        while (proven := self.certificate.ratio(Problem.ISAC)) < target(best.ratio):
+            if self._clock.expired:
+                break
+            top = min(best.ratio, ceiling)
+            # Where the target is out of reach, the last tenth of the gap is not worth it.
+            if _gap(proven, top) < max(10 * _FINEST_DB, 0.1 * _gap(top, best.ratio)):
+                return Stall.ACCURACY
+            begun = max(self.certificate.draft, self.certificate.isac, key=lambda t: t.levels.max())
+            level = min(float(begun.levels.max()), target(best.ratio))
+            if not proven < level < top:
+                affordable = self._rates[Problem.ISAC] * self._clock.remaining
+                gaps = _gap(proven, best.ratio), _gap(target(best.ratio), best.ratio)
+                level = _below(best.ratio, ladder.next_gap(*gaps, affordable))
+            level = level if level < top / _CLEAR else math.sqrt(proven * top)
+            self.certificate = replace(self.certificate, draft=pruned(begun, level))
+            ceiling = min(ceiling, self._climb(best, level, ladder))
+            if self.certificate.draft.splits.size > MAX_NODES:
+                return Stall.SIZE
+        return None
+
+    def _climb(self, best: Incumbent, level: float, ladder: Ladder) -> float:
+        """Work on one rung. Returns its level if that is out of reach, and otherwise infinity."""
+        proven, clock, known = self.certificate.ratio(Problem.ISAC), self._clock, best.ratio
+        lowerings = [share * clock.remaining for share in _LOWERINGS]
+        while (tree := self.certificate.draft).ratio < level:
+            if clock.expired or tree.splits.size > MAX_NODES or best.ratio < known / _CLEAR:
+                return math.inf
+            if lowerings and clock.remaining < lowerings[0]:
+                level, lowerings = math.sqrt(level * proven), lowerings[1:]
+                continue
+            done = self._advance(Problem.ISAC, tree, Levels(level, level, level))
+            self._update(
+                f"Gap {_gap(proven, best.ratio):.3f} dB over all positions; proving "
+                f"{_gap(level, best.ratio):.3f} dB: {done.tree.levels.size:,} boxes, "
+                f"{done.open_leaves:,} open",
+                draft=done.tree,
+            )
+            if done.blocked:
+                return math.inf if self._improves(best, done, known / _CLEAR) else level
+            if self._is_worth_following(best, done):
+                self._improves(best, done, known)
+        ladder.climbed(_gap(level, best.ratio), tree.work)
+        self._update(
+            f"Gap {_gap(level, best.ratio):.3f} dB over all positions", isac=tree, draft=Tree()
+        )
+        return math.inf
+
+    def _advance(self, problem: Problem, tree: Tree, levels: Levels) -> Round:
+        began = self._clock.elapsed
+        done = advance(self.certificate.instance, problem, tree, levels, self._crew, self._clock)
+        rate, old = (
+            (done.tree.work - tree.work) / (self._clock.elapsed - began + 1e-9),
+            self._rates[problem],
+        )
+        self._rates[problem] = rate if old == math.inf else max(rate, (3 * old + rate) / 4)
+        return done
+
+    def _update(self, text: str, **trees: Tree) -> None:
+        self.certificate = replace(self.certificate, **trees)  # type: ignore[arg-type]
+        self._keep(self.certificate, text)
+
+    def _is_too_much(self, radar_boxes: float) -> bool:
+        self.estimated_seconds = radar_boxes / (self._rates[Problem.RADAR] + 1e-9)
+        return self.estimated_seconds > self._patience * self._clock.remaining
+
+    def _is_worth_following(self, best: Incumbent, done: Round) -> bool:
+        nearest = np.abs([best.positions, *self._tried] - done.lead.positions).max(axis=1).min()
+        has_time = self._lead_seconds <= _LEAD_SHARE * self._clock.elapsed
+        return has_time and nearest > _NEW_LEAD and done.lead.ratio < _WORTH_SOLVING * best.ratio
+
+    def _improves(self, best: Incumbent, done: Round, needed: float) -> bool:
+        """Whether solving at the round's lead gives an ISLR below `needed`."""
+        if math.isfinite(done.lead.ratio):
+            began = self._clock.elapsed
+            self._tried.append(done.lead.positions)
+            best.try_near(done.lead.positions)
+            self._lead_seconds += self._clock.elapsed - began
+        return best.ratio < needed
+
+
+def _gap(lower: float, upper: float) -> float:
+    return decibels(upper) - decibels(lower)
+
+
+def _below(ratio: float, gap_db: float) -> float:
+    """A hair less than `gap_db` below, so that the gap still holds after rounding."""
+    return ratio * 10 ** (-(gap_db - 1e-9) / 10)

@@ -1,0 +1,52 @@
+"""What a certificate over all positions consists of."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solvers.certificate.record import LEAF
+from solvers.problem import Array, Instance, Problem, decibels
+
+
+@dataclass(frozen=True, eq=False)
+class Tree:
+    """`splits` lists boxes depth first, lower half first: the axis that is halved, or LEAF.
+
+    `levels` has one entry a leaf, 0 where nothing is proven. `work` counts the tests that it took.
+    """
+
+    splits: Array = field(default_factory=lambda: np.full(1, LEAF, np.int8))
+    levels: Array = field(default_factory=lambda: np.zeros(1))
+    work: float = 0.0
+
+    @property
+    def ratio(self) -> float:
+        """What is proven on the whole box."""
+        return float(self.levels.min())
+
+
+@dataclass(frozen=True, eq=False)
+class RailCertificate:
+    """No feasible design on any admissible array has a linear ISLR below `ratio(problem)`.
+
+    `radar` divides the gaps, and holds for any users. `isac` divides the positions. `draft` is an
+    unfinished successor to it, and `positions` the best array known. Neither proves anything.
+    """
+
+    instance: Instance
+    radar: Tree = field(default_factory=Tree)
+    isac: Tree = field(default_factory=Tree)
+    draft: Tree = field(default_factory=Tree)
+    positions: Array | None = None
+
+    @property
+    def has_users(self) -> bool:
+        """Whether any of it depends on the users."""
+        return bool(self.isac.levels.any() or self.draft.levels.any())
+
+    @property
+    def islr_db(self) -> float:
+        return decibels(self.ratio(Problem.ISAC))
+
+    def ratio(self, problem: Problem) -> float:
+        return max(self.radar.ratio, self.isac.ratio if problem is Problem.ISAC else 0.0)

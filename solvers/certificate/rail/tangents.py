@@ -1,0 +1,338 @@
+"""Proposes one class's arcs and their CI multipliers. No proof depends on the choice.
+
+Multipliers that are best at one phase give a curve that touches the class's cost there from below.
+New phases are tried where neighbouring curves cross too low, and the crossings end the arcs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from solvers.element.cells import dot, square, times
+from solvers.problem import Array
+from solvers.problem.compiled import helper
+from solvers.problem.small_qp import nonnegative_qp, relax_coordinates
+
+MOST_ARCS = 24
+KEPT = 6  # phases of each class that are reported
+_LEAST_POWER, _LEAST_ROOT = 0.1, 0.3
+MOST_BEND = 0.85  # of the curvature in p, that replacing √p may take
+_EDGE = 0.03  # of the way between two phases: the nearest that a crossing may be to either
+# Columns of `Proposal.curves`.
+_COST, _SHARE, _POWER, _CONSTANT, _LINEAR, _INVERSE, _WORTH = range(7)
+
+
+class ClassCost(NamedTuple):
+    """The terms of `arcs.py` at the aim. Across the box, √cost varies by about `spread`."""
+
+    curvature: float
+    linear: float
+    threshold: float
+    spread: float
+    rows: Array
+    errors: Array
+    gram: Array
+    swings: Array
+    responses: Array
+
+
+class Proposal(NamedTuple):
+    """`arcs[0]` arcs, anticlockwise. Each begins at its entry in `edges`, passes `turns`, and has
+    `multipliers` and a likely p in `powers`. The other arrays are work space."""
+
+    arcs: Array
+    edges: Array
+    turns: Array
+    multipliers: Array
+    powers: Array
+    force: Array
+    curves: Array
+    waves: Array
+    terms: Array
+    gram: Array
+    hessian: Array
+    vectors: Array
+    work: Array
+    free: Array
+
+
+class Samples(NamedTuple):
+    """For each class: its best phase and multipliers, and Λ√p there. Then for its `KEPT` best
+    phases, best first: the cost, p, and the whitened ξ."""
+
+    turns: Array
+    multipliers: Array
+    demands: Array
+    costs: Array
+    powers: Array
+    offsets: Array
+
+    @staticmethod
+    def new(turns: Array, multipliers: Array, size: int) -> "Samples":
+        classes = len(turns)
+        return Samples(
+            turns.copy(),
+            multipliers.copy(),
+            np.zeros(classes),
+            np.zeros((classes, KEPT)),
+            np.zeros((classes, KEPT)),
+            np.zeros((classes, KEPT, size), complex),
+        )
+
+
+class Steer(NamedTuple):
+    """`samples` holds where to start, and is left with what was seen at the aim. Each class is
+    resolved to about `tolerance`. `spread` scales how far its multipliers are weakened."""
+
+    samples: Samples
+    tolerance: float
+    spread: float
+
+
+@register_jitable
+def new_proposal(users: int, sides: int) -> Proposal:
+    rows = users * sides
+    return Proposal(
+        np.zeros(1, np.int64),
+        np.zeros(MOST_ARCS, np.complex128),
+        np.zeros(MOST_ARCS, np.complex128),
+        np.zeros((MOST_ARCS, rows)),
+        np.zeros(MOST_ARCS),
+        np.zeros(users, np.complex128),
+        np.zeros((MOST_ARCS, 7)),
+        np.zeros((MOST_ARCS, 2), np.complex128),
+        np.zeros((2, rows), np.complex128),
+        np.zeros((rows, rows)),
+        np.zeros((rows, rows)),
+        np.zeros((3, rows)),
+        np.zeros((rows + 2, rows)),
+        np.zeros(rows, np.int64),
+    )
+
+
+@helper
+def _free_power(cost: ClassCost) -> float:
+    return -cost.linear / (2 * cost.curvature)
+
+
+@helper
+def _prepare(cost: ClassCost, plan: Proposal) -> None:
+    """The same terms for each CI row, in place of each user."""
+    users, sides = cost.rows.shape
+    for k in range(users):
+        for side in range(sides):
+            a, row = k * sides + side, cost.rows[k, side].conjugate()
+            plan.terms[0, a], plan.terms[1, a] = row * cost.swings[k], row * cost.responses[k]
+            plan.vectors[2, a] = math.sqrt(square(row)) * cost.errors[k, 0]
+            for other in range(k + 1):
+                for second in range(sides):
+                    gram = cost.gram[k, other] + (cost.errors[k, 1] if other == k else 0.0)
+                    entry = (row * gram * cost.rows[other, second]).real
+                    plan.gram[a, other * sides + second] = entry
+                    plan.gram[other * sides + second, a] = entry
+
+
+@helper
+def _solve(cost: ClassCost, arc: int, plan: Proposal) -> None:
+    """The best multipliers at this arc's phase, starting from those it holds."""
+    multipliers, turned = plan.multipliers[arc], times(plan.turns[arc].conjugate(), 2.0)
+    slopes, shortfalls, free = plan.vectors[0], plan.vectors[1], _free_power(cost)
+    root = math.sqrt(max(plan.curves[arc, _POWER], _LEAST_ROOT))
+    for a in range(multipliers.size):
+        slopes[a] = cost.threshold / (2 * root) - dot(turned, plan.terms[1, a])
+        shortfalls[a] = cost.threshold * root / 2 - dot(turned, plan.terms[0, a])
+        shortfalls[a] += slopes[a] * free - plan.vectors[2, a]
+    half = 0.5 / cost.curvature
+    for a in range(multipliers.size):
+        for b in range(multipliers.size):
+            plan.hessian[a, b] = 2 * plan.gram[a, b] + slopes[a] * slopes[b] * half
+        plan.hessian[a, a] = plan.hessian[a, a] * (1 + 1e-9) + 1e-100
+    relax_coordinates(plan.hessian, shortfalls, multipliers, 2)
+    nonnegative_qp(plan.hessian, shortfalls, multipliers, plan.work, plan.free)
+    value = 0.0
+    for a in range(multipliers.size):
+        value, free = (
+            value + multipliers[a] * shortfalls[a] / 2,
+            free - half * multipliers[a] * slopes[a],
+        )
+    plan.curves[arc, _COST], plan.curves[arc, _POWER] = value, free
+
+
+@helper
+def _shape(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
+    """This arc's curve. Multipliers above those of the `best` cost are weakened, since strong ones
+    make the cost swing from corner to corner."""
+    curve, multipliers, free = plan.curves[arc], plan.multipliers[arc], _free_power(cost)
+    share = 1.0
+    if curve[_COST] > best:
+        own = math.sqrt(curve[_COST])
+        share = max(math.sqrt(max(best, 0.0)), own - cost.spread) / own
+    total = paid = energy = 0.0
+    swing = response = 0j
+    for a in range(multipliers.size):
+        if multipliers[a] > 0:
+            total, paid = total + multipliers[a], paid + multipliers[a] * plan.vectors[2, a]
+            swing += times(plan.terms[0, a], multipliers[a])
+            response += times(plan.terms[1, a], multipliers[a])
+            for b in range(multipliers.size):
+                energy += multipliers[a] * multipliers[b] * plan.gram[a, b]
+    # Far from the best phase, all that is wanted is to stay above the best cost.
+    share = min(
+        share,
+        (3 * math.sqrt(max(best, 0.0)) + 3 * cost.spread + 0.1) / math.sqrt(curve[_COST] + 1e-300),
+    )
+    power = max(free + share * (curve[_POWER] - free), _LEAST_POWER)
+    bend = 0.5 * share * total * cost.threshold / (power * math.sqrt(power))
+    bend = min(bend, MOST_BEND * cost.curvature)
+    plan.powers[arc], curve[_SHARE] = power, share
+    curve[_CONSTANT] = cost.curvature * free * free - share * (paid + share * energy)
+    curve[_LINEAR] = cost.linear + 3 * bend * power
+    curve[_INVERSE] = 0.25 / (cost.curvature - bend)
+    plan.waves[arc, 0], plan.waves[arc, 1] = times(swing, 2 * share), times(response, 2 * share)
+
+
+@helper
+def _curve(arc: int, turn: complex, plan: Proposal) -> float:
+    curve, turned = plan.curves[arc], turn.conjugate()
+    slope = min(curve[_LINEAR] - dot(turned, plan.waves[arc, 1]), 0.0)
+    return curve[_CONSTANT] - dot(turned, plan.waves[arc, 0]) - slope * slope * curve[_INVERSE]
+
+
+@helper
+def _between(first: complex, second: complex, share: float) -> complex:
+    point = first + times(second - first, share)
+    return times(point, 1 / math.sqrt(square(point)))
+
+
+@helper
+def _join(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
+    """Begin this arc where its curve crosses the one before, and judge a new phase there."""
+    before = arc - 1 if arc else plan.arcs[0] - 1
+    first, second = plan.turns[before], plan.turns[arc]
+    low, at_low = 0.0, max(_curve(before, first, plan) - _curve(arc, first, plan), 1e-12)
+    high, at_high = 1.0, min(_curve(before, second, plan) - _curve(arc, second, plan), -1e-12)
+    gain, edge, height = min(at_low, -at_high) / 4, first, 0.0
+    for _ in range(2):
+        share = min(max(low + (high - low) * at_low / (at_low - at_high), _EDGE), 1 - _EDGE)
+        edge = _between(first, second, share)
+        left, right = _curve(before, edge, plan), _curve(arc, edge, plan)
+        height = min(left, right)
+        if left > right:
+            low, at_low = share, left - right
+        else:
+            high, at_high = share, left - right
+    force = 0.0
+    for end in (before, arc):
+        force = max(force, plan.curves[end, _SHARE] * math.sqrt(plan.curves[end, _COST]))
+    swing = 2 * cost.spread * max(force - math.sqrt(max(best, 0.0)), 0.0)
+    plan.edges[arc] = edge
+    plan.curves[arc, _WORTH] = min(best - height + swing, max(gain, at_low / 4, -at_high / 4))
+
+
+@helper
+def _insert(arc: int, plan: Proposal) -> None:
+    """A new arc before this one, about its edge."""
+    for moved in range(plan.arcs[0], arc, -1):
+        plan.turns[moved], plan.edges[moved] = plan.turns[moved - 1], plan.edges[moved - 1]
+        plan.powers[moved] = plan.powers[moved - 1]
+        plan.waves[moved, 0], plan.waves[moved, 1] = (
+            plan.waves[moved - 1, 0],
+            plan.waves[moved - 1, 1],
+        )
+        for column in range(plan.curves.shape[1]):
+            plan.curves[moved, column] = plan.curves[moved - 1, column]
+        for a in range(plan.multipliers.shape[1]):
+            plan.multipliers[moved, a] = plan.multipliers[moved - 1, a]
+    plan.arcs[0] += 1
+    plan.turns[arc] = plan.edges[arc]
+
+
+@helper
+def propose(
+    cost: ClassCost, tolerance: float, turn: complex, multipliers: Array, plan: Proposal
+) -> None:
+    """Start from the phase `turn` and its `multipliers`."""
+    _prepare(cost, plan)
+    best = shaped_for = math.inf
+    arc, plan.arcs[0] = 0, 0
+    while True:
+        if plan.arcs[0] < 4:
+            arc = plan.arcs[0]
+            plan.arcs[0], plan.turns[arc], turn = arc + 1, turn, turn * 1j
+            plan.curves[arc, _POWER] = max(_free_power(cost), _LEAST_POWER)
+            for a in range(multipliers.size):
+                plan.multipliers[arc, a] = 0.0 if arc else multipliers[a]
+        else:
+            _insert(arc, plan)
+        _solve(cost, arc, plan)
+        best, count = min(best, plan.curves[arc, _COST]), plan.arcs[0]
+        if best < tolerance / 2:  # CI costs next to nothing, so do without it
+            plan.arcs[0], plan.turns[0] = 1, plan.turns[arc]
+            plan.curves[0, _COST], plan.curves[0, _SHARE] = best, 0.0
+            plan.curves[0, _POWER] = plan.curves[arc, _POWER]
+            for a in range(multipliers.size):
+                plan.multipliers[0, a] = plan.multipliers[arc, a]
+            return
+        if count < 4:
+            continue
+        everywhere = not best > 0.8 * shaped_for
+        shaped_for = best if everywhere else shaped_for
+        for other in range(count):
+            if everywhere or other == arc:
+                _shape(cost, other, best, plan)
+        for other in range(count):
+            if everywhere or other == arc or other == (arc + 1) % count:
+                _join(cost, other, best, plan)
+        arc = 0
+        for other in range(count):
+            arc = other if plan.curves[other, _WORTH] > plan.curves[arc, _WORTH] else arc
+        if count == MOST_ARCS or not plan.curves[arc, _WORTH] > tolerance:
+            return
+
+
+@helper
+def record(
+    cost: ClassCost,
+    whitened: tuple[Array, Array, Array],
+    constant: float,
+    plan: Proposal,
+    samples: Samples,
+    c: int,
+) -> None:
+    """Report the best phases, and then weaken the multipliers as their curves assume.
+
+    `whitened` holds the vectors of -2ξ and of 2p·ξ, and the channels.
+    """
+    (pull, tilt, channel), (users, sides), free = whitened, cost.rows.shape, _free_power(cost)
+    for arc in range(plan.arcs[0]):
+        plan.curves[arc, _WORTH] = plan.curves[arc, _COST]
+    for place in range(KEPT):
+        arc = 0
+        for other in range(plan.arcs[0]):
+            arc = other if plan.curves[other, _WORTH] < plan.curves[arc, _WORTH] else arc
+        value, power = plan.curves[arc, _WORTH], max(plan.curves[arc, _POWER], 0.0)
+        samples.costs[c, place] = value + constant - cost.curvature * free * free
+        if value == math.inf:
+            continue
+        plan.curves[arc, _WORTH], samples.powers[c, place] = math.inf, power
+        offset, total = samples.offsets[c, place], 0.0
+        for j in range(offset.size):
+            offset[j] = pull[j] - times(tilt[j], power)
+        for k in range(users):
+            force = 0j
+            for side in range(sides):
+                multiplier = plan.multipliers[arc, k * sides + side]
+                force, total = force + times(cost.rows[k, side], multiplier), total + multiplier
+            force *= plan.turns[arc].conjugate()
+            for j in range(offset.size):
+                offset[j] += force * channel[k, j]
+        if place == 0:
+            samples.turns[c] = _between(plan.turns[arc], plan.turns[arc], 0.0)
+            samples.demands[c] = total * math.sqrt(power)
+            for a in range(users * sides):
+                samples.multipliers[c, a] = plan.multipliers[arc, a]
+    for arc in range(plan.arcs[0]):
+        for a in range(users * sides):
+            plan.multipliers[arc, a] *= plan.curves[arc, _SHARE]
