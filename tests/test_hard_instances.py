@@ -51,6 +51,11 @@ def test_no_illumination_is_named_as_the_cause():
     assert (proof.status, proof.stall) == ("stalled", "dim") and "may exist" in proof.message
 
 
+def test_a_ceiling_is_claimed_where_a_mixture_shows_it():
+    proof = crossval.bound(*odd_instance(936), gap_db=0.05)
+    assert (proof.status, proof.stall) == ("stalled", "mixing") and "cannot pass" in proof.message
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_odd_instances(seed, tmp_path):
     assert examine(seed, 1.0, tmp_path / "certificate.json")
