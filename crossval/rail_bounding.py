@@ -91,7 +91,7 @@ class _RailProof:
     ) -> None:
         self._task, self._target_db, self._means, self._progress = task, target_db, means, progress
         self._certificate = _resumed(means.out, task.instance)
-        self._is_resumed = self._certificate.radar.work > 0
+        self._is_resumed = bool(self._certificate.radar.levels.any() or self._certificate.has_users)
         self._clock, self._saved_at = Clock(), -math.inf
         self._best = _Incumbent(task.instance, task.problem)
         self._best.offer(task.start)

@@ -1,23 +1,24 @@
 """Seeded instances from the corners of the scenario space, and what must hold on each."""
 
 import numpy as np
-from cases import random_design
+from cases import random_design, solved
 
 import crossval
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
+from solvers.problem.arrays import random_arrays
 from solvers.problem.radar_beam import optimal_beam, radar_model
 
 GAP_DB = 0.05
 _CLEAR_OF_ROUNDING = 1e-6  # a radar-only ISLR above this can be proven
 
 
-def odd_instance(seed):
+def odd_keys(seed, most_antennas=5):
     """1 to 4 elements, 0 to 100% illumination, QoS from -60 dB, K above n_tx, endfire targets."""
     rng = np.random.default_rng([seed, 12])
-    n_tx = int(rng.integers(1, 6))
+    n_tx = int(rng.integers(1, most_antennas + 1))
     frame = [(1, 1), (2, 1), (1, 2), (3, 1), (2, 2), (4, 1)][rng.integers(6)]
     lit = rng.choice([0, 1e-6, rng.uniform(), rng.uniform(), 0.999, 1])
-    keys = {
+    return {
         "seed": seed,
         "array": {
             "n_tx": n_tx,
@@ -37,7 +38,10 @@ def odd_instance(seed):
             "qos_db": rng.uniform(-60, 20),
         },
     }
-    instance = crossval.load_scenario(keys)
+
+
+def odd_instance(seed):
+    instance = crossval.load_scenario(odd_keys(seed))
     return instance, random_design(instance, seed).positions
 
 
@@ -58,4 +62,20 @@ def examine(seed, time_limit_s, certificate_path):
         assert -np.inf < eigenvalue_bound_db(instance, positions) <= proof.lower_bound_db
     proof.save(certificate_path)
     assert crossval.check_certificate(certificate_path, instance, positions).valid
+    return f"stalled: {proof.stall}" if proof.stall else str(proof.status)
+
+
+def examine_rail(seed, time_limit_s, certificate_path):
+    """The same over all positions, on up to three antennas. Every third rail pins none."""
+    keys = odd_keys(seed, 3)
+    keys["array"] |= {} if seed % 3 else {"rail_start_wavelengths": -0.7}
+    instance = crossval.load_scenario(keys)
+    proof = crossval.bound(instance, "any", gap_db=GAP_DB, time_limit_s=time_limit_s, jobs=1)
+    for array in random_arrays(instance, 8, np.random.default_rng(seed)):
+        row = solved(instance, "decomposition", array).row
+        if row["feasible"]:
+            assert proof.status != "infeasible" and not proof.lower_bound_db > row["islr_db"]
+    if proof.status != "infeasible":
+        proof.save(certificate_path)
+        assert crossval.check_certificate(certificate_path, instance, jobs=1).valid
     return f"stalled: {proof.stall}" if proof.stall else str(proof.status)

@@ -3,7 +3,6 @@ import json
 import os
 import pickle
 import shutil
-import socket
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
@@ -13,6 +12,7 @@ import pandas as pd
 import psutil
 import pytest
 from cases import ROOT, is_gone, study_table, wait_until, write_study
+from processes import command, dask_cluster, free_port
 
 import crossval
 from crossval import InputError
@@ -70,16 +70,6 @@ def project(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "copy")
 
 
-def _command(*arguments, **options):
-    return subprocess.Popen(
-        [sys.executable, "-m", *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.PIPE,
-        text=True,
-        **options,
-    )
-
-
 def _wait_for_cells(out, count, process):
     wait_until(lambda: len(list(out.glob("cells/*.json"))) >= count or process.poll() is not None)
     assert process.poll() is None, process.stderr.read()
@@ -134,7 +124,7 @@ def test_killing_a_worker_and_then_the_study_loses_nothing(finished, tmp_path, h
         tmp_path / "out",
         ("crossval", "study", _project(tmp_path), "--jobs", 2, "--out", tmp_path / "out"),
     )
-    with _command(*arguments) as study:
+    with command(*arguments) as study:
         _wait_for_cells(out, 1, study)
         _kill_a_worker(study)
         stored = _wait_for_cells(out, 5, study)
@@ -156,43 +146,13 @@ def _kill_a_worker(study):
     wait_until(killed)
 
 
-def _free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@contextmanager
-def _cluster(folder):
-    port, quiet = (
-        _free_port(),
-        {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL},
-    )
-    address = f"tcp://127.0.0.1:{port}"
-    dask = [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", str(port), *local], **quiet)]
-    processes += [
-        subprocess.Popen(
-            [*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local], **quiet
-        )
-        for _ in range(2)
-    ]
-    try:
-        yield address, processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
 def test_dask_gives_the_same_results_though_a_worker_is_killed(finished, tmp_path, hold):
     pytest.importorskip("distributed")
     (source := tmp_path / "source").mkdir()
     out = tmp_path / "out"
     with (
-        _cluster(tmp_path) as (address, processes),
-        _command(
+        dask_cluster(tmp_path) as (address, processes),
+        command(
             "crossval", "study", _project(source), "--out", out, "--scheduler", address
         ) as study,
     ):
@@ -275,7 +235,7 @@ def test_an_unreachable_scheduler(cli, tmp_path, monkeypatch):
         "--out",
         tmp_path / "out",
         "--scheduler",
-        f"tcp://127.0.0.1:{_free_port()}",
+        f"tcp://127.0.0.1:{free_port()}",
     )
     assert code == 2 and "cannot reach the Dask scheduler" in err
 
@@ -283,7 +243,7 @@ def test_an_unreachable_scheduler(cli, tmp_path, monkeypatch):
 def test_a_second_process_on_the_same_folder(project):
     with (
         Store(project / "out").locked(),
-        _command("crossval", "study", project / "study.toml", "--out", project / "out") as second,
+        command("crossval", "study", project / "study.toml", "--out", project / "out") as second,
     ):
         assert "in use by another" in second.stderr.read()
         assert second.wait() == 2

@@ -136,7 +136,7 @@ class Screen:
         across = beams / beams.mean(axis=1, keepdims=True) - 1
         allowed = 1 / max(self._floor, 1e-9) - 1
         spread = (np.abs(across) ** 2).mean(axis=1, keepdims=True)
-        beams = 1 + across * np.sqrt(np.minimum(allowed / (spread + 1e-300), 1))
+        beams = 1 + across * np.sqrt(allowed / np.maximum(spread, allowed + 1e-300))
         side, main = (
             (beams.conj() * (g @ beams)).real.sum(axis=(1, 2)) for g in (sidelobe, mainlobe)
         )

@@ -1,7 +1,8 @@
-"""Proofs on odd instances: python tests/benchmarks/odd.py [COUNT [LIMIT [FIRST]]]
+"""Proofs on odd instances: python tests/benchmarks/odd.py [COUNT [LIMIT [FIRST]]] [--any]
 
 Counts how they ended, and exits with 1 if any was wrong or raised. The limit counts work as in
-the tests, so the counts do not depend on the machine's speed; 12 is about a second.
+the tests, so the counts do not depend on the machine's speed; 12 is about a second. With --any,
+the proofs are over all positions.
 """
 
 import sys
@@ -14,26 +15,28 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from cases import counting_time
-from odd_instances import examine
+from odd_instances import examine, examine_rail
 
 from solvers.problem import clock
 
 
-def ending(seconds, seed):
+def ending(examination, seconds, seed):
     clock.time = counting_time()
     with tempfile.TemporaryDirectory() as folder:
         try:
-            return examine(seed, seconds, Path(folder) / "certificate.json")
+            return examination(seed, seconds, Path(folder) / "certificate.json")
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
             return f"FAULT {type(error).__name__} in {Path(place.filename).name}:{place.lineno}"
 
 
 if __name__ == "__main__":
-    count, seconds, first = [*map(float, sys.argv[1:]), *(2000, 12, 0)[len(sys.argv) - 1 :]]
+    given = [float(word) for word in sys.argv[1:] if word != "--any"]
+    count, seconds, first = [*given, *(2000, 12, 0)[len(given) :]]
+    judge = partial(ending, examine_rail if "--any" in sys.argv else examine, seconds)
     seeds, endings = range(int(first), int(first + count)), defaultdict(list)
     with ProcessPoolExecutor() as pool:
-        for seed, name in zip(seeds, pool.map(partial(ending, seconds), seeds), strict=True):
+        for seed, name in zip(seeds, pool.map(judge, seeds), strict=True):
             endings[name].append(seed)
     for name, found in sorted(endings.items()):
         print(f"{name}: {len(found)}, such as seeds {', '.join(map(str, found[:8]))}")

@@ -25,12 +25,14 @@ from solvers.certificate.rail.tangents import (
     new_proposal,
     propose,
     record,
+    touching_power,
 )
 from solvers.element.cells import dot, square, times
 from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 
 _ROUNDING = 1e-11  # of the summed magnitudes of a bound's terms
+_MOST_BEND = min(MOST_BEND, 0.99)  # the cost must stay convex in p
 Polygon = tuple[complex, complex, complex, complex]
 
 
@@ -243,14 +245,16 @@ def _take_force(force: Array, errors: Array, work: _Work) -> None:
 def _lower(lanes: Lanes, polygon: Polygon, total: float, power: float, work: _Work) -> None:
     """Lower `least` to the minimum over p and over e^{jφ} in `polygon`, with Λ = `total`.
 
-    √p is replaced by the parabola through 0 that touches it from below at `power`. Where that
-    would bend the cost too much, the threshold is lowered.
+    √p is replaced by the parabola through 0 that touches it from below at `power`, or further
+    out where that would bend the cost too much.
     """
     swing, response, rest, linear = work.swing, work.response, work.rest, work.linear
     for end in range(2):
-        scale = total * lanes.thresholds[end] / math.sqrt(power) * (1 - _ROUNDING)
-        scale = min(scale, 2 * MOST_BEND * lanes.least_curvature * power)
-        rise, bend, least = 1.5 * scale, 0.5 * scale / power, work.least[end]
+        demand = total * lanes.thresholds[end] * (1 - _ROUNDING)
+        most = _MOST_BEND * lanes.least_curvature
+        touch = max(touching_power(demand, most, power), power)
+        bend = min(0.5 * demand / (touch * math.sqrt(touch)), most)
+        rise, least = 3 * bend * touch, work.least[end]
         for v in range(rest.size):
             inverse, tilt = 0.25 / (lanes.curvature[v] - bend), linear[v] + rise
             value = min(

@@ -16,7 +16,7 @@ from solvers.problem.clock import Clock
 
 _MOST_LEVELS = 2  # of a radar-only proof: the bound, and the level that clears a box
 # A check may take this many times the work that the file states, and this much more.
-_PATIENCE = 10
+_PATIENCE = 5
 _SPARE_WORK = {Problem.RADAR: 2e6, Problem.ISAC: 5e3}
 
 
@@ -49,10 +49,7 @@ def check_shape(certificate: RailCertificate) -> None:
     }
     for problem, own in trees.items():
         for tree in own:
-            try:
-                leaf_boxes(tree, root_box(certificate.instance, problem), np.zeros(0, np.int64))
-            except ValueError as error:
-                raise CertificateError(str(error)) from None
+            leaf_boxes(tree, root_box(certificate.instance, problem), np.zeros(0, np.int64))
 
 
 def _prove(
@@ -65,9 +62,15 @@ def _prove(
     progress: Callable[[str], None],
 ) -> None:
     """Prove `ratio` on the chosen leaves, splitting further any that will not pass whole."""
-    tree, clock = Tree(stored.splits, np.where(chosen, 0.0, math.inf)), Clock()
-    while tree.ratio < ratio:
-        tree, _, blocked, left = advance(instance, problem, tree, Levels(*[ratio] * 3), crew, clock)
-        if blocked or (left and tree.work > _PATIENCE * stored.work + _SPARE_WORK[problem]):
-            raise CertificateError("the stated bound cannot be proven on every box of positions")
-        progress(f"{left:,} of {np.count_nonzero(chosen):,} boxes are left to prove")
+    allowed = _PATIENCE * stored.work + _SPARE_WORK[problem]
+    trees = [Tree(stored.splits, np.where(chosen, 0.0, math.inf))]
+    # A leaf may have owed its proof to choices learnt on larger boxes, so try from the root too.
+    for tree in trees + [Tree()] * bool(chosen.all()):
+        clock, is_hopeless = Clock(), False
+        while tree.ratio < ratio and not is_hopeless:
+            done = advance(instance, problem, tree, Levels(ratio, ratio, ratio), crew, clock)
+            tree, is_hopeless = done.tree, done.blocked or done.tree.work > allowed
+            progress(f"{done.open_leaves:,} of {tree.levels.size:,} boxes are left to prove")
+        if tree.ratio >= ratio:
+            return
+    raise CertificateError("the stated bound could not be proven on every box of positions")

@@ -12,11 +12,10 @@ import numpy as np
 
 from solvers.certificate.rail.arcs import PATHS, PULL, TILT, Lanes, Own, rounding, sweep, whiten
 from solvers.certificate.rail.series import Model, Series
-from solvers.certificate.rail.space import SLACK
+from solvers.certificate.rail.space import DIMMEST, SLACK
 from solvers.certificate.rail.tangents import Steer
 from solvers.problem import Array
 
-DIMMEST = 1e-6  # a cell that admits less illumination bounds neither t nor s
 FARTHEST = DIMMEST**-0.5  # stands for no limit on s, in such a cell
 _THRESHOLD = (1 - SLACK) / math.sqrt(1 + SLACK)
 _MARGIN = 1e-9  # of curvature, to absorb rounding errors that multiply an unbounded ξ

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.cut import DIMMEST, Cell, Choice, Cut
+from solvers.certificate.rail.cut import Cell, Choice, Cut
 from solvers.certificate.rail.mixtures import best_mixtures
 from solvers.certificate.rail.series import Model
+from solvers.certificate.rail.space import DIMMEST
 from solvers.certificate.rail.tangents import Samples
 from solvers.problem import Array
 

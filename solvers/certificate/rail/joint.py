@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.certificate.rail import radar
-from solvers.certificate.rail.cut import DIMMEST, FARTHEST, Cell, Cut, least_value, prove
+from solvers.certificate.rail.cut import FARTHEST, Cell, Cut, least_value, prove
 from solvers.certificate.rail.guide import (
     Diagnosis,
     Guide,
@@ -20,7 +20,7 @@ from solvers.certificate.rail.guide import (
     stiffened,
 )
 from solvers.certificate.rail.series import WIDEST, Model
-from solvers.certificate.rail.space import Space, gaps_between
+from solvers.certificate.rail.space import DIMMEST, Space, gaps_between
 from solvers.certificate.rail.tangents import Samples, Steer
 from solvers.certificate.rail.tree import Lead, Outcome, Subtree
 from solvers.certificate.record import LEAF
@@ -35,13 +35,15 @@ _WARM = 0.25  # wavelengths within which the last guide is a good start
 _COLD_PASSES, _MOST_PASSES = 3, 10
 _FINEST = 2e-5  # the least tolerance of a class
 _DOUBTS = 4  # boxes in a row that no split seems able to save
-_DEEPEST = 300
+_DEEPEST, _THINNEST = 300, 1e-9
 _TOLERANCE = 0.12  # of the loss expected in a box: what its classes may lose
 _SPREAD = 2.0  # see `Steer`
 # Another pass is made if the bound is short by at most so many times what better choices could
 # win: with an inherited guide, and with a new one.
 _RETRY, _FIRST_RETRY = 0.35, 1.5
+_SLOW, _SLOW_IN_DOUBT = 0.6, 0.98  # no more passes once one leaves this share of the shortfall
 _MIXING_WON = 0.05  # the share of the mixing loss that counts as such
+_ASTRAY = 3.0  # T is about 1, so choices that lose this much are dropped
 _HOPE = 6.0  # times the positions' loss: what exact positions might add to a bound
 _SKIPS = 1  # splits after which a cut is tried, however hopeless it seems
 # What halving wins of a loss, beside a position's: for t, for s, and for the first split of s. That
@@ -106,10 +108,11 @@ class JointSearch:
             if outcome is Outcome.FINISHED and splits and clock.expired:
                 outcome = Outcome.UNFINISHED
             if outcome is Outcome.FINISHED and (failed := self._attempt(node)):
-                if failed.depth >= _DEEPEST or (failed.lesson and failed.lesson.doubts >= _DOUBTS):
-                    outcome = Outcome.BLOCKED
+                axis, doubts = self._axis(failed), failed.lesson.doubts if failed.lesson else 0
+                is_thin = np.ptp(failed.box[:, axis]) < _THINNEST
+                if failed.depth >= _DEEPEST or doubts >= _DOUBTS or is_thin:
+                    outcome, axis = Outcome.BLOCKED, LEAF
                 else:
-                    axis = self._axis(failed)
                     stack += [self._half(failed, axis, side) for side in (1, 0)]
             splits.append(axis)
             if axis == LEAF:
@@ -145,11 +148,14 @@ class JointSearch:
         self.work += (tested + 50) / _RADAR_BOXES_PER_CUT
         return outcome
 
-    def _try_cuts(self, node: _Node, cell: Cell) -> _Node | None:
+    def _try_cuts(self, node: _Node, cell: Cell, afresh: bool = False) -> _Node | None:
         model, level, lesson = self._model, 1 + self._ratio, node.lesson
-        guide, cold = (node.guide, 0) if node.guide else self._start(cell)
+        guide, cold = (node.guide, 0) if node.guide else self._start(cell, afresh)
         patience = _RETRY if node.guide else _FIRST_RETRY
         expected = 1.25 * np.mean(np.ptp(cell.positions, axis=0) ** 2)
+        slow = _SLOW
+        if lesson and lesson.doubts:  # before giving up, let the choices converge
+            patience, slow = math.inf, _SLOW_IN_DOUBT
         if lesson:
             expected = lesson.losses[: self._size].sum() + 0.3 * lesson.losses[self._size :].sum()
         best = -math.inf
@@ -161,7 +167,7 @@ class JointSearch:
             self.work += 1
             if cut is None or not np.isfinite(cut.values).all():
                 stiffer = stiffened(model, guide, level)
-                if stiffer is None:
+                if stiffer is None or attempt == _MOST_PASSES - 1:
                     return node._replace(guide=None, lesson=None)
                 guide = stiffer
                 continue
@@ -171,6 +177,8 @@ class JointSearch:
             if value >= 0:
                 self._last = guide._replace(turns=samples.turns, multipliers=samples.multipliers)
                 return None
+            if corners and cut.estimate < -_ASTRAY and node.guide:
+                return self._try_cuts(node._replace(guide=None, lesson=None), cell, afresh=True)
             guide, diagnosis = learn(model, cell, guide, cut, samples, values)
             if not corners:
                 continue
@@ -178,7 +186,7 @@ class JointSearch:
             within = (
                 diagnosis.positions.sum() + diagnosis.step + _MIXING_WON * diagnosis.mixing.sum()
             )
-            is_slow = best > -math.inf and value < 0.6 * best
+            is_slow = best > -math.inf and value < slow * best
             expected = min(expected, 2 * lesson.losses.sum())
             if is_slow or (
                 -value > patience * within and (attempt or not guide.choice.pushes.any())
@@ -187,10 +195,10 @@ class JointSearch:
             best = value
         return node._replace(guide=guide, lesson=lesson, age=0)
 
-    def _start(self, cell: Cell) -> tuple[Guide, int]:
+    def _start(self, cell: Cell, afresh: bool) -> tuple[Guide, int]:
         """A guide for a box that inherits none, and how many passes it needs at the aim alone."""
         centre, last = cell.positions.mean(axis=0), self._last
-        if last and np.abs(last.choice.aim - centre).max() < _WARM:
+        if last and not afresh and np.abs(last.choice.aim - centre).max() < _WARM:
             return last, 0
         return first_guide(self._model, centre), _COLD_PASSES
 

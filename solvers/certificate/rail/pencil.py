@@ -93,6 +93,7 @@ def failing_corner(
     values, slopes, _, diagonal, halves = pencil
     factor, offsets = corners
     size, count = diagonal.size, 1
+    light, end_price = max(light, 0.0), max(end_price, 0.0)
     raised = light * space.floor - light / size - space.rounding * (light + end_price)
     offsets[0, 0] = 0.0
     for j in range(size):

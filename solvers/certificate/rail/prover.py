@@ -12,6 +12,7 @@ from solvers.certificate.rail.orders import Crew, Levels
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.rail.rounds import Round, advance
 from solvers.certificate.rail.size import estimated_boxes, is_within_limits
+from solvers.certificate.rail.space import DIMMEST, space_of
 from solvers.certificate.rail.tree import pruned
 from solvers.certificate.record import Stall
 from solvers.problem import Array, Problem, decibels
@@ -101,7 +102,8 @@ class RailProver:
             top = min(best.ratio, ceiling)
             # Where the target is out of reach, the last tenth of the gap is not worth it.
             if _gap(proven, top) < max(10 * _FINEST_DB, 0.1 * _gap(top, best.ratio)):
-                return Stall.ACCURACY
+                is_dim = space_of(self.certificate.instance).floor < DIMMEST
+                return Stall.DIM if is_dim else Stall.ACCURACY
             begun = max(self.certificate.draft, self.certificate.isac, key=lambda t: t.levels.max())
             level = min(float(begun.levels.max()), target(best.ratio))
             if not proven < level < top:

@@ -17,11 +17,8 @@ from solvers.certificate.rail.pencil import (
 from solvers.certificate.rail.space import SIDELOBES, Space, tighten
 from solvers.certificate.rail.tree import Outcome
 from solvers.certificate.rail.weakest import (
-    FUNCTION,
-    LEVEL,
     LIGHT,
     STEP,
-    TURN,
     Probe,
     aim,
     costliest_gap,
@@ -38,6 +35,9 @@ from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 
 FINISHED, UNFINISHED, BLOCKED = map(int, Outcome)
+# A box's other hints: the taper, whether to try a stronger (1) or a weaker (-1) one next, and the
+# level sought.
+FUNCTION, TURN, LEVEL = range(2, 5)
 _DEPTH = 400
 _NODES = 2**13  # of one search's tree, in which settled siblings are merged
 _THINNEST = 1e-7  # wavelengths
@@ -45,6 +45,7 @@ _RESOLUTION = 0.06  # wavelengths: a box this narrow may survive...
 _NEAR = 1.01  # ...if its centre's ISLR is within this factor of the level that would clear it
 _TRIES = 3  # choices of m and of a weak corner, for one box
 _LEAST_STEP = 0.1  # of m, for each wavelength of the box's greatest half-width
+_STEEP = 2.0  # an m that had to grow by this factor is passed on to the next box
 _HOPE = 3  # another step of m is tried if so many like the last would do
 
 
@@ -151,7 +152,7 @@ def _holds(space: Space, top: int, widest: float, work: Work) -> bool:
             if not failed:
                 return True
         else:
-            failed, gain = 0, relight(space, beam, hints, _LEAST_STEP * widest / 2)
+            failed, gain = 0, relight(space, beam, hints[:FUNCTION], _LEAST_STEP * widest / 2)
             value += gain
             if not value + _HOPE * gain > fall:
                 break
@@ -179,13 +180,17 @@ def _settle(space: Space, goal: Goal, top: int, work: Work) -> tuple[int, bool]:
     widest = 0.0
     for k in range(work.gaps.shape[1]):
         widest = max(widest, work.gaps[1, k] - work.gaps[0, k])
+    # Where only a corner of the box is left, halving its first gap still gives m more tries.
+    is_point = work.gaps.size > 0 and widest < _THINNEST
+    widest = work.boxes[top, 1, 0] - work.boxes[top, 0, 0] if is_point else widest
     if _holds(space, top, widest, work):
         return LEAF, False
     ratio = _look(space, work.beams[top], work)
     if ratio < _NEAR * goal.clear and widest < _RESOLUTION:
         work.hints[top, LEVEL] = goal.enough
     hopeless = ratio < goal.blocking or widest < _THINNEST or top + 1 == _DEPTH
-    return costliest_gap(work.pencil, work.probe), hopeless
+    axis = 0 if is_point else costliest_gap(work.pencil, work.probe)
+    return max(axis, 0), hopeless
 
 
 @helper
@@ -240,6 +245,8 @@ def search(
             top += 1
             continue
         levels[leaves], leaves, top = level, leaves + 1, top - 1
+        if top >= 0 and hints[top + 1, LIGHT] > _STEEP * max(hints[top, LIGHT], 1.0):
+            hints[top, LIGHT], hints[top, STEP] = hints[top + 1, LIGHT], hints[top + 1, STEP]
         while nodes > 2 and splits[nodes - 3] != LEAF == splits[nodes - 2]:
             if levels[leaves - 2] != level:
                 break

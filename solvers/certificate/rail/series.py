@@ -92,7 +92,7 @@ class Model:
         return terms, tail
 
     def _expand(self, low: float, high: float, moves: bool) -> Series:
-        if not 0 < high - low <= WIDEST:
+        if not 0 <= high - low <= WIDEST:
             raise ValueError("a range of positions is too wide to expand")
         # Rounded up to few digits, so that equal widths share their Bessel functions.
         half = float(np.float32((high - low) / 2 * (1 + 1e-6) + 1e-10))

@@ -19,6 +19,7 @@ from solvers.problem.scaled import Scaled, angle_weights
 
 MAINLOBE, SIDELOBES = 0, 1  # functions of the table; the rest are tapered sidelobes
 SLACK = 1.001 * FEASIBILITY_TOLERANCE  # the referee's tolerance, and its own rounding
+DIMMEST = 1e-6  # an ISAC cell that admits less illumination bounds neither t nor s
 _OUTWARD = 1e-9  # wavelengths; covers the rounding of sums of gaps
 # For each taper, in sin θ: the width over which it rises from endfire, and the distance from the
 # target at which it has fallen to nothing.

@@ -118,6 +118,14 @@ def _free_power(cost: ClassCost) -> float:
 
 
 @helper
+def touching_power(demand: float, most_bend: float, power: float) -> float:
+    """The least p from `power` at which the parabola below demand·√p bends little enough."""
+    if demand <= 2 * most_bend * power * math.sqrt(power):
+        return power
+    return (0.5 * demand / most_bend) ** (2 / 3)
+
+
+@helper
 def _prepare(cost: ClassCost, plan: Proposal) -> None:
     """The same terms for each CI row, in place of each user."""
     users, sides = cost.rows.shape
@@ -184,8 +192,9 @@ def _shape(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
         (3 * math.sqrt(max(best, 0.0)) + 3 * cost.spread + 0.1) / math.sqrt(curve[_COST] + 1e-300),
     )
     power = max(free + share * (curve[_POWER] - free), _LEAST_POWER)
-    bend = 0.5 * share * total * cost.threshold / (power * math.sqrt(power))
-    bend = min(bend, MOST_BEND * cost.curvature)
+    demand = share * total * cost.threshold
+    power = touching_power(demand, MOST_BEND * cost.curvature, power)
+    bend = 0.5 * demand / (power * math.sqrt(power))
     plan.powers[arc], curve[_SHARE] = power, share
     curve[_CONSTANT] = cost.curvature * free * free - share * (paid + share * energy)
     curve[_LINEAR] = cost.linear + 3 * bend * power

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.certificate.rail.record import Tree
-from solvers.certificate.record import LEAF
+from solvers.certificate.record import LEAF, CertificateError
 from solvers.problem import Array
 from solvers.problem.compiled import kernel
 
@@ -36,10 +36,10 @@ class Lead(NamedTuple):
 
 
 def leaf_boxes(tree: Tree, root: Array, leaves: Array) -> Array:
-    """(leaves, 2, axes) for leaf numbers in ascending order. ValueError unless all tile `root`."""
+    """(leaves, 2, axes) for leaf numbers in ascending order. Raises unless all tile `root`."""
     boxes = np.empty((leaves.size, *root.shape))
     if _walk(tree.splits, np.ascontiguousarray(root), leaves, boxes) != tree.levels.size:
-        raise ValueError("the tree of boxes is malformed")
+        raise CertificateError("the tree of boxes is malformed")
     return boxes
 
 

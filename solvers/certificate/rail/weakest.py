@@ -15,9 +15,7 @@ from solvers.problem.compiled import helper
 _SHIFTS = 12  # each four times the last, until the matrix can be factorised
 _SPREAD = 0.05  # of an even share: every antenna counts, since other beams may be as weak
 _SLOPE_SHARE = 0.7  # halving a gap halves its slope's cost, but quarters its errors
-# A box's hints: the illumination multiplier, its last change, the taper, whether to try a stronger
-# (1) or a weaker (-1) taper next, and the level sought.
-LIGHT, STEP, FUNCTION, TURN, LEVEL = range(5)
+LIGHT, STEP = range(2)  # of a box's hints: the illumination multiplier m, and its last change
 
 
 class Probe(NamedTuple):

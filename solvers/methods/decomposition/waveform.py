@@ -106,7 +106,7 @@ def search_multipliers(model: Scaled, sweeper: Sweeper, beam: Array, light: floa
     x = beam_start(model, beam)
     here = islr(model, x)
     light *= model.illumination(x)
-    price = light * model.floor + 0.3 * here.value * here.mainlobe
+    price = max(light * model.floor + 0.3 * here.value * here.mainlobe, 0.0)
     for _ in range(_SEARCH_SWEEPS):
         y = _pull(model, here.value, here.mean / model.power(x), light)
         tolerance = _COARSE * here.value * here.mainlobe
@@ -114,7 +114,7 @@ def search_multipliers(model: Scaled, sweeper: Sweeper, beam: Array, light: floa
         x, here = sweep.x, islr(model, sweep.x)
         brightness = model.illumination(x) / model.power(x)
         spent = light * brightness + float(model.weight @ sweep.multipliers.sum(axis=1)) / 2
-        price = np.clip(np.sqrt(price * spent) * model.power(x), price / 4, 4 * price)
+        price = np.clip(np.sqrt(price * max(spent, 0.0)) * model.power(x), price / 4, 4 * price)
         light = max(light + 2 * (price + light) * (model.floor - brightness), 0.0)
     return Iterate(x, sweep.multipliers, price, light)
 
