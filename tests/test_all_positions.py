@@ -25,10 +25,9 @@ from crossval.running import crews
 from solvers.certificate.rail.record import Tree
 
 KEYS = tiny_keys(
-    3,
+    8,
     array={"n_tx": 3, "n_rx": 3, "aperture_wavelengths": 4},
     sensing={"mainlobe_halfwidth_deg": 8},
-    comm={"qos_db": 12},
 )
 GAP = ("--positions", "any", "--gap-db", 0.05)
 
@@ -180,9 +179,9 @@ def test_scopes_are_not_confused(proven, tmp_path):
         crossval.bound(KEYS, "any", out=tmp_path / "dense.json")
 
 
-@pytest.mark.parametrize(("n_tx", "reason"), [(9, "estimated"), (16, "end at 12 antennas")])
+@pytest.mark.parametrize(("n_tx", "reason"), [(11, "estimated"), (16, "end at 12 antennas")])
 def test_too_large_a_rail_is_given_up_with_the_reason(n_tx, reason):
-    keys = tiny_keys(array={"n_tx": n_tx, "aperture_wavelengths": 40})
+    keys = tiny_keys(array={"n_tx": n_tx, "aperture_wavelengths": 100})
     proof = crossval.bound(keys, "any", problem="radar", jobs=1, time_limit_s=20)
     assert (proof.status, proof.stall, proof.lower_bound_db) == ("stalled", "rail", -np.inf)
     assert reason in proof.message

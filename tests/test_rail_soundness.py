@@ -211,7 +211,7 @@ def _designs_in_a_box(seed):
     return instance, box, designs
 
 
-def _cut_slacks(seed, skipped_corner=None):
+def _cut_slacks(seed, skipped_corner=None, shortfall=1e-4):
     """Over a few passes, T - L·ML less the cut's value: at each design's array, and on the box."""
     instance, box, designs = _designs_in_a_box(seed)
     arrays, lits, beams, totals, lobes = map(np.array, zip(*designs, strict=True))
@@ -227,7 +227,7 @@ def _cut_slacks(seed, skipped_corner=None):
     for _ in range(10):
         guess = guide.placed(model, guess, cell)
         samples = Samples.new(guess.turns, guess.multipliers, 2)
-        found = cut.prove(model, cell, level, guess.choice, Steer(samples, 1e-5, 2.0))
+        found = cut.prove(model, cell, level, guess.choice, Steer(samples, 1e-5, 2.0, shortfall))
         if found is None:
             guess = guide.stiffened(model, guess, level)
             continue
@@ -238,8 +238,9 @@ def _cut_slacks(seed, skipped_corner=None):
     return np.array(slacks) / lobes.mean() / level
 
 
-def test_cuts_lie_below_the_fixed_position_solver_and_mostly_close_to_it():
-    slacks = [_cut_slacks(seed).min() for seed in range(3, 9)]
+@pytest.mark.parametrize("shortfall", [np.inf, -np.inf], ids=["arcs", "tiles"])
+def test_cuts_lie_below_the_fixed_position_solver_and_mostly_close_to_it(shortfall):
+    slacks = [_cut_slacks(seed, None, shortfall).min() for seed in range(3, 9)]
     assert min(slacks) >= 0 and np.median(slacks) < 0.02
 
 

@@ -68,7 +68,7 @@ def _prove(
     for tree in trees + [Tree()] * bool(chosen.all()):
         clock, is_hopeless = Clock(), False
         while tree.ratio < ratio and not is_hopeless:
-            done = advance(instance, problem, tree, Levels(ratio, ratio, ratio), crew, clock)
+            done = advance(instance, problem, tree, Levels(ratio, ratio, ratio, True), crew, clock)
             tree, is_hopeless = done.tree, done.blocked or done.tree.work > allowed
             progress(f"{done.open_leaves:,} of {tree.levels.size:,} boxes are left to prove")
         if tree.ratio >= ratio:

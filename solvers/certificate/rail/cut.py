@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.arcs import PATHS, PULL, TILT, Lanes, Own, rounding, sweep, whiten
+from solvers.certificate.rail.classes import sweep
+from solvers.certificate.rail.lanes import PATHS, PULL, TILT, Lanes, Own, rounding, whiten
 from solvers.certificate.rail.series import Model, Series
 from solvers.certificate.rail.space import DIMMEST, SLACK
 from solvers.certificate.rail.tangents import Steer
@@ -156,19 +157,18 @@ def prove(
     )
     total = np.asarray(sum(rest)) - small * size * (1 + size * 1e-6)
     values = sweep(model.frame, lanes, own, steer) + total[:2]
-    forces = np.abs(
-        (steer.samples.multipliers.reshape(model.frame.rows.shape) * model.frame.rows).sum(2)
-    )
-    by_antenna = (
-        forces[:, :, None] * series.channel_errors.T.swapaxes(0, 1)[model.frame.subcarrier]
-    ).sum(1)
+    multipliers = steer.samples.multipliers.reshape(model.frame.rows.shape)
+    forces = np.abs((multipliers * model.frame.rows).sum(axis=2))
+    strays = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier]
+    paid = weight @ ((forces[:, :, None] * strays).sum(axis=1) * np.abs(expected))
+    paid *= 3 + 2 * weight @ (forces**2 * errors[:, :, 1]).sum(axis=1) / (paid.sum() + 1e-300)
     return Cut(
         values,
         centre,
         series.half,
         choice.aim,
         weight @ steer.samples.costs[:, 0] + total[2, 0],
-        gram_errors + 3 * weight @ (by_antenna * np.abs(expected)),
+        gram_errors + paid,
         (np.abs(series.angles[:, 1]) ** 2).sum(axis=1) * moments.diagonal().real,
         lanes,
         dropped,

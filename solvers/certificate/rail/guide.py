@@ -114,6 +114,16 @@ def stiffened(model: Model, guide: Guide, level: float) -> Guide | None:
     return guide._replace(least_bends=bends) if changed else None
 
 
+def blended(old: Guide, new: Guide, share: float) -> Guide:
+    """Only `share` of the step from `old` to `new`, for an ascent that overshoots."""
+    steps = {
+        name: (1 - share) * getattr(old.choice, name) + share * getattr(new.choice, name)
+        for name in ("powers", "offsets", "price", "balance")
+    }
+    force = (1 - share) * old.force + share * new.force
+    return new._replace(choice=new.choice._replace(**steps), force=force)
+
+
 def learn(
     model: Model, cell: Cell, guide: Guide, cut: Cut, samples: Samples, corners: Array | None
 ) -> tuple[Guide, Diagnosis]:

@@ -14,6 +14,7 @@ from solvers.certificate.rail.cut import FARTHEST, Cell, Cut, least_value, prove
 from solvers.certificate.rail.guide import (
     Diagnosis,
     Guide,
+    blended,
     first_guide,
     learn,
     placed,
@@ -34,16 +35,17 @@ _RADAR_BOXES_PER_CUT = 500  # in time
 _WARM = 0.25  # wavelengths within which the last guide is a good start
 _COLD_PASSES, _MOST_PASSES = 3, 10
 _FINEST = 2e-5  # the least tolerance of a class
-_DOUBTS = 4  # boxes in a row that no split seems able to save
+_DOUBTS = 4, 20  # boxes in a row that no split seems able to save: at first, and when stubborn
 _DEEPEST, _THINNEST = 300, 1e-9
 _TOLERANCE = 0.12  # of the loss expected in a box: what its classes may lose
-_SPREAD = 2.0  # see `Steer`
+_SPREAD, _SHORTFALL = 2.0, 8.0  # see `Steer`; the second is in tolerances
 # Another pass is made if the bound is short by at most so many times what better choices could
 # win: with an inherited guide, and with a new one.
 _RETRY, _FIRST_RETRY = 0.35, 1.5
 _SLOW, _SLOW_IN_DOUBT = 0.6, 0.98  # no more passes once one leaves this share of the shortfall
 _MIXING_WON = 0.05  # the share of the mixing loss that counts as such
 _ASTRAY = 3.0  # T is about 1, so choices that lose this much are dropped
+_STIFF_PRICE, _SHORT_STEP = 0.3, 0.5  # above this price of power, full steps overshoot
 _HOPE = 6.0  # times the positions' loss: what exact positions might add to a bound
 _SKIPS = 1  # splits after which a cut is tried, however hopeless it seems
 # What halving wins of a loss, beside a position's: for t, for s, and for the first split of s. That
@@ -92,7 +94,8 @@ def cell_of(box: Array, size: int) -> Cell | None:
 class JointSearch:
     """Proves the linear ISLR `ratio` on boxes. `lead` is the most promising array met so far."""
 
-    def __init__(self, model: Model, space: Space, ratio: float) -> None:
+    def __init__(self, model: Model, space: Space, ratio: float, stubborn: bool) -> None:
+        self._most_doubts = _DOUBTS[stubborn]
         self._model, self._space, self._ratio = model, space, ratio
         self._size = model.instance.n_tx
         self._radar_work = radar.new_work(self._size)
@@ -110,7 +113,7 @@ class JointSearch:
             if outcome is Outcome.FINISHED and (failed := self._attempt(node)):
                 axis, doubts = self._axis(failed), failed.lesson.doubts if failed.lesson else 0
                 is_thin = np.ptp(failed.box[:, axis]) < _THINNEST
-                if failed.depth >= _DEEPEST or doubts >= _DOUBTS or is_thin:
+                if failed.depth >= _DEEPEST or doubts >= self._most_doubts or is_thin:
                     outcome, axis = Outcome.BLOCKED, LEAF
                 else:
                     stack += [self._half(failed, axis, side) for side in (1, 0)]
@@ -162,7 +165,8 @@ class JointSearch:
         for attempt in range(_MOST_PASSES):
             guide, corners = placed(model, guide, cell), attempt >= cold
             samples = Samples.new(guide.turns, guide.multipliers, self._size - 1)
-            steer = Steer(samples, _TOLERANCE * expected + _FINEST, _SPREAD)
+            tolerance = _TOLERANCE * expected + _FINEST
+            steer = Steer(samples, tolerance, _SPREAD, _SHORTFALL * tolerance)
             cut = prove(model, cell, level, guide.choice, steer, corners)
             self.work += 1
             if cut is None or not np.isfinite(cut.values).all():
@@ -179,7 +183,9 @@ class JointSearch:
                 return None
             if corners and cut.estimate < -_ASTRAY and node.guide:
                 return self._try_cuts(node._replace(guide=None, lesson=None), cell, afresh=True)
-            guide, diagnosis = learn(model, cell, guide, cut, samples, values)
+            learnt, diagnosis = learn(model, cell, guide, cut, samples, values)
+            is_stiff = guide.choice.price > _STIFF_PRICE
+            guide = blended(guide, learnt, _SHORT_STEP) if is_stiff else learnt
             if not corners:
                 continue
             lesson = self._lesson(node, cell, cut, diagnosis, steer.tolerance)
@@ -229,8 +235,16 @@ class JointSearch:
         )
 
     def _axis(self, node: _Node) -> int:
-        scores = node.lesson.losses if node.lesson else np.ptp(node.box[:, : self._size], axis=0)
-        return int(np.argmax(scores))
+        widths = np.ptp(node.box[:, : self._size], axis=0)
+        if not node.lesson:
+            return int(widths.argmax())
+        if node.lesson.doubts < 2:
+            return int(node.lesson.losses.argmax())
+        # The losses do not explain the failure, so take turns at the widest of either kind.
+        cell = cell_of(node.box, self._size)
+        if node.lesson.doubts % 2 or cell is None:
+            return int(widths.argmax())
+        return self._size + int(np.append(np.ptp(cell.lit), np.ptp(cell.beams, axis=0)).argmax())
 
     def _half(self, node: _Node, axis: int, side: int) -> _Node:
         box, lesson = node.box.copy(), node.lesson

@@ -25,11 +25,13 @@ _CORNERS_PER_CALL = 2**22  # bounds the delay before the clock is looked at
 
 
 class Levels(NamedTuple):
-    """Linear ISLRs, as in `radar.Goal`. The ISAC problem uses only `enough`."""
+    """Linear ISLRs, as in `radar.Goal`. The ISAC problem uses only `enough`, and `stubborn` makes
+    it work much longer on a box where that level seems false."""
 
     enough: float
     clear: float
     blocking: float
+    stubborn: bool = False
 
 
 class Order(NamedTuple):
@@ -101,7 +103,9 @@ def _radar(order: Order) -> Reply:
 def _joint(order: Order) -> Reply:
     from solvers.certificate.rail.joint import JointSearch
 
-    search = JointSearch(_model(order.instance), space_of(order.instance), order.levels.enough)
+    search = JointSearch(
+        _model(order.instance), space_of(order.instance), order.levels.enough, order.levels.stubborn
+    )
     clock, subtrees = Clock(order.seconds), []
     with np.errstate(all="ignore"):  # a choice that has gone astray only makes a cut fail
         for box in clock.while_running(order.boxes):

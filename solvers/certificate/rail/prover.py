@@ -120,14 +120,14 @@ class RailProver:
     def _climb(self, best: Incumbent, level: float, ladder: Ladder) -> float:
         """Work on one rung. Returns its level if that is out of reach, and otherwise infinity."""
         proven, clock, known = self.certificate.ratio(Problem.ISAC), self._clock, best.ratio
-        lowerings = [share * clock.remaining for share in _LOWERINGS]
+        lowerings, stubborn = [share * clock.remaining for share in _LOWERINGS], False
         while (tree := self.certificate.draft).ratio < level:
             if clock.expired or tree.splits.size > MAX_NODES or best.ratio < known / _CLEAR:
                 return math.inf
             if lowerings and clock.remaining < lowerings[0]:
                 level, lowerings = math.sqrt(level * proven), lowerings[1:]
                 continue
-            done = self._advance(Problem.ISAC, tree, Levels(level, level, level))
+            done = self._advance(Problem.ISAC, tree, Levels(level, level, level, stubborn))
             self._update(
                 f"Gap {_gap(proven, best.ratio):.3f} dB over all positions; proving "
                 f"{_gap(level, best.ratio):.3f} dB: {done.tree.levels.size:,} boxes, "
@@ -135,8 +135,12 @@ class RailProver:
                 draft=done.tree,
             )
             if done.blocked:
-                return math.inf if self._improves(best, done, known / _CLEAR) else level
-            if self._is_worth_following(best, done):
+                if self._improves(best, done, known / _CLEAR):
+                    return math.inf
+                if stubborn:
+                    return level
+                stubborn = True
+            elif self._is_worth_following(best, done):
                 self._improves(best, done, known)
         ladder.climbed(_gap(level, best.ratio), tree.work)
         self._update(

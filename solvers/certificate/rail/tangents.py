@@ -21,11 +21,13 @@ _LEAST_POWER, _LEAST_ROOT = 0.1, 0.3
 MOST_BEND = 0.85  # of the curvature in p, that replacing √p may take
 _EDGE = 0.03  # of the way between two phases: the nearest that a crossing may be to either
 # Columns of `Proposal.curves`.
-_COST, _SHARE, _POWER, _CONSTANT, _LINEAR, _INVERSE, _WORTH = range(7)
+COST, _SHARE, POWER, _CONSTANT, _LINEAR, _INVERSE, _WORTH = range(7)
+
+Whitened = tuple[Array, Array, Array]  # the vectors of -2ξ and of 2p·ξ, and the channels
 
 
 class ClassCost(NamedTuple):
-    """The terms of `arcs.py` at the aim. Across the box, √cost varies by about `spread`."""
+    """The terms of `lanes.py` at the aim. Across the box, √cost varies by about `spread`."""
 
     curvature: float
     linear: float
@@ -84,11 +86,13 @@ class Samples(NamedTuple):
 
 class Steer(NamedTuple):
     """`samples` holds where to start, and is left with what was seen at the aim. Each class is
-    resolved to about `tolerance`. `spread` scales how far its multipliers are weakened."""
+    resolved to about `tolerance`, on tiles if its arcs lose more than `shortfall`. `spread` scales
+    how far its multipliers are weakened."""
 
     samples: Samples
     tolerance: float
     spread: float
+    shortfall: float
 
 
 @register_jitable
@@ -113,7 +117,7 @@ def new_proposal(users: int, sides: int) -> Proposal:
 
 
 @helper
-def _free_power(cost: ClassCost) -> float:
+def free_power(cost: ClassCost) -> float:
     return -cost.linear / (2 * cost.curvature)
 
 
@@ -146,8 +150,8 @@ def _prepare(cost: ClassCost, plan: Proposal) -> None:
 def _solve(cost: ClassCost, arc: int, plan: Proposal) -> None:
     """The best multipliers at this arc's phase, starting from those it holds."""
     multipliers, turned = plan.multipliers[arc], times(plan.turns[arc].conjugate(), 2.0)
-    slopes, shortfalls, free = plan.vectors[0], plan.vectors[1], _free_power(cost)
-    root = math.sqrt(max(plan.curves[arc, _POWER], _LEAST_ROOT))
+    slopes, shortfalls, free = plan.vectors[0], plan.vectors[1], free_power(cost)
+    root = math.sqrt(max(plan.curves[arc, POWER], _LEAST_ROOT))
     for a in range(multipliers.size):
         slopes[a] = cost.threshold / (2 * root) - dot(turned, plan.terms[1, a])
         shortfalls[a] = cost.threshold * root / 2 - dot(turned, plan.terms[0, a])
@@ -165,17 +169,17 @@ def _solve(cost: ClassCost, arc: int, plan: Proposal) -> None:
             value + multipliers[a] * shortfalls[a] / 2,
             free - half * multipliers[a] * slopes[a],
         )
-    plan.curves[arc, _COST], plan.curves[arc, _POWER] = value, free
+    plan.curves[arc, COST], plan.curves[arc, POWER] = value, free
 
 
 @helper
 def _shape(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
     """This arc's curve. Multipliers above those of the `best` cost are weakened, since strong ones
     make the cost swing from corner to corner."""
-    curve, multipliers, free = plan.curves[arc], plan.multipliers[arc], _free_power(cost)
+    curve, multipliers, free = plan.curves[arc], plan.multipliers[arc], free_power(cost)
     share = 1.0
-    if curve[_COST] > best:
-        own = math.sqrt(curve[_COST])
+    if curve[COST] > best:
+        own = math.sqrt(curve[COST])
         share = max(math.sqrt(max(best, 0.0)), own - cost.spread) / own
     total = paid = energy = 0.0
     swing = response = 0j
@@ -189,9 +193,9 @@ def _shape(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
     # Far from the best phase, all that is wanted is to stay above the best cost.
     share = min(
         share,
-        (3 * math.sqrt(max(best, 0.0)) + 3 * cost.spread + 0.1) / math.sqrt(curve[_COST] + 1e-300),
+        (3 * math.sqrt(max(best, 0.0)) + 3 * cost.spread + 0.1) / math.sqrt(curve[COST] + 1e-300),
     )
-    power = max(free + share * (curve[_POWER] - free), _LEAST_POWER)
+    power = max(free + share * (curve[POWER] - free), _LEAST_POWER)
     demand = share * total * cost.threshold
     power = touching_power(demand, MOST_BEND * cost.curvature, power)
     bend = 0.5 * demand / (power * math.sqrt(power))
@@ -234,7 +238,7 @@ def _join(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
             high, at_high = share, left - right
     force = 0.0
     for end in (before, arc):
-        force = max(force, plan.curves[end, _SHARE] * math.sqrt(plan.curves[end, _COST]))
+        force = max(force, plan.curves[end, _SHARE] * math.sqrt(plan.curves[end, COST]))
     swing = 2 * cost.spread * max(force - math.sqrt(max(best, 0.0)), 0.0)
     plan.edges[arc] = edge
     plan.curves[arc, _WORTH] = min(best - height + swing, max(gain, at_low / 4, -at_high / 4))
@@ -270,17 +274,17 @@ def propose(
         if plan.arcs[0] < 4:
             arc = plan.arcs[0]
             plan.arcs[0], plan.turns[arc], turn = arc + 1, turn, turn * 1j
-            plan.curves[arc, _POWER] = max(_free_power(cost), _LEAST_POWER)
+            plan.curves[arc, POWER] = max(free_power(cost), _LEAST_POWER)
             for a in range(multipliers.size):
                 plan.multipliers[arc, a] = 0.0 if arc else multipliers[a]
         else:
             _insert(arc, plan)
         _solve(cost, arc, plan)
-        best, count = min(best, plan.curves[arc, _COST]), plan.arcs[0]
+        best, count = min(best, plan.curves[arc, COST]), plan.arcs[0]
         if best < tolerance / 2:  # CI costs next to nothing, so do without it
             plan.arcs[0], plan.turns[0] = 1, plan.turns[arc]
-            plan.curves[0, _COST], plan.curves[0, _SHARE] = best, 0.0
-            plan.curves[0, _POWER] = plan.curves[arc, _POWER]
+            plan.curves[0, COST], plan.curves[0, _SHARE] = best, 0.0
+            plan.curves[0, POWER] = plan.curves[arc, POWER]
             for a in range(multipliers.size):
                 plan.multipliers[0, a] = plan.multipliers[arc, a]
             return
@@ -302,46 +306,70 @@ def propose(
 
 
 @helper
-def record(
+def _note(
     cost: ClassCost,
-    whitened: tuple[Array, Array, Array],
-    constant: float,
+    whitened: Whitened,
     plan: Proposal,
+    arc: int,
     samples: Samples,
     c: int,
+    place: int,
 ) -> None:
-    """Report the best phases, and then weaken the multipliers as their curves assume.
+    (pull, tilt, channel), (users, sides) = whitened, cost.rows.shape
+    power, offset, total = max(plan.curves[arc, POWER], 0.0), samples.offsets[c, place], 0.0
+    samples.powers[c, place] = power
+    for j in range(offset.size):
+        offset[j] = pull[j] - times(tilt[j], power)
+    for k in range(users):
+        force = 0j
+        for side in range(sides):
+            multiplier = plan.multipliers[arc, k * sides + side]
+            force, total = force + times(cost.rows[k, side], multiplier), total + multiplier
+        force *= plan.turns[arc].conjugate()
+        for j in range(offset.size):
+            offset[j] += force * channel[k, j]
+    if place == 0:
+        samples.turns[c] = _between(plan.turns[arc], plan.turns[arc], 0.0)
+        samples.demands[c] = total * math.sqrt(power)
+        for a in range(users * sides):
+            samples.multipliers[c, a] = plan.multipliers[arc, a]
 
-    `whitened` holds the vectors of -2ξ and of 2p·ξ, and the channels.
-    """
-    (pull, tilt, channel), (users, sides), free = whitened, cost.rows.shape, _free_power(cost)
+
+@helper
+def record(
+    cost: ClassCost, whitened: Whitened, constant: float, plan: Proposal, samples: Samples, c: int
+) -> None:
+    """Report the best phases, and then weaken the multipliers as their curves assume."""
     for arc in range(plan.arcs[0]):
-        plan.curves[arc, _WORTH] = plan.curves[arc, _COST]
+        plan.curves[arc, _WORTH] = plan.curves[arc, COST]
     for place in range(KEPT):
         arc = 0
         for other in range(plan.arcs[0]):
             arc = other if plan.curves[other, _WORTH] < plan.curves[arc, _WORTH] else arc
-        value, power = plan.curves[arc, _WORTH], max(plan.curves[arc, _POWER], 0.0)
-        samples.costs[c, place] = value + constant - cost.curvature * free * free
-        if value == math.inf:
-            continue
-        plan.curves[arc, _WORTH], samples.powers[c, place] = math.inf, power
-        offset, total = samples.offsets[c, place], 0.0
-        for j in range(offset.size):
-            offset[j] = pull[j] - times(tilt[j], power)
-        for k in range(users):
-            force = 0j
-            for side in range(sides):
-                multiplier = plan.multipliers[arc, k * sides + side]
-                force, total = force + times(cost.rows[k, side], multiplier), total + multiplier
-            force *= plan.turns[arc].conjugate()
-            for j in range(offset.size):
-                offset[j] += force * channel[k, j]
-        if place == 0:
-            samples.turns[c] = _between(plan.turns[arc], plan.turns[arc], 0.0)
-            samples.demands[c] = total * math.sqrt(power)
-            for a in range(users * sides):
-                samples.multipliers[c, a] = plan.multipliers[arc, a]
+        value, plan.curves[arc, _WORTH] = plan.curves[arc, _WORTH], math.inf
+        samples.costs[c, place] = value + constant - cost.curvature * free_power(cost) ** 2
+        if value < math.inf:
+            _note(cost, whitened, plan, arc, samples, c, place)
     for arc in range(plan.arcs[0]):
-        for a in range(users * sides):
+        for a in range(plan.multipliers.shape[1]):
             plan.multipliers[arc, a] *= plan.curves[arc, _SHARE]
+
+
+@helper
+def record_cheaper(
+    cost: ClassCost,
+    whitened: Whitened,
+    constant: float,
+    plan: Proposal,
+    arc: int,
+    samples: Samples,
+    c: int,
+) -> None:
+    """Put this row of the plan before what was reported."""
+    for place in range(KEPT - 1, 0, -1):
+        samples.costs[c, place] = samples.costs[c, place - 1]
+        samples.powers[c, place] = samples.powers[c, place - 1]
+        for j in range(samples.offsets.shape[2]):
+            samples.offsets[c, place, j] = samples.offsets[c, place - 1, j]
+    samples.costs[c, 0] = plan.curves[arc, COST] + constant - cost.curvature * free_power(cost) ** 2
+    _note(cost, whitened, plan, arc, samples, c, 0)

@@ -1,0 +1,95 @@
+"""A thorough lower bound on one class's cost: multipliers for each tile of √p and φ.
+
+Where CI is costly, no one choice serves every p. On a tile, √p is replaced by its chord.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from solvers.certificate.rail.arcs import Polygon, polygon_of
+from solvers.certificate.rail.chords import ALONG, KEEP, Tile, judge
+from solvers.certificate.rail.lanes import ROUNDING, Lanes, Work, reset, take_multipliers
+from solvers.certificate.rail.tangents import ClassCost, Proposal
+from solvers.element.cells import dot, square, times
+from solvers.problem import Array
+from solvers.problem.compiled import helper
+
+_DEPTH = 48
+_FIRST_ROOTS = 0.0, 0.7, 1.4, math.inf
+_LAST_ROOT = 30.0  # the unbounded tile is not split beyond it
+_PATIENCE = 60  # tiles after which the tolerance doubles
+_MOST_TILES = 1000
+
+
+class Stack(NamedTuple):
+    """Tiles to do: the ends of each one's arc, anticlockwise, and of its range of √p."""
+
+    edges: Array
+    roots: Array
+
+
+@register_jitable
+def new_stack() -> Stack:
+    return Stack(np.zeros((_DEPTH, 2), np.complex128), np.zeros((_DEPTH, 2)))
+
+
+@helper
+def _put(stack: Stack, top: int, first: complex, last: complex, low: float, high: float) -> None:
+    stack.edges[top, 0], stack.edges[top, 1] = first, last
+    stack.roots[top, 0], stack.roots[top, 1] = low, high
+
+
+@helper
+def _lower(
+    lanes: Lanes, polygon: Polygon, low: float, high: float, total: float, work: Work
+) -> None:
+    """Lower `least` to the minimum over √p in [`low`, `high`] and e^{jφ} in `polygon`."""
+    for end in range(2):
+        demand, least = total * lanes.thresholds[end] * (1 - ROUNDING), work.least[end]
+        rise = demand / (low + high)
+        base = demand * low - rise * low * low
+        for vertex in polygon:
+            turned = complex(2 * vertex.real, -2 * vertex.imag)
+            for v in range(least.size):
+                slope = work.linear[v] + rise - dot(turned, work.response[v])
+                power = min(max(-0.5 * slope / lanes.curvature[v], low * low), high * high)
+                value = (lanes.curvature[v] * power + slope) * power
+                value += base + work.rest[v] - dot(turned, work.swing[v])
+                least[v] = min(least[v], value if value > -1e100 else -math.inf)
+
+
+@helper
+def bound_on_tiles(
+    lanes: Lanes, cost: ClassCost, tolerance: float, plan: Proposal, stack: Stack, work: Work
+) -> None:
+    """Set `least` from tiles that cover the whole plane."""
+    top, tiles, edge = -1, 0, 1 + 0j
+    for _ in range(4):
+        for ring in range(len(_FIRST_ROOTS) - 1):
+            top += 1
+            _put(stack, top, edge, edge * 1j, _FIRST_ROOTS[ring], _FIRST_ROOTS[ring + 1])
+        edge *= 1j
+    reset(work)
+    while top >= 0:
+        first, last = stack.edges[top, 0], stack.edges[top, 1]
+        low, high = stack.roots[top, 0], stack.roots[top, 1]
+        middle = times(first + last, 1 / math.sqrt(square(first + last)))
+        polygon, tiles = polygon_of(first, middle, last), tiles + 1
+        tolerance *= 1 if tiles % _PATIENCE else 2
+        verdict = judge(cost, Tile(polygon, middle, low, high), tolerance, plan)
+        if verdict == KEEP or top + 1 == _DEPTH or tiles > _MOST_TILES or low > _LAST_ROOT:
+            total = take_multipliers(cost.rows, cost.errors, plan.multipliers[0], plan.force, work)
+            _lower(lanes, polygon, low, high, total, work)
+            top -= 1
+            continue
+        if verdict == ALONG:
+            root = (low + high) / 2 if high < math.inf else 1.5 * low
+            _put(stack, top, first, last, root, high)
+            _put(stack, top + 1, first, last, low, root)
+        else:
+            _put(stack, top, middle, last, low, high)
+            _put(stack, top + 1, first, middle, low, high)
+        top += 1

@@ -1,0 +1,80 @@
+"""Proofs over all positions, on every core.
+
+python tests/benchmarks/rail.py radar             each case, and the check of its certificate
+python tests/benchmarks/rail.py antennas SECONDS  Table I from 3 antennas, until one takes too long
+python tests/benchmarks/rail.py isac CASE SECONDS gap against time; also `default` and `three`
+"""
+
+import itertools
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from cases import REFERENCE, ROOT, case
+
+import crossval
+from crossval.files.keys import read_keys
+
+THREE = read_keys(ROOT / "examples/small.toml") | {"array": {"n_tx": 3, "aperture_wavelengths": 7}}
+
+
+def checked(path, problem):
+    began = time.perf_counter()
+    assert crossval.check_certificate(path, problem=problem).valid
+    return f"{path.stat().st_size / 1e3:.0f} kB, checked in {time.perf_counter() - began:.1f} s"
+
+
+def radar(path):
+    for name, known in REFERENCE.items():
+        path.unlink(missing_ok=True)
+        proof = crossval.bound(case(name), "any", problem="radar", out=path)
+        gap = known["movable"]["radar_db"] - proof.lower_bound_db
+        assert gap >= 0
+        print(
+            f"{name}: {proof.lower_bound_db:.4f} dB, {gap:.4f} below the reference, "
+            f"{len(proof.regions)} regions, {proof.seconds:.1f} s; {checked(path, 'radar')}"
+        )
+
+
+def antennas(path, seconds):
+    for n_tx in itertools.count(3):
+        path.unlink(missing_ok=True)
+        scenario = {"array": {"n_tx": n_tx}}
+        proof = crossval.bound(scenario, "any", problem="radar", time_limit_s=float(seconds))
+        print(f"{n_tx}: {proof.lower_bound_db:.4f} dB, {proof.seconds:.1f} s. {proof.message}")
+        if proof.status != "reached":
+            return
+
+
+def isac(path, name, seconds):
+    scenario = {"default": {}, "three": THREE}[name] if name not in REFERENCE else case(name)
+    began, memory = [], []
+
+    def show(text):
+        began.append(time.perf_counter())
+        family = [psutil.Process(), *psutil.Process().children()]
+        memory.append(sum(process.memory_info().rss for process in family))
+        if text.endswith("over all positions"):
+            print(f"  {began[-1] - began[1]:.0f} s: {text}")
+
+    proof = crossval.bound(
+        scenario, "any", gap_db=0.1, time_limit_s=float(seconds), progress=show, out=path
+    )
+    print(
+        f"{name}: best {proof.islr_db:.4f} dB, gap {proof.gap_db:.3f} dB, {proof.status}, "
+        f"{proof.seconds:.0f} s, {max(memory) / 1e9:.2f} GB"
+    )
+    if "--check" in sys.argv:
+        print(checked(path, "isac"))
+
+
+if __name__ == "__main__":
+    sys.stdout.reconfigure(line_buffering=True)
+    job, *arguments = (word for word in sys.argv[1:] if word != "--check")
+    with tempfile.TemporaryDirectory() as folder:
+        jobs = {"radar": radar, "antennas": antennas, "isac": isac}
+        jobs[job](Path(folder) / "certificate.json", *arguments)
