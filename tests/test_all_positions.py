@@ -22,6 +22,7 @@ import crossval
 from crossval import InputError
 from crossval.files.certificate import load_certificate, save_certificate
 from crossval.running import crews
+from solvers.certificate.rail import check
 from solvers.certificate.rail.record import Tree
 
 KEYS = tiny_keys(
@@ -45,8 +46,8 @@ def _reaches(cli, proven, out, *options):
     code, result, _ = cli("bound", scenario, *GAP, "--out", out, "--json", *options)
     assert (code, result["status"], result["scope"]) == (0, "reached", "all positions")
     assert result["global_gap_db"] <= 0.05 and result["global_lower_bound_db"] < proven[1].islr_db
-    code, check, _ = cli("bound", scenario, "--check", out, "--json", *options)
-    assert code == 0 and check["lower_bound_db"] == result["global_lower_bound_db"]
+    code, again, _ = cli("bound", scenario, "--check", out, "--json", *options)
+    assert code == 0 and again["lower_bound_db"] == result["global_lower_bound_db"]
     return result
 
 
@@ -55,8 +56,8 @@ def test_radar_alone_at_the_papers_size(cli, tmp_path):
     code, text, _ = cli("bound", case_path("paper-k2"), *arguments, "--out", tmp_path / "r.json")
     assert code == 0 and "on any admissible array" in text and "optimum's gaps" in text
     # It depends on no user, so it holds for paper-k4 too.
-    check = crossval.check_certificate(tmp_path / "r.json", case_path("paper-k4"), problem="radar")
-    assert 0 < REFERENCE["paper-k2"]["movable"]["radar_db"] - check.lower_bound_db < 0.01
+    again = crossval.check_certificate(tmp_path / "r.json", case_path("paper-k4"), problem="radar")
+    assert 0 < REFERENCE["paper-k2"]["movable"]["radar_db"] - again.lower_bound_db < 0.01
     assert not crossval.check_certificate(tmp_path / "r.json", case_path("bright")).valid
 
 
@@ -157,7 +158,10 @@ FORGERIES = {
 
 
 @pytest.mark.parametrize("forgery", FORGERIES)
-def test_a_forged_certificate_with_a_good_digest_is_rejected(proven, tmp_path, forgery):
+def test_a_forged_certificate_with_a_good_digest_is_rejected(
+    proven, tmp_path, monkeypatch, forgery
+):
+    monkeypatch.setitem(check._SPARE_WORK, "isac", 100)
     forged = FORGERIES[forgery](load_certificate(proven[0] / "all.json"))
     save_certificate(tmp_path / "forged.json", forged)
     result = crossval.check_certificate(tmp_path / "forged.json", jobs=1)
@@ -179,10 +183,12 @@ def test_scopes_are_not_confused(proven, tmp_path):
         crossval.bound(KEYS, "any", out=tmp_path / "dense.json")
 
 
-@pytest.mark.parametrize(("n_tx", "reason"), [(11, "estimated"), (16, "end at 12 antennas")])
-def test_too_large_a_rail_is_given_up_with_the_reason(n_tx, reason):
+@pytest.mark.parametrize(("n_tx", "reason"), [(9, "estimated"), (16, "end at 12 antennas")])
+def test_too_large_a_rail_is_given_up_with_the_reason(n_tx, reason, monkeypatch):
+    monkeypatch.setattr("solvers.certificate.rail.prover._SIZED_AFTER", 0)
+    monkeypatch.setattr("solvers.certificate.rail.orders._CORNERS_PER_CALL", 2**16)
     keys = tiny_keys(array={"n_tx": n_tx, "aperture_wavelengths": 100})
-    proof = crossval.bound(keys, "any", problem="radar", jobs=1, time_limit_s=20)
+    proof = crossval.bound(keys, "any", problem="radar", jobs=1, time_limit_s=2)
     assert (proof.status, proof.stall, proof.lower_bound_db) == ("stalled", "rail", -np.inf)
     assert reason in proof.message
 

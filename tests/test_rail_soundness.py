@@ -59,7 +59,7 @@ def test_the_radar_bound_and_its_regions_agree_with_a_scan(seed, n_tx, step):
 
 @pytest.mark.parametrize(
     ("seed", "n_tx", "step", "array"),
-    [(0, 2, 0.025, {}), (1, 2, 0.2, {"rail_start_wavelengths": -1}), (3, 3, 0.125, {})],
+    [(0, 2, 0.025, {}), (4, 2, 0.2, {"rail_start_wavelengths": -1}), (3, 3, 0.125, {})],
 )
 def test_no_isac_bound_exceeds_a_scan(seed, n_tx, step, array):
     instance = _small(seed, n_tx, **array)

@@ -49,6 +49,11 @@ def test_version_two_instances(name, fingerprint, suffix):
     assert result.feasible and result.islr_db == pytest.approx(-0.339993, abs=1e-6)
 
 
+def test_a_version_three_certificate():
+    result = crossval.check_certificate(FILES / "v3/certificate.json", positions="any", jobs=1)
+    assert result.valid and result.lower_bound_db == pytest.approx(-4.706126, abs=1e-6)
+
+
 def test_a_version_two_certificate():
     result = crossval.check_certificate(FILES / "v2/certificate.json")
     assert result.valid and result.lower_bound_db == pytest.approx(-3.176649, abs=1e-6)

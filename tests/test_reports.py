@@ -182,6 +182,7 @@ def test_statistics_count_failures():
         status="solved",
         claimed_success=True,
         gap_db=1.0,
+        global_gap_db=2.0,
         setup_seconds=1.0,
         solve_seconds=2.0,
         time_limit_s=63.0,

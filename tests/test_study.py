@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from cases import ROOT, is_gone, study_table, wait_until, write_study
+from cases import ROOT, is_gone, wait_until, write_study
 from processes import command, dask_cluster, free_port
 
 import crossval
@@ -119,7 +119,7 @@ def test_report_rebuilds_without_solving(cli, project, monkeypatch):
     assert cli("report", project)[0] == 2
 
 
-def test_killing_a_worker_and_then_the_study_loses_nothing(finished, tmp_path, hold):
+def test_killing_a_worker_and_then_the_study_loses_nothing(cli, finished, tmp_path, hold):
     out, arguments = (
         tmp_path / "out",
         ("crossval", "study", _project(tmp_path), "--jobs", 2, "--out", tmp_path / "out"),
@@ -133,7 +133,7 @@ def test_killing_a_worker_and_then_the_study_loses_nothing(finished, tmp_path, h
     assert len(list(out.glob("cells/*.json"))) < CELLS
     wait_until(lambda: all(is_gone(child.pid) for child in children), 120)
     hold.unlink()
-    study_table(tmp_path / "study.toml", out, jobs=2)
+    assert cli("study", tmp_path / "study.toml", "--out", out, "--jobs", 2)[0] == 0
     assert all(path.read_bytes() == content for path, content in stored.items())
     pd.testing.assert_frame_equal(_numbers(out), _numbers(finished / "out"), check_exact=True)
 

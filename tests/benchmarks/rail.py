@@ -17,9 +17,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from cases import REFERENCE, ROOT, case
 
 import crossval
-from crossval.files.keys import read_keys
 
-THREE = read_keys(ROOT / "examples/small.toml") | {"array": {"n_tx": 3, "aperture_wavelengths": 7}}
+THREE = ROOT / "examples/three.toml"
 
 
 def checked(path, problem):
