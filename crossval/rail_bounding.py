@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from solvers.certificate.rail.orders import Crew
     from solvers.certificate.rail.prover import RailProver
 
-_RADAR_GAP_DB = 0.005  # a wider gap is hardly cheaper
+_RADAR_GAP_DB = 0.25  # at most, as the start of an ISAC proof
 _SEARCH_SHARE = 0.4  # of the time left, for a search of the positions
 _LOCAL_SEARCH_S = 30.0
 _SAVE_EVERY_S = 1.0
@@ -112,7 +112,7 @@ class _RailProof:
         if radar.design is None:
             return self.result(Ending.NO_FEASIBLE_DESIGN, "No beam reaches the mainlobe.")
         asked = radar.islr_db - self._target_db(radar.islr_db) if radar is best else math.inf
-        stall = prover.bound_radar(radar, min(asked, _RADAR_GAP_DB))
+        stall = prover.bound_radar(radar, asked if asked < math.inf else _RADAR_GAP_DB)
         if radar is not best and stall is not Stall.RAIL:
             solution = Solution(Status.SOLVED) if best.design else self._search(best)
             if solution.status is Status.INFEASIBLE:
@@ -198,8 +198,8 @@ class _RailProof:
             kept = "This is the radar-only bound. " * (self._certificate.radar.ratio > 0)
             message = (
                 f"{kept}The rail is too large for the time limit: {what} would need an estimated "
-                f"{seconds:.0e} s or more. Raise --time-limit and name a file with --out, or use "
-                "more workers."
+                f"{seconds:.0e} s, and often far more. Raise --time-limit and name a file with "
+                "--out, or use more workers."
             )
         return replace(self.result(Ending.STALLED, message), stall=stall)
 

@@ -34,16 +34,18 @@ def radar(path):
         gap = known["movable"]["radar_db"] - proof.lower_bound_db
         assert gap >= 0
         print(
-            f"{name}: {proof.lower_bound_db:.4f} dB, {gap:.4f} below the reference, "
+            f"{name}: {proof.lower_bound_db:.4f} dB, {proof.gap_db:.4f} below the best, {gap:.4f} "
+            "below the reference, "
             f"{len(proof.regions)} regions, {proof.seconds:.1f} s; {checked(path, 'radar')}"
         )
 
 
-def antennas(path, seconds):
+def antennas(_, seconds):
     for n_tx in itertools.count(3):
-        path.unlink(missing_ok=True)
         scenario = {"array": {"n_tx": n_tx}}
-        proof = crossval.bound(scenario, "any", problem="radar", time_limit_s=float(seconds))
+        proof = crossval.bound(
+            scenario, "any", problem="radar", gap_db=0.005, time_limit_s=float(seconds)
+        )
         print(f"{n_tx}: {proof.lower_bound_db:.4f} dB, {proof.seconds:.1f} s. {proof.message}")
         if proof.status != "reached":
             return

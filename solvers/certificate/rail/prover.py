@@ -11,7 +11,7 @@ from solvers.certificate.rail.ladder import Ladder
 from solvers.certificate.rail.orders import Crew, Levels
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.rail.rounds import Round, advance
-from solvers.certificate.rail.size import estimated_boxes, is_within_limits
+from solvers.certificate.rail.size import boxes_left, estimated_boxes, is_within_limits
 from solvers.certificate.rail.space import DIMMEST, space_of
 from solvers.certificate.rail.tree import pruned
 from solvers.certificate.record import Stall
@@ -22,6 +22,10 @@ MAX_NODES = 2**23  # bounds memory and the size of the saved certificate
 _FINEST_DB, _WIDEST_DB = 1e-4, 30.0
 _CLEAR = 1 + 1e-4  # times the best ISLR: boxes proven to this cannot hold the optimum
 _SIZED_AFTER = 200_000  # radar boxes, with five antennas; fewer where each costs more
+_SIZED_S, _SIZED_SHARE = 5.0, 0.05  # the time before progress shows what is left
+# A wider radar-only gap is seldom cheaper. But where many arrays nearly tie it is, so after these
+# shares of the time the aim becomes the gap asked for, and then these.
+_RADAR_GAP_DB, _HASTE, _HASTY_GAPS_DB = 0.005, (0.25, 0.55, 0.8), (0.3, 1.5)
 _ISAC_COST = 10  # at least so many times the radar-only proof's
 _LOWERINGS = 0.25, 0.08  # of the time at a rung's start: with this much left, settle for less
 _NEW_LEAD = 0.1  # wavelengths from every array tried
@@ -67,21 +71,30 @@ class RailProver:
         instance, gap, stall = self.certificate.instance, max(gap_db, _FINEST_DB), None
         if not is_within_limits(instance):
             return Stall.RAIL
+        finest, began = min(gap, _RADAR_GAP_DB), self._clock.elapsed
         sized_at = self.certificate.radar.work + _SIZED_AFTER / 2 ** max(instance.n_tx - 6, 0)
-        while (tree := self.certificate.radar).ratio < (enough := _below(best.ratio, gap)):
+        while (tree := self.certificate.radar).ratio < _below(best.ratio, gap):
             if self._clock.expired or tree.splits.size > MAX_NODES:
                 return stall if self._clock.expired else Stall.SIZE
             if tree.work > sized_at:
                 sized_at = math.inf
-                if self._is_too_much(estimated_boxes(instance, enough) - tree.work):
+                if self._is_too_much(estimated_boxes(instance, best.ratio) - tree.work):
                     return Stall.RAIL
-            clear = enough if stall else _CLEAR * best.ratio
+            spent = (self._clock.elapsed - began) / (self._clock.limit_s - began)
+            is_sized = self._clock.elapsed - began > _SIZED_S and _SIZED_SHARE < spent < _HASTE[0]
+            if is_sized and tree.ratio == 0 and self._is_too_much(boxes_left(instance, tree)):
+                return Stall.RAIL
+            aim = gap if tree.ratio > 0 else _radar_aim(finest, gap, spent)
+            enough = _below(best.ratio, aim)
+            clear = _CLEAR * best.ratio if aim <= _RADAR_GAP_DB else enough
             blocking = enough * min(math.sqrt(best.ratio / enough), 1.05)
             done = self._advance(Problem.RADAR, tree, Levels(enough, clear, blocking))
             text = f"Radar alone: {done.tree.work:,.0f} boxes tested, {done.open_leaves:,} open"
             self._update(text, radar=done.tree)
             if done.blocked and not self._improves(best, done, blocking):
-                gap, stall = 4 * gap, Stall.ROUNDING
+                finest = 4 * aim
+                if finest > gap:
+                    gap, stall = finest, Stall.ROUNDING
                 if gap > _WIDEST_DB:
                     return stall
         cleared = tree.levels > best.ratio
@@ -179,6 +192,12 @@ class RailProver:
             best.try_near(done.lead.positions)
             self._lead_seconds += self._clock.elapsed - began
         return best.ratio < needed
+
+
+def _radar_aim(finest: float, asked: float, spent: float) -> float:
+    """The gap to aim at, once the share `spent` of the time has gone with no bound."""
+    haste = sum(spent >= share for share in _HASTE)
+    return (finest, asked, *(max(asked, gap) for gap in _HASTY_GAPS_DB))[haste]
 
 
 def _gap(lower: float, upper: float) -> float:
