@@ -3,7 +3,8 @@
 import hashlib
 import math
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,8 +15,10 @@ import numpy as np
 from crossval.bounding import prove
 from crossval.bounds import Bound, Ending, Report
 from crossval.files.certificate import load_certificate, save_certificate
+from crossval.files.design import save_design
 from crossval.files.scenario import load_scenario
 from crossval.rail_bounding import Means, prove_rail
+from crossval.running.process import Child
 from crossval.running.progress import status_line
 from crossval.study.pipeline import Execution
 from crossval.study.results import Results
@@ -28,6 +31,17 @@ from solvers.problem import InputError, Instance, Problem, Task, decibels
 _ARRAY_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
 _RADAR_SECONDS = {False: 45.0, True: 300.0}
 _RAIL_GAP_DB, _RAIL_SECONDS = 0.1, 300.0
+_WORTH_KEEPING_DB = 0.01
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """On a first run, compile the proof's kernels on the core that waits for the solvers' own."""
+    child = Child("crossval.running.crews")
+    try:
+        yield
+    finally:
+        child.kill()
 
 
 def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:
@@ -116,7 +130,11 @@ def _isac(
     if not _stored(results.folder / name) and (radar := _stored(results.folder / radar_file)):
         save_certificate(results.folder / name, replace(radar, instance=instance))
     proof = prove_rail(task, lambda best_db: best_db - _RAIL_GAP_DB, means, report)
-    return [{"problem": Problem.ISAC, **_entry(proof, name)}]
+    entry = {"problem": Problem.ISAC, **_entry(proof, name)}
+    if proof.design and proof.islr_db < rows["islr_db"].iloc[0] - _WORTH_KEEPING_DB:
+        entry |= {"islr_db": proof.islr_db, "design_file": "designs/met-while-proving.npz"}
+        save_design(results.folder / entry["design_file"], proof.design)
+    return [entry]
 
 
 def _stored(path: Path) -> RailCertificate | None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from crossval.certifying import bound_arrays, bound_rails
+from crossval.certifying import bound_arrays, bound_rails, compiling_ahead
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
@@ -16,7 +16,9 @@ from crossval.study.results import Results, manifest_of
 from crossval.study.spec import default_problem, load_study, refuse_repeats, refuse_several_arrays
 from crossval.study.store import Store
 from solvers.problem import Instance, Problem
-from solvers.problem.arrays import ArraySource, array_name
+from solvers.problem.arrays import ArraySource, array_name, fits
+
+_RANDOM_STARTS = 5
 
 
 def run(
@@ -35,6 +37,9 @@ def run(
     arrays = dict.fromkeys(
         map(array_name, [positions] if isinstance(positions, str) else positions)
     )
+    left_out = positions is RUN_ARRAYS and not fits(instance, "virtual")
+    if left_out:
+        del arrays["virtual"]
     cells = [
         cell
         for array in arrays
@@ -45,8 +50,9 @@ def run(
     title = Path(scenario).name if isinstance(scenario, str | Path) else "the given scenario"
     about = {"kind": "run", "title": "the paper's Table I" if scenario is None else title}
     about["sources"] = describe_sources(instance)
+    about["sources"] += " The virtual array is left out, as it does not fit the rail." * left_out
     execution = Execution(jobs, retry_failed=True, progress=progress)
-    with executed(cells, Path(out), about, execution) as store:
+    with compiling_ahead(), executed(cells, Path(out), about, execution) as store:
         if bound_arrays(store, execution, certify):
             bound_rails(store, execution, certify)
         return _reported(out)
@@ -107,14 +113,24 @@ def _reported(folder: str | Path) -> Results:
     builders = {"run": run_document, "study": study_document, "reproduce": reproduction_document}
     document = builders[manifest_of(results)["kind"]](results)
     write_report(document, results)
-    results.findings, results.summary = document.findings, document.summary.text()
+    results.findings, results.summary = document.sentences, document.summary.text()
+    results._screen = (
+        (document.screen or document.summary).text(),
+        document.answer + document.exceptions,
+    )
     return results
 
 
 def _run_cells(
     instance: Instance, array: str, extra: Sequence[str], time_limit_s: float
 ) -> list[Cell]:
-    from crossval.report.run_findings import AT_PDD_ARRAY, FROM_PDD_DESIGN, SEARCHED_START
+    from crossval.report.run_findings import (
+        AT_PDD_ARRAY,
+        FROM_PDD_DESIGN,
+        RANDOM_START,
+        SEARCHED_START,
+        UNIFORM_STARTS,
+    )
 
     cell = partial(Cell, instance, array=array, seed=instance.seed, time_limit_s=time_limit_s)
     names = dict.fromkeys(
@@ -127,5 +143,14 @@ def _run_cells(
             cell("dinkelbach-socp", options={"start_from": "pdd-ao"}, label=FROM_PDD_DESIGN),
             cell("decomposition", options={"positions_from": "pdd-ao"}, label=AT_PDD_ARRAY),
             cell("pdd-ao", options={"start_array": "searched"}, label=SEARCHED_START),
+            cell("pdd-ao", options={"start_array": "dense+sparse"}, label=UNIFORM_STARTS),
+            *(
+                cell(
+                    "pdd-ao",
+                    options={"start_array": "random", "start_draw": draw},
+                    label=RANDOM_START.format(draw),
+                )
+                for draw in range(1, _RANDOM_STARTS + 1)
+            ),
         ]
     return cells

@@ -14,6 +14,7 @@ from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.rail_bounding import Means, prove_rail
 from crossval.referee.assessment import as_problem, assess, checked_design
 from crossval.referee.failures import ci_failures, describe_violations
+from crossval.referee.merits import merits
 from crossval.referee.read_design import ReadDesign
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.slips import hints
@@ -31,6 +32,7 @@ from solvers.problem.clock import Clock
 from solvers.registry import load_built_in, run_built_in
 
 _BETTER_ARRAY_DB = 0.01
+_REPORT_SEARCH_S = 60.0
 _SEARCH_SHARE = 0.25  # of the time limit, kept for the position search
 
 
@@ -48,6 +50,7 @@ def verify(
     any_positions: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    report_path: str | Path | None = None,
 ) -> Verification:
     """Referee a design or a design file.
 
@@ -55,10 +58,15 @@ def verify(
     proof to `certificate_path` if given, and, with `search_positions`, look for a better array.
     With `any_positions` as well, the optimum is that over every admissible array. That proof can
     use a Dask `scheduler`, and resumes from `certificate_path`.
+
+    `report_path` names an HTML page to write about the design. With `search_positions`, that page
+    shows the best array that a search finds.
     """
     check_budget(gap_db, time_limit_s)
     instance, problem = load_scenario(scenario), as_problem(problem)
     means = checked_means(any_positions, certificate_path, jobs, scheduler)
+    if report_path is not None and Path(report_path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"the report is an HTML page, so {report_path} must end in .html")
     if any_positions:
         if not certify or problem is Problem.COMM:
             raise InputError("--any-positions needs --certify, on the isac or radar problem")
@@ -66,7 +74,12 @@ def verify(
     stored = design if isinstance(design, Design) else load_design(design, instance)
     design = checked_design(instance, stored)
     score = assess(instance, design, problem)
-    result = Verification(**vars(score), verdict=Verdict.FEASIBLE, statement="Feasible.")
+    result = Verification(
+        **vars(score),
+        **vars(merits(instance, design)),
+        verdict=Verdict.FEASIBLE,
+        statement="Feasible.",
+    )
     if not score.feasible:
         result = replace(
             result,
@@ -91,7 +104,7 @@ def verify(
     if instance.channel_matrices is not None:
         notes += ("H is taken to be the channel at the design's own positions.",)
     paths_from, symbols_from = sources(instance).values()
-    return replace(
+    result = replace(
         result,
         statement=f"{result.statement} {describe_sources(instance)}",
         paths_from=paths_from,
@@ -99,6 +112,29 @@ def verify(
         notes=notes,
         warnings=instance.origin.warnings + read.warnings,
     )
+    if report_path is not None:
+        from crossval.report.design import design_document
+        from crossval.report.write import write_page
+
+        can_search = search_positions and instance.channel_matrices is None
+        task = Task(instance, None, problem, 0, min(time_limit_s, _REPORT_SEARCH_S))
+        best = _best_array(result, design, task, progress) if can_search else None
+        write_page(design_document(instance, design, problem, result, best), Path(report_path))
+    return result
+
+
+def _best_array(
+    result: Verification, design: Design, task: Task, progress: Report | None
+) -> Design | None:
+    """The best feasible design known, searching unless `certify` already has."""
+    if result.scope == ALL_POSITIONS and result.better_design:
+        return result.better_design
+    if not math.isnan(result.searched_islr_db):
+        return result.searched_design or result.better_design or design
+    if progress:
+        progress("Searching for the best array (the first run compiles the solvers)")
+    found = run_built_in("decomposition", task).design
+    return found if found and assess(task.instance, found, task.problem).feasible else None
 
 
 def _with_eigenvalue_bound(

@@ -162,6 +162,7 @@ def test_a_forged_certificate_with_a_good_digest_is_rejected(
     proven, tmp_path, monkeypatch, forgery
 ):
     monkeypatch.setitem(check._SPARE_WORK, "isac", 100)
+    monkeypatch.setattr(check, "_PATIENCE", 1)
     forged = FORGERIES[forgery](load_certificate(proven[0] / "all.json"))
     save_certificate(tmp_path / "forged.json", forged)
     result = crossval.check_certificate(tmp_path / "forged.json", jobs=1)

@@ -12,11 +12,12 @@ from cases import ROOT, case_path, design_path, tiny_keys, write_study
 from scipy import stats
 
 import crossval
-from crossval.report import statistics
+from crossval.report import run_findings, statistics
 from crossval.report.run_findings import AT_PDD_ARRAY, ranked
 
 FAULTY = ROOT / "tests/data/plugins/faulty.py"
 HOSTILE = "=1+1 <b>x</b> | _a_ $\\frac$ 100% & #{[λ"
+SHORT_RAIL = {"n_tx": 3, "n_rx": 2, "aperture_wavelengths": 2}
 COLUMNS = (
     "solver problem status islr_db feasible max_violation kkt_residual lower_bound_db gap_db "
     "verdict setup_seconds solve_seconds"
@@ -30,7 +31,7 @@ def run(tmp_path_factory):
     Its proofs run against the real clock, so no test may ask how far they got.
     """
     folder = tmp_path_factory.mktemp("run")
-    (folder / "s.json").write_text(json.dumps(tiny_keys()))
+    (folder / "s.json").write_text(json.dumps(tiny_keys(array=SHORT_RAIL, comm={"qos_db": 0})))
     arguments = (
         "-m crossval run s.json --json --positions dense --positions movable --solver "
         f"{FAULTY}:steered"
@@ -56,21 +57,35 @@ def test_a_run_reports_the_referees_numbers(run):
     assert crossval.check_certificate(folder / "certificates/movable.json").valid
 
 
-def test_findings_split_the_shortfall(run):
+def test_the_answer_comes_first_and_is_the_tables(run):
     _, printed = run
-    scores = {
-        r["solver"]: r["islr_db"]
-        for r in printed["rows"]
-        if (r["problem"], r["array"]) == ("isac", "movable")
-    }
-    text = " ".join(printed["findings"])
-    waveform, positions = map(float, re.findall(r"share is ([\d.]+) dB", text))
-    assert waveform == pytest.approx(scores["pdd-ao"] - scores[AT_PDD_ARRAY], abs=0.011)
-    assert positions == pytest.approx(scores[AT_PDD_ARRAY] - scores["decomposition"], abs=0.011)
-    assert (
-        "steered returned a design that is infeasible" in text
-        and "steered ended as crashed" in text
-    )
+    rows = [row for row in printed["rows"] if row["problem"] == "isac" and row["feasible"]]
+    best, own, moving, *rest = printed["findings"]
+    assert f"{min(row['islr_db'] for row in rows):.2f} dB" in best and "PDD-AO" in own
+    dense = min(row["global_gap_db"] for row in rows if row["array"] == "dense")
+    assert 0 <= float(re.findall(r"at most ([\d.]+) dB", moving)[0]) - dense < 0.01
+    text = " ".join(rest)
+    assert "from dense and sparse alone" in text and "from 5 random arrays" in text
+    assert "steered returned a design that is infeasible" in text
+    assert "steered ended as crashed" in text
+
+
+def test_a_movable_row_shows_its_gap_over_all_positions(run):
+    table = ranked(crossval.Results(run[0]).table).query("feasible and array == 'movable'")
+    assert (table["proven_gap_db"] == table["islr_db"] - table["global_lower_bound_db"]).all()
+
+
+def test_findings_split_the_shortfall():
+    solvers, scores = ["pdd-ao", AT_PDD_ARRAY, "decomposition"], [-3.0, -3.5, -5.5]
+    table = pd.DataFrame({"solver": solvers, "islr_db": scores, "positions": ["a", "a", "b"]})
+    (sentence,) = run_findings._shares(table)
+    assert re.findall(r"share is ([\d.]+) dB", sentence) == ["0.50", "2.00"]
+
+
+def test_the_terminal_summary_fits_one_screen(cli, run, hostile):
+    for folder in (run[0], hostile):
+        *lines, path = cli("report", folder)[1].splitlines()
+        assert len(lines) <= 22 and max(map(len, lines)) <= 100 and "report.html" in path
 
 
 def test_an_infeasible_design_never_ranks_above_a_feasible_one(run):
@@ -84,7 +99,8 @@ def test_an_infeasible_design_never_ranks_above_a_feasible_one(run):
 
 def test_the_page_is_self_contained(run):
     page = (run[0] / "report.html").read_text(encoding="utf-8")
-    assert page.index("Findings") < page.index("<table") < page.index("<img")
+    assert page.count('<p class="answer">') == 3
+    assert page.index("The best design") < page.index("<img") < page.index("<table")
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     assert "numpy" in page and "cores" in page
 

@@ -3,13 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from cases import random_design, solved, tiny
+from cases import ROOT, random_design, solved, tiny
 from scipy.stats import binom, ncx2, norm
 
 import crossval
 from crossval import Design, Target
-from crossval.paper.claims import Claim
-from crossval.paper.verdicts import AGREES, DEPENDS, DIFFERS, verdict
+from crossval.paper import detection, experiments, verdicts
+from crossval.paper.claim import Claim, Reading
+from crossval.paper.verdicts import AGREES, CONFLICT, DIFFERS, DRAW, SETTING, verdict
 
 INSTANCE = tiny(ofdm={"n_subcarriers": 8, "n_symbols": 4})
 DESIGN = Design(random_design(INSTANCE).x / 8, random_design(INSTANCE).positions)
@@ -98,21 +99,83 @@ def test_a_strong_target_masks_without_raising_false_alarms(anywhere, strong_dbs
     assert _consistent(clear.detections, _marcum(weak, 0.01))
 
 
+@pytest.mark.parametrize("range_m", [4.0, 7.0, 10.0])
+def test_the_computed_chance_of_detection_is_the_simulated_one(range_m):
+    settings, where = experiments.Settings(), detection.Geometry("", range_m, 1.5 * range_m)
+    (chance,) = detection.exposure(INSTANCE, DESIGN, settings).detections(where, 0.01)
+    weak, strong = Target(-5, 5, 2, where.weak_m), Target(20, 1, 0, where.strong_m)
+    (found,) = crossval.simulate_detection(INSTANCE, DESIGN, weak, strong, (0.01,), anywhere=True)
+    assert 0.011 < chance < 0.99 and _consistent(found.detections, chance)
+
+
+def test_the_range_is_fitted_in_the_far_field_unless_it_is_given():
+    settings, flat = experiments.Settings(), crossval.compress_to_rank_one(INSTANCE, DESIGN)
+    own = detection.exposure(INSTANCE, flat, settings)
+    fitted, nearer = detection.geometries(INSTANCE, settings, [own])
+    assert fitted.is_fitted and own.detections(fitted, 1e-3) == pytest.approx([0.46], abs=1e-3)
+    assert fitted.weak_m > nearer.strong_m == pytest.approx(200 * 299_792_458 / 24e9)
+    assert not detection.geometries(INSTANCE, settings, [own._replace(peak=1.0)])[0].is_fitted
+    keys = {"weak": {"rcs_dbsm": 0, "delay_bin": 4}, "strong": {"rcs_dbsm": 9, "range_m": 3}}
+    (given,) = detection.geometries(INSTANCE, experiments.Settings(**keys), [own])
+    assert given[1:] == (pytest.approx(4.9965, abs=1e-4), 3, False)
+
+
+def _claim(relation, paper, readings, **more):
+    named = [Reading(str(n), f"knob {n}", pd.Series(values)) for n, values in enumerate(readings)]
+    return Claim("id", "statement", "quantity", "dB", named, relation, paper, 1.0, **more)
+
+
 @pytest.mark.parametrize(
-    ("paper", "readings", "expected"),
+    ("relation", "paper", "readings", "expected"),
     [
-        (5.0, [[4, 5.5, 9]], AGREES),
-        (5.0, [[1, 2, 4.5]], DEPENDS),
-        (5.0, [[1, 2], [8, 9]], DEPENDS),
-        (5.0, [[1, 2], [0, 3.9]], DIFFERS),
-        (None, [[1, 1, 1, 1, -1]], AGREES),
-        (None, [[1, 1], [-1, -1]], DEPENDS),
-        (None, [[0, -1, np.nan]], DIFFERS),
+        ("=", 5, [[4, 5.5, 9]], (AGREES, "")),
+        ("=", 5, [[1, 2, 4.5]], (DRAW, "")),
+        ("=", 5, [[1, 2], [5, 5]], (SETTING, "knob 1")),
+        ("=", 5, [[1, 2], [0, 1, 7]], (SETTING, "knob 1 and the draw")),
+        ("=", 5, [[1, 2], [0, 3.9]], (DIFFERS, "")),
+        (">", 0, [[1, 1, 1, 1, -1], [1, -1]], (AGREES, "")),
+        (">", 0, [[-1, -1], [1, 1]], (SETTING, "knob 1")),
+        ("<", 0.05, [[0.4, 0.01, 0.5]], (DRAW, "")),
+        (">", 0, [[0, -1, np.nan]], (DIFFERS, "")),
     ],
 )
-def test_the_verdict_rule(paper, readings, expected):
-    named = {str(number): pd.Series(values) for number, values in enumerate(readings)}
-    assert verdict(Claim("id", "statement", "dB", named, paper, 1.0)) == expected
+def test_the_verdict_rule(relation, paper, readings, expected):
+    assert verdict(_claim(relation, paper, readings)) == expected
+
+
+def test_conflicts_and_fitted_values_are_named():
+    assert verdict(_claim(">", 0, [[-1], [1]], conflict=True))[0] == CONFLICT
+    assert verdicts.claims_table([_claim("=", 5, [[0] * 99])])["verdict"][0] == verdicts.TOO_FEW
+    assert verdict(_claim("=", 5, [[5]], fitted=True))[0] == verdicts.FITTED
+
+
+def test_a_rare_figure_gets_its_share_and_is_unsettled():
+    rare = _claim("=", 10.64, [[12.4 if seed == 42 else -seed / 10 for seed in range(100)]])
+    row, steady = verdicts.claims_table([rare, _claim("<", 0.05, [[0.475] * 10])]).itertuples()
+    assert (row.draws_reaching, row.verdict) == (1, DRAW + verdicts.UNSETTLED)
+    assert (row.share_low, row.share_high) == pytest.approx((0.00025, 0.0545), abs=1e-4)
+    assert (steady.paper, steady.ours, steady.verdict) == ("< 0.05", 0.475, DIFFERS)
+
+
+def test_the_antenna_sweep_has_independent_random_arrays():
+    cells = experiments.experiment_cells(
+        experiments.Settings(draws=1, figure_draws=1, sweep_draws=1)
+    )
+    random = [cell for cell in cells if cell.tags["scheme"] == "FPA-random"]
+    swept = [cell.task().positions for cell in random if cell.tags["experiment"] == "antennas"]
+    offsets = [(d - 0.5 * np.arange(d.size))[1:] / (20.5 - 0.5 * d.size) for d in swept]
+    assert np.unique(np.concatenate(offsets).round(9)).size == 3 + 5 + 7 + 9
+    assert random[0].array == "random"
+
+
+def test_settings_of_both_versions():
+    first = experiments.Settings(draws=3).model_dump(exclude={"figure_draws"}) | {"version": 1}
+    first["weak"] |= {"delay_bin": 5, "doppler_bin": 2}
+    first["strong"] |= {"delay_bin": 7, "doppler_bin": 0}
+    stored = experiments.stored_settings(first, "folder")
+    assert (stored.figure_draws, stored.weak.delay_bin, stored.strong.delay_bin) == (3, None, 7)
+    second = experiments.load_settings(ROOT / "tests/data/released/v2/settings.toml", False)
+    assert (second.figure_draws, second.weak.range_m) == (20, 15)
 
 
 def test_reproduce_on_a_toy_scenario(cli, tmp_path):
@@ -126,10 +189,11 @@ def test_reproduce_on_a_toy_scenario(cli, tmp_path):
     code, printed, _ = cli(
         "reproduce", "--quick", "--settings", tmp_path / "toy.toml", "--out", out, "--json"
     )
-    assert code == 0 and "draws 1 instead of 10" in printed["findings"][0]
-    assert [len(list(out.glob(f"figures/*.{kind}"))) for kind in ("pdf", "png", "csv")] == [8, 8, 8]
+    assert code == 0 and "draws 1 instead of 10" in " ".join(printed["findings"])
+    assert [len(list(out.glob(f"figures/*.{kind}"))) for kind in ("pdf", "png", "csv")] == [9, 9, 9]
     claims = pd.read_csv(out / "claims.csv").set_index("id")
-    assert len(claims) >= 12 and set(claims["verdict"]) <= {AGREES, DIFFERS, DEPENDS}
+    assert len(claims) >= 12 and not claims["verdict"].isin([AGREES, DIFFERS]).any()
+    assert claims.loc[claims["unit"] == "Pd", "ours"].between(0, 1).all()
     scores = (
         pd.read_csv(out / "results.csv")
         .query("scheme == 'MA SLP-OFDM'")

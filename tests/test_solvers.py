@@ -120,6 +120,20 @@ def test_pdd_moves_antennas_to_a_stationary_point(problem):
     assert result.row["violation_before_restoring"] == result.history["max_violation"][-1]
 
 
+@pytest.mark.parametrize("problem", ["isac", "radar"])
+def test_pdd_from_its_default_starts_is_near_the_best_known(problem):
+    row = solved(case("paper-k2"), "pdd-ao", "movable", problem).row
+    assert (
+        row["feasible"]
+        and row["islr_db"] < REFERENCE["paper-k2"]["movable"][f"{problem}_db"] + 0.15
+    )
+
+
+def test_a_virtual_start_that_overruns_the_rail_is_brought_onto_it():
+    instance = tiny(array={"aperture_wavelengths": 5})
+    assert solved(instance, "pdd-ao", "movable", "radar", start_array="virtual").row["feasible"]
+
+
 def test_comm_only_by_three_routes():
     instance = case("paper-k2")
     for solver, tolerance in (("decomposition", 1e-4), ("dinkelbach-socp", 1e-4), ("pdd-ao", 2e-2)):

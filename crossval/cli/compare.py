@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.table import Table
 
 import crossval
 from crossval.cli.common import (
@@ -13,12 +12,12 @@ from crossval.cli.common import (
     ScenarioArgument,
     SchedulerOption,
     TimeLimitOption,
-    console,
     exit_on_own_failure,
     print_json,
     say,
 )
 from crossval.cli.main import EXIT_FINDING
+from crossval.cli.screen import print_screen
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 
 OutOption = Annotated[Path, typer.Option(help="A new or empty folder, or an earlier run's.")]
@@ -29,7 +28,7 @@ def run(
     out: OutOption = Path(DEFAULT_FOLDER),
     positions: Annotated[
         list[str] | None,
-        typer.Option(help="An array to compare on, instead of the usual four. Repeatable."),
+        typer.Option(help="An array to compare on, instead of the usual five. Repeatable."),
     ] = None,
     solver: Annotated[list[str] | None, typer.Option(help="A further solver. Repeatable.")] = None,
     certify: Annotated[
@@ -113,30 +112,14 @@ def _show(results: "crossval.Results", as_json: bool, solved: bool = True) -> No
 
 
 def _print(results: "crossval.Results", as_json: bool, solved: bool) -> None:
-    from crossval.study.results import manifest_of
+    from crossval.study.results import manifest_of, screen_of
 
-    findings, summary = results.findings, results.summary
     manifest, page = manifest_of(results), results.folder / "report.html"
     counts = {name: manifest.get(name, 0) if solved else 0 for name in ("computed", "reused")}
     if as_json:
-        print_json(
-            {
-                "report": page,
-                **counts,
-                "findings": findings,
-                "rows": results.table.to_dict("records"),
-            }
-        )
+        rows = results.table.to_dict("records")
+        print_json({"report": page, **counts, "findings": results.findings, "rows": rows})
         return
-    table = Table(box=None, header_style="bold", pad_edge=False)
-    for name in summary.columns:
-        table.add_column(name, overflow="fold")
-    for row in summary.itertuples(index=False):
-        table.add_row(*row)
-    screen = console()
-    screen.width = screen.width if screen.is_terminal else 160
-    screen.print(table)
-    for finding in findings:
-        screen.print(f"\n{finding}")
+    print_screen(*screen_of(results))
     done = f"{counts['computed']} cells computed, {counts['reused']} reused. " if solved else ""
-    say(f"\n{done}Report: {page}")
+    say(f"{done}Report: {page}")

@@ -30,7 +30,8 @@ from solvers.problem import Design, InputError, Instance, Problem
 
 _SHOWN = (
     "islr_db max_violation ci_margin power_w illumination_w kkt_residual "
-    "kkt_residual_with_positions rank"
+    "kkt_residual_with_positions rank peak_range_sidelobe_db peak_doppler_sidelobe_db "
+    "peak_angle_sidelobe_db pointing_error_deg antenna_power_w antenna_papr_db"
 )
 
 
@@ -51,13 +52,16 @@ def verify(
     gap_db: GapOption = DEFAULT_GAP_DB,
     time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
     search: Annotated[
-        bool, typer.Option(help="With --certify, look for a better array too.")
+        bool, typer.Option(help="With --certify or --report, look for a better array too.")
     ] = True,
     out: Annotated[
         Path | None, typer.Option(help="Where to save a better design; NAME.better.npz by default.")
     ] = None,
     certificate: Annotated[
         Path | None, typer.Option(help="With --certify, save the proof here.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(help="Write one HTML page about the design here.")
     ] = None,
     x_name: Annotated[
         str | None, typer.Option(help="The waveform's variable, such as res(2).x or W{3}.")
@@ -91,7 +95,7 @@ def verify(
         axes=axes,
         positions=None if positions == "movable" else positions,
     )
-    with status_line(certify) as show:
+    with status_line(certify or report is not None) as show:
         result = crossval.verify(
             loaded,
             instance,
@@ -105,8 +109,10 @@ def verify(
             any_positions=any_positions,
             jobs=jobs,
             scheduler=scheduler,
+            report_path=report,
         )
     fields: dict[str, Any] = {"problem": problem, **vars(result), "positions": loaded.positions}
+    fields["report"] = report
     fields["better_design"] = _save(result.better_design, out, design, "better")
     fields["searched_design"] = _save(result.searched_design, None, out or design, "better-array")
     if json:
@@ -116,10 +122,12 @@ def verify(
         saved = {
             "better design": fields["better_design"],
             "better array": fields["searched_design"],
+            "report": report,
         }
-        print_fields(
-            {name: fields[name] for name in _SHOWN.split()} | interval_fields(result) | saved
-        )
+        for name in ("antenna_power_w", "antenna_papr_db"):
+            fields[name] = " ".join(f"{value:.3g}" for value in fields[name])
+        shown = {name: fields[name] for name in _SHOWN.split()}
+        print_fields({"islr_db": result.islr_db} | interval_fields(result) | shown | saved)
         print_notes(result.notes)
     if result.verdict in (crossval.Verdict.INFEASIBLE, crossval.Verdict.SUBOPTIMAL):
         raise typer.Exit(EXIT_FINDING)

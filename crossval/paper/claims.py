@@ -1,309 +1,271 @@
-"""The claims of the paper's simulation section, each as a quantity measured on every draw."""
+"""The claims of the paper's simulation section, in our words.
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+Where the paper gives no number for "few", "generally" or "approaches", the limit is ours.
+"""
+
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from crossval.paper.experiments import BEST, COMM, FPA, PROPOSED, RADAR, USERS, ZF
-from crossval.paper.measurements import DETECTORS, ZF_AT_QOS, Measurements, settling_iteration
+from crossval.paper.claim import (
+    DB_TOLERANCE,
+    Claim,
+    Reading,
+    by_start,
+    least,
+    only,
+    share_positive,
+    steps,
+    wide,
+)
+from crossval.paper.detection_claims import detection_claims
+from crossval.paper.experiments import COMM, DENSE_ZF, FPA, PROPOSED, RADAR, USERS, ZF
+from crossval.paper.measurements import ZF_AT_QOS, Measurements, settling_iteration
 
-DB_TOLERANCE, PD_TOLERANCE = 1.0, 0.05
-_MA = {"PDD-AO": PROPOSED, "decomposition": BEST}
-_SLACK_DB = 0.01  # a trend is not broken by a change this small
-_SLACK_PD = 0.01
-Readings = dict[str, pd.Series]
-
-
-@dataclass(frozen=True, eq=False)
-class Claim:
-    """`readings` gives the quantity by seed under each choice of what the paper leaves open; the
-    first is our default. With no `paper` value the claim is an ordering, which holds where the
-    quantity is positive."""
-
-    id: str
-    statement: str
-    unit: str
-    readings: Readings
-    paper: float | None = None
-    tolerance: float = 0.0
+_SLACK_DB = 0.01  # a change this small is no change
+_FIXED = list(FPA)
+_ZF_SCALING = "ZF's scaling"
+_ZF_READINGS = {"ZF at full power (its equation)": ZF, "ZF scaled to the QoS (its text)": ZF_AT_QOS}
 
 
 def claims(data: Measurements) -> list[Claim]:
     return [
         *_convergence(data),
-        *_ambiguity(data),
-        *_detection(data),
+        *_range_doppler(data),
+        *_angles(data),
+        *detection_claims(data),
         *_tradeoff(data),
         *_ser(data),
         *_antennas(data),
     ]
 
 
-def _for_ma(quantity: Callable[[str], pd.Series]) -> Readings:
-    """The paper names no starting array, so the searched one is a second reading."""
-    return {name: quantity(scheme) for name, scheme in _MA.items()}
-
-
-def _wide(rows: pd.DataFrame, value: str, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Schemes as columns, indexed by seed and `by`. A scheme with no design is NaN."""
-    table = rows.groupby(["seed", *by, "scheme"])[value].first().unstack("scheme")
-    return table.reindex(columns=[PROPOSED, BEST, *FPA, ZF, ZF_AT_QOS, RADAR, COMM]).astype(float)
-
-
-def _least(values: pd.DataFrame | pd.Series) -> pd.Series:
-    """The worst case in each draw, over the comparisons that could be made."""
-    return (
-        (values.min(axis=1) if isinstance(values, pd.DataFrame) else values).groupby("seed").min()
-    )
-
-
-def _steps(values: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
-    """Changes along the innermost index level."""
-    return values.groupby(values.index.names[:-1]).diff()
-
-
-def _scores(data: Measurements, experiment: str, by: Sequence[str] = ()) -> pd.DataFrame:
-    return _wide(data.cells[data.cells["experiment"] == experiment], "score_db", by)
+def scores(data: Measurements, experiment: str, by: Sequence[str] = ()) -> pd.DataFrame:
+    return wide(data.cells[data.cells["experiment"] == experiment], "score_db", by)
 
 
 def _convergence(data: Measurements) -> Iterator[Claim]:
-    rise = _scores(data, "more users") - _scores(data, "base")
+    def settling(within_db: float) -> pd.DataFrame:
+        histories = data.histories.groupby(["seed", "users"])["islr_db"]
+        return histories.agg(settling_iteration, within_db).unstack().reindex(columns=USERS)
+
+    rise, settled = scores(data, "more users") - scores(data, "base"), settling(0.05)
+    yield Claim(
+        "converges-fast",
+        "PDD-AO nears its final ISLR within a few outer iterations",
+        "the iteration from which it stays within 0.5 dB, at K = 2",
+        "iterations",
+        only(settling(0.5)[USERS[0]]),
+        "at most",
+        10,
+    )
     yield Claim(
         "users-rise",
-        "The ISLR rises from K = 2 to K = 4",
+        "The ISLR rises by about 5.84 dB from K = 2 to K = 4",
+        "the rise",
         "dB",
-        _for_ma(rise.get),
+        only(rise[PROPOSED]),
+        "=",
         5.84,
         DB_TOLERANCE,
     )
-    settling = (
-        data.histories.groupby(["seed", "users"])["islr_db"]
-        .agg(settling_iteration)
-        .unstack()
-        .reindex(columns=USERS)
-    )
-    slower = {"PDD-AO": settling[USERS[1]] - settling[USERS[0]]}
     yield Claim(
         "users-slower",
-        "PDD-AO settles (to 0.05 dB) later at K = 4 than at K = 2",
+        "PDD-AO converges more slowly at K = 4 than at K = 2",
+        "further iterations until it stays within 0.05 dB",
         "iterations",
-        slower,
+        only(settled[USERS[1]] - settled[USERS[0]]),
     )
 
 
-def _ambiguity(data: Measurements) -> Iterator[Claim]:
-    for name, column, paper in (("range", "range_db", 10.64), ("Doppler", "doppler_db", 3.44)):
-        peaks = _wide(data.shapes, column)
-        statement = f"MA's peak {name} sidelobe at the target angle is below FPA-dense's"
+def _range_doppler(data: Measurements) -> Iterator[Claim]:
+    for name, paper in (("range", 10.64), ("Doppler", 3.44)):
+        peaks = wide(data.shapes, f"{name.lower()}_db")
         yield Claim(
             f"{name.lower()}-sidelobe",
-            statement,
+            f"MA's peak {name} sidelobe at the target angle is about {paper} dB below FPA-dense's",
+            "FPA-dense's less MA's",
             "dB",
-            _for_ma(peaks.rsub(peaks[FPA[0]], axis=0).get),
+            by_start(peaks.rsub(peaks[FPA[0]], axis=0).get, 2),
+            "=",
             paper,
             DB_TOLERANCE,
         )
-    peaks, leakage, width = (
-        _wide(data.shapes, c) for c in ("range_doppler_db", "angular_islr_db", "width_deg")
-    )
-    fixed = list(FPA)
+    peaks = wide(data.shapes, "range_doppler_db")
     yield Claim(
         "radar-nulls",
-        "Radar-only's range-Doppler sidelobes vanish (below -100 dB)",
+        "Radar-only's range-Doppler sidelobes all but vanish",
+        "their peak, where -300 is rounding",
         "dB",
-        {"PDD-AO": -100 - peaks[RADAR]},
+        only(peaks[RADAR]),
+        "<",
+        -100,
     )
     yield Claim(
         "comm-sidelobes",
-        "Comm-only's peak range-Doppler sidelobe is above each FPA scheme's",
+        "The FPA schemes suppress range-Doppler sidelobes, and Comm-only does not",
+        "Comm-only's peak less the highest FPA scheme's",
         "dB",
-        {"PDD-AO": peaks[COMM] - peaks[fixed].max(axis=1)},
+        only(peaks[COMM] - peaks[_FIXED].max(axis=1)),
     )
+
+
+def _angles(data: Measurements) -> Iterator[Claim]:
+    peaks, leakage, width = (
+        wide(data.shapes, c) for c in ("angle_db", "angular_islr_db", "width_deg")
+    )
+    leakage = leakage.dropna(subset=_FIXED)
     yield Claim(
         "dense-broad",
-        "FPA-dense has a wider 3 dB mainlobe than FPA-random and FPA-sparse",
+        "FPA-dense has a broader mainlobe than FPA-random and FPA-sparse",
+        "its 3 dB width less the wider of theirs",
         "degrees",
-        {"PDD-AO": width[FPA[0]] - width[fixed[1:]].max(axis=1)},
+        only(width[FPA[0]] - width[_FIXED[1:]].max(axis=1)),
     )
+    for scheme in FPA[1:]:
+        yield Claim(
+            f"{scheme[4:]}-sidelobes",
+            f"{scheme} has pronounced angular sidelobes",
+            "its peak angular sidelobe less MA's",
+            "dB",
+            by_start(peaks.rsub(peaks[scheme], axis=0).get),
+        )
+    fixed = leakage[_FIXED].min(axis=1)
     yield Claim(
         "angular-ma",
-        "MA's angular ISLR is below each FPA scheme's",
+        "MA has less angular leakage than the FPA schemes",
+        "their least angular ISLR less MA's",
         "dB",
-        _for_ma(lambda ma: leakage[fixed].min(axis=1) - leakage[ma]),
+        by_start(lambda ma: fixed - leakage[ma]),
     )
     yield Claim(
         "angular-radar",
-        "MA's angular ISLR is no more than 1 dB above Radar-only's",
-        "dB",
-        _for_ma(lambda ma: leakage[RADAR] + DB_TOLERANCE - leakage[ma]),
+        "MA's angular ISLR approaches Radar-only's",
+        "its place between Radar-only's (0) and the best FPA scheme's (1), in dB",
+        "share",
+        by_start(lambda ma: (leakage[ma] - leakage[RADAR]) / (fixed - leakage[RADAR])),
+        "<",
+        0.5,
     )
     yield Claim(
         "angular-comm",
-        "Comm-only has the largest angular ISLR",
+        "Comm-only has the most angular leakage",
+        "its angular ISLR less the next highest",
         "dB",
-        _for_ma(lambda ma: leakage[COMM] - leakage[[ma, RADAR, *FPA]].max(axis=1)),
-    )
-
-
-def _detection(data: Measurements) -> Iterator[Claim]:
-    at_rate = data.roc[data.roc["pfa"] == 1e-3]
-    roc = {name: _wide(at_rate[at_rate["detector"] == name], "pd") for name in DETECTORS}
-    rcs = {
-        name: _wide(data.rcs[data.rcs["detector"] == name], "pd", ["rcs_dbsm"])
-        for name in DETECTORS
-    }
-
-    def readings(
-        quantity: Callable[[pd.DataFrame, str], pd.Series], tables: dict[str, pd.DataFrame] = roc
-    ) -> Readings:
-        return {
-            f"{name}, {detector}": quantity(table, ma)
-            for detector, table in tables.items()
-            for name, ma in _MA.items()
-        }
-
-    yield Claim(
-        "pd-ma",
-        "MA detects the weak target at Pfa = 1e-3",
-        "Pd",
-        readings(lambda pd_, ma: pd_[ma]),
-        0.460,
-        PD_TOLERANCE,
-    )
-    for scheme, paper in zip(FPA, (0.231, 0.119, 0.112), strict=True):
-        found = {name: table[scheme] for name, table in roc.items()}
-        yield Claim(
-            f"pd-{scheme[4:]}",
-            f"{scheme} detects the weak target at Pfa = 1e-3",
-            "Pd",
-            found,
-            paper,
-            PD_TOLERANCE,
-        )
-    for name, scheme in (("zf", ZF), ("comm", COMM)):
-        below = {detector: 0.05 - table[scheme] for detector, table in roc.items()}
-        yield Claim(f"pd-{name}", f"{scheme}'s Pd at Pfa = 1e-3 is below 0.05", "Pd", below)
-    rivals = [*FPA, ZF, COMM]
-    yield Claim(
-        "pd-ma-leads",
-        "MA's Pd is above the FPA schemes', ZF's and Comm-only's",
-        "Pd",
-        readings(lambda t, ma: t[ma] - t[rivals].max(axis=1)),
-    )
-    yield Claim(
-        "pd-radar-leads",
-        "No scheme's Pd is above Radar-only's (by more than 0.01)",
-        "Pd",
-        readings(lambda t, ma: t[RADAR] + _SLACK_PD - t[[ma, *rivals]].max(axis=1)),
-    )
-    order = {name: _least(t[list(FPA)].diff(-1, axis=1)) for name, t in roc.items()}
-    yield Claim("pd-fpa-order", "Pd falls from FPA-dense to FPA-random to FPA-sparse", "Pd", order)
-    rising = {name: _least(_steps(t)) + _SLACK_PD for name, t in rcs.items()}
-    yield Claim(
-        "rcs-rising", "No scheme's Pd falls (by more than 0.01) as the RCS grows", "Pd", rising
-    )
-
-    def low_rcs_lead(table: pd.DataFrame, ma: str) -> pd.Series:
-        means = table[table.index.get_level_values("rcs_dbsm") <= 0].groupby("seed").mean()
-        return means[ma] - means[rivals].max(axis=1)
-
-    yield Claim(
-        "rcs-ma-leads",
-        "Up to 0 dBsm, MA's mean Pd is above those schemes' too",
-        "Pd",
-        readings(low_rcs_lead, rcs),
+        only(leakage[COMM] - leakage[[PROPOSED, RADAR, *FPA]].max(axis=1)),
     )
 
 
 def _tradeoff(data: Measurements) -> Iterator[Claim]:
     by_qos, by_users = (
-        _scores(data, "qos", ["users", "qos_db"]),
-        _scores(data, "qos", ["qos_db", "users"]),
+        scores(data, "qos", by) for by in (["users", "qos_db"], ["qos_db", "users"])
     )
-    ends = by_qos.groupby(["seed", "users"])
-    rise = ends.last() - ends.first()
-    yield Claim(
-        "qos-rise",
-        "Each SLP scheme's ISLR is higher at the highest QoS than at the lowest",
-        "dB",
-        _for_ma(lambda ma: _least(rise[[ma, *FPA]])),
-    )
-    yield Claim(
-        "users-order",
-        "Each SLP scheme's ISLR is higher at K = 4 than at K = 2, at every QoS",
-        "dB",
-        _for_ma(lambda ma: _least(_steps(by_users[[ma, *FPA]]))),
-    )
+    for name, what, table in (("qos-rise", "the QoS", by_qos), ("users-order", "K", by_users)):
+        yield Claim(
+            name,
+            f"The SLP schemes' ISLRs generally rise with {what}",
+            "the steps at which they do",
+            "share",
+            only(share_positive(steps(table[[PROPOSED, *FPA]]))),
+            ">",
+            0.5,
+        )
     yield Claim(
         "qos-ma-fpa",
         "MA's ISLR is below each FPA scheme's at every QoS and K",
+        "its least lead",
         "dB",
-        _for_ma(lambda ma: _least(by_qos[list(FPA)].sub(by_qos[ma], axis=0))),
+        by_start(lambda ma: least(by_qos[_FIXED].sub(by_qos[ma], axis=0))),
     )
     yield Claim(
         "qos-ma-zf",
-        "MA's ISLR is below ZF's on average over QoS and K",
+        "MA's ISLR is below ZF's overall",
+        "its mean lead over QoS and K",
         "dB",
-        _for_ma(lambda ma: (by_qos[ZF] - by_qos[ma]).groupby("seed").mean()),
+        by_start(lambda ma: (by_qos[ZF] - by_qos[ma]).groupby("seed").mean()),
     )
+    curves = by_qos[ZF].groupby(["seed", "users"])
     yield Claim(
         "zf-flat",
-        "ZF's ISLR varies by less than 1 dB over QoS",
+        "ZF's ISLR varies only slightly with the QoS",
+        "its range",
         "dB",
-        {"ZF": _least(DB_TOLERANCE - (ends[ZF].max() - ends[ZF].min()))},
+        only((curves.max() - curves.min()).groupby("seed").max()),
+        "<",
+        DB_TOLERANCE,
     )
 
 
 def _ser(data: Measurements) -> Iterator[Claim]:
-    ser = _wide(data.ser, "expected_ser", ["users", "qos_db"])
-    ends = ser.groupby(["seed", "users"])
-    fall, zf_readings = (
-        ends.first() - ends.last(),
-        {"ZF at full power": ZF, "ZF scaled to the QoS": ZF_AT_QOS},
-    )
+    ser = wide(data.ser, "expected_ser", ["users", "qos_db"]).clip(lower=1e-300)
+    curves = ser.groupby(["seed", "users"])
+    ratio = (curves.last() / curves.first()).groupby("seed").max()
+    quantity = "its SER at the highest QoS over that at the lowest"
     yield Claim(
         "ser-ma-falls",
-        "MA's SER is lower at the highest QoS than at the lowest",
-        "SER",
-        _for_ma(lambda ma: _least(fall[ma])),
+        "MA's SER falls as the QoS rises",
+        quantity,
+        "ratio",
+        by_start(ratio.get),
+        "<",
+        0.99,
     )
-    # At full power ZF does not depend on QoS, so only rounding could make its SER fall.
-    falling = {name: _least(fall[zf] - 1e-6 * ends.first()[zf]) for name, zf in zf_readings.items()}
     yield Claim(
-        "ser-zf-falls", "ZF's SER is lower at the highest QoS than at the lowest", "SER", falling
+        "ser-zf-falls",
+        "ZF's SER falls as the QoS rises",
+        quantity,
+        "ratio",
+        [Reading(name, _ZF_SCALING, ratio[zf]) for name, zf in _ZF_READINGS.items()],
+        "<",
+        0.99,
+        conflict=True,
     )
-    lower = {
-        f"{name}, {reading}": _least(ser[zf] - ser[ma])
-        for reading, zf in zf_readings.items()
-        for name, ma in _MA.items()
-    }
-    yield Claim("ser-ma-zf", "MA's SER is below ZF's at every QoS and K", "SER", lower)
+    lower = {name: share_positive(ser[zf] - ser[PROPOSED]) for name, zf in _ZF_READINGS.items()}
+    yield Claim(
+        "ser-ma-zf",
+        "MA's SER is below ZF's",
+        "the settings of QoS and K at which it is",
+        "share",
+        [Reading(name, _ZF_SCALING, values) for name, values in lower.items()],
+        "at least",
+        1,
+        conflict=True,
+    )
 
 
 def _antennas(data: Measurements) -> Iterator[Claim]:
-    scores = _scores(data, "antennas", ["n_tx"])
-    steps, ends = _steps(scores), scores.groupby("seed")
+    table = scores(data, "antennas", ["n_tx"])
+    changes, curves = steps(table), table.groupby("seed")
     yield Claim(
         "antennas-ma-falls",
-        "MA's ISLR falls with every increase in n_tx",
+        "MA's ISLR falls steadily with n_tx",
+        "its least fall in one step",
         "dB",
-        _for_ma(lambda ma: _least(-steps[ma])),
+        by_start(lambda ma: least(-changes[ma])),
     )
     yield Claim(
         "antennas-ma-fpa",
         "MA's ISLR is below each FPA scheme's at every n_tx",
+        "its least lead",
         "dB",
-        _for_ma(lambda ma: _least(scores[list(FPA)].sub(scores[ma], axis=0))),
+        by_start(lambda ma: least(table[_FIXED].sub(table[ma], axis=0))),
     )
     for scheme in FPA[1:]:
-        rise = {"PDD-AO": steps[scheme].groupby("seed").max() - _SLACK_DB}
         yield Claim(
-            f"antennas-{scheme[4:]}", f"{scheme}'s ISLR rises at some increase in n_tx", "dB", rise
+            f"antennas-{scheme[4:]}",
+            f"{scheme}'s ISLR is not monotonic in n_tx",
+            "its greatest rise in one step",
+            "dB",
+            only(changes[scheme].groupby("seed").max()),
+            ">",
+            _SLACK_DB,
         )
+    rise = curves.last() - curves.first()
+    arrays = {"ZF's positions searched": ZF, "ZF on the dense array": DENSE_ZF}
     yield Claim(
         "antennas-zf",
-        "ZF's ISLR is higher at the most antennas than at the fewest",
+        "ZF's ISLR rises slightly with n_tx",
+        "its rise from the fewest to the most",
         "dB",
-        {"ZF": ends[ZF].last() - ends[ZF].first()},
+        [Reading(name, "ZF's array", rise[scheme]) for name, scheme in arrays.items()],
     )

@@ -12,12 +12,13 @@ from crossval.files.schema import Real, Section, Whole, validate
 from crossval.paper.radar import Target
 from crossval.study.cell import Cell
 from crossval.study.spec import changed_instance
-from solvers.problem import InputError, Problem
-from solvers.problem.arrays import refuse_moving
+from solvers.problem import InputError, Instance, Problem
+from solvers.problem.arrays import array_name, fits, random_array, refuse_moving
 
 PROPOSED, BEST = "MA SLP-OFDM", "MA decomposition"
 RADAR, COMM, ZF = "Radar-only", "Comm-only", "MA ZF-OFDM"
 FPA = ("FPA-dense", "FPA-random", "FPA-sparse")
+VIRTUAL, UNIFORM_STARTS, DENSE_ZF = "FPA-virtual", "MA, dense and sparse starts", "FPA-dense ZF"
 # Each scheme's solver, array and problem. The order fixes its colour.
 SCHEMES = {
     PROPOSED: ("pdd-ao", "movable", Problem.ISAC),
@@ -28,59 +29,94 @@ SCHEMES = {
     ZF: ("zf", "movable", Problem.ISAC),
     RADAR: ("pdd-ao", "movable", Problem.RADAR),
     COMM: ("pdd-ao", "movable", Problem.COMM),
+    VIRTUAL: ("pdd-ao", "virtual", Problem.ISAC),
+    UNIFORM_STARTS: ("pdd-ao", "movable", Problem.ISAC),
+    DENSE_ZF: ("zf", "dense", Problem.ISAC),
 }
 USERS = (2, 4)
 DETECTION_FRAME = {"ofdm.n_subcarriers": 16, "ofdm.n_symbols": 8}
+SETTINGS_VERSION = 2
 _QUICK = {
     "draws": 2,
+    "figure_draws": 2,
     "sweep_draws": 1,
     "qos_db": [0.0, 6.0, 12.0],
     "n_tx": [4, 6, 8],
     "detection_trials": 100_000,
     "ser_frames": 200,
 }
+# Version 1 wrote these into every folder, so there they are no choice of the user's.
+_FIRST_BINS = {"strong": (1, 0), "weak": (5, 2)}
 
 
 class TargetEntry(Section):
+    """Without `range_m`, a `delay_bin` sets the range. Without either, the range is fitted."""
+
     rcs_dbsm: Real = Field(ge=-200, le=200)
-    delay_bin: Whole = Field(ge=0, le=10**6)
-    doppler_bin: Whole = Field(ge=-(10**6), le=10**6)
+    delay_bin: Whole | None = Field(None, ge=0, le=10**6)
+    doppler_bin: Whole | None = Field(None, ge=-(10**6), le=10**6)
     range_m: Real | None = Field(None, gt=0)
     angle_deg: Real | None = Field(None, ge=-90, le=90)
 
-    def target(self) -> Target:
-        return Target(**self.model_dump())
+    def at(self, range_m: float | None) -> Target:
+        bins = self.delay_bin or 0, self.doppler_bin or 0
+        return Target(self.rcs_dbsm, *bins, range_m, self.angle_deg)
+
+    def given_range_m(self, instance: Instance) -> float | None:
+        if self.range_m is None and self.delay_bin is None:
+            return None
+        self.at(self.range_m).amplitude(instance)
+        return self.at(self.range_m).distance_m(instance)
 
 
 class Settings(Section):
     """`scenario` holds scenario keys that replace Table I's."""
 
-    version: Whole = Field(1, ge=1, le=1)
+    version: Whole = Field(SETTINGS_VERSION, ge=1, le=SETTINGS_VERSION)
     scenario: dict[str, Any] = {}
     draws: Whole = Field(10, ge=1, le=1000)
-    sweep_draws: Whole = Field(5, ge=1, le=1000)
+    figure_draws: Whole = Field(100, ge=1, le=1000)
+    sweep_draws: Whole = Field(10, ge=1, le=1000)
     qos_db: list[Real] = Field([0.0, 3.0, 6.0, 9.0, 12.0], min_length=2, max_length=100)
     n_tx: list[Annotated[Whole, Field(ge=2)]] = Field([4, 6, 8, 10], min_length=2, max_length=100)
     detection_trials: Whole = Field(400_000, ge=100, le=10**7)
     ser_frames: Whole = Field(2000, ge=1, le=10**6)
-    strong: TargetEntry = TargetEntry.model_validate(
-        {"rcs_dbsm": 20, "delay_bin": 1, "doppler_bin": 0}
-    )
-    weak: TargetEntry = TargetEntry.model_validate(
-        {"rcs_dbsm": -5, "delay_bin": 5, "doppler_bin": 2}
-    )
+    strong: TargetEntry = TargetEntry.model_validate({"rcs_dbsm": 20})
+    weak: TargetEntry = TargetEntry.model_validate({"rcs_dbsm": -5})
 
 
 def load_settings(path: Path | None, quick: bool) -> Settings:
     keys = tidy_keys(read_keys(path), str(path)) if path else {}
     if path and isinstance(keys.get("scenario"), dict | str):
         keys["scenario"] = _plain_scenario(keys["scenario"], path)
-    settings = validate(Settings, (_QUICK if quick else {}) | keys, str(path))
+    settings = validate(Settings, (_QUICK if quick else {}) | _with_figure_draws(keys), str(path))
     if {"users", "symbols"} & settings.scenario.keys():
         raise InputError(f"{path}: the experiments draw their own users and symbols")
     for entry in (settings.strong, settings.weak):
-        entry.target().amplitude(changed_instance(settings.scenario, {}, str(path)))
+        entry.given_range_m(changed_instance(settings.scenario, {}, str(path)))
+    return settings.model_copy(update={"version": SETTINGS_VERSION})
+
+
+def stored_settings(keys: Any, source: str) -> Settings:
+    """The settings in an output folder's manifest, of any version."""
+    settings = validate(
+        Settings, _with_figure_draws(keys) if isinstance(keys, dict) else keys, source
+    )
+    for name, bins in _FIRST_BINS.items() if settings.version == 1 else ():
+        entry = getattr(settings, name)
+        if (entry.delay_bin, entry.doppler_bin) == bins:
+            free = entry.model_copy(update={"delay_bin": None, "doppler_bin": None})
+            settings = settings.model_copy(update={name: free})
     return settings
+
+
+def _with_figure_draws(keys: dict[str, Any]) -> dict[str, Any]:
+    """A file that sets only `draws` asks for no more than that."""
+    return (
+        keys | {"figure_draws": keys.get("figure_draws", keys["draws"])}
+        if "draws" in keys
+        else keys
+    )
 
 
 def _plain_scenario(source: Any, path: Path) -> dict[str, Any]:
@@ -104,34 +140,49 @@ def reductions(settings: Settings) -> list[str]:
 
 def experiment_cells(settings: Settings) -> list[Cell]:
     """Cells that two experiments share have one key, and so are solved once."""
-    compared = (PROPOSED, BEST, *FPA, ZF)
-    plans: list[tuple[str, int, dict[str, Any], tuple[str, ...]]] = [
-        ("base", settings.draws, {}, tuple(SCHEMES)),
-        ("more users", settings.draws, {"comm.n_users": USERS[1]}, (PROPOSED, BEST)),
-        ("detection", settings.draws, DETECTION_FRAME, tuple(SCHEMES)),
+    compared = (PROPOSED, BEST, *FPA, VIRTUAL, ZF)
+    every, usual = (*compared, RADAR, COMM, UNIFORM_STARTS), range(settings.draws)
+    further, swept = range(settings.draws, settings.figure_draws), range(settings.sweep_draws)
+    more = {"comm.n_users": USERS[1]}
+    plans: list[tuple[str, range, dict[str, Any], tuple[str, ...]]] = [
+        ("base", usual, {}, every),
+        ("more users", usual, more, (PROPOSED, BEST, VIRTUAL)),
+        ("detection", usual, DETECTION_FRAME, every),
+        # The paper's single figures are compared with many more draws.
+        ("base", further, {}, (PROPOSED, UNIFORM_STARTS, FPA[0])),
+        ("more users", further, more, (PROPOSED,)),
+        ("detection", further, DETECTION_FRAME, (PROPOSED, *FPA)),
     ]
     plans += [
-        ("qos", settings.sweep_draws, {"comm.n_users": users, "comm.qos_db": qos}, compared)
+        ("qos", swept, {"comm.n_users": users, "comm.qos_db": qos}, compared)
         for users in USERS
         for qos in sorted(set(settings.qos_db))
     ]
     plans += [
-        ("antennas", settings.sweep_draws, {"array.n_tx": n}, compared)
+        ("antennas", swept, {"array.n_tx": n}, (*compared, DENSE_ZF))
         for n in sorted(set(settings.n_tx))
     ]
     cells = []
-    for experiment, draws, changes, schemes in plans:
-        for seed in range(draws):
+    for experiment, seeds, changes, schemes in plans:
+        for seed in seeds:
             keys = {"comm.n_users": USERS[0], **changes, "seed": seed}
             instance = changed_instance(settings.scenario, keys, "scenario")
-            tags = {
-                "experiment": experiment,
-                "users": instance.n_users,
-                "qos_db": instance.qos_db,
-                "n_tx": instance.n_tx,
-            }
-            cells += [
-                Cell(instance, *SCHEMES[name], seed, tags={"scheme": name, **tags})
-                for name in schemes
-            ]
+            present = (name for name in schemes if name != VIRTUAL or fits(instance, "virtual"))
+            cells += [_cell(instance, experiment, name) for name in present]
     return cells
+
+
+def _cell(instance: Instance, experiment: str, scheme: str) -> Cell:
+    solver, array, problem = SCHEMES[scheme]
+    if experiment == "antennas" and array == "random":
+        # A seed's own random arrays are nearly nested as n_tx grows.
+        array = array_name(random_array(instance, instance.n_tx))
+    options = {"start_array": "dense+sparse"} if scheme == UNIFORM_STARTS else {}
+    tags = {
+        "scheme": scheme,
+        "experiment": experiment,
+        "users": instance.n_users,
+        "qos_db": instance.qos_db,
+        "n_tx": instance.n_tx,
+    }
+    return Cell(instance, solver, array, problem, instance.seed, options, tags=tags)

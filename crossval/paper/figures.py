@@ -1,4 +1,4 @@
-"""The paper's eight result figures. Each is drawn from the table that is saved beside it."""
+"""The paper's result figures. Each is drawn from the table that is saved beside it."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,119 +8,123 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
-from crossval.paper.experiments import BEST, PROPOSED, SCHEMES, USERS, ZF
-from crossval.paper.measurements import DETECTORS, RCS_PFA, ZF_AT_QOS, Measurements
+from crossval.paper.experiments import (
+    BEST,
+    COMM,
+    DENSE_ZF,
+    FPA,
+    PROPOSED,
+    RADAR,
+    SCHEMES,
+    UNIFORM_STARTS,
+    USERS,
+    VIRTUAL,
+    ZF,
+)
+from crossval.paper.measurements import RCS_PFA, ZF_AT_QOS, Measurements
 from crossval.paper.rates import Rate
 from crossval.report import statistics
+from crossval.report.design_figures import FLOOR_DB
 from crossval.report.document import Figure, Table
+from crossval.report.run_figures import draw_iterates
 from crossval.report.study_figures import draw_band
-from crossval.report.style import add_legend, line_style, panels, restyled
+from crossval.report.style import add_legend, layered, line_style, panels, restyled
 
 _STYLES: dict[str, dict[str, Any]] = {
     name: line_style(slot) | {"label": name} for slot, name in enumerate(SCHEMES)
 }
-_STYLES[ZF_AT_QOS] = _STYLES[ZF] | {
-    "label": ZF_AT_QOS,
-    "linestyle": "-",
-    "markerfacecolor": "white",
-}
-_FLOOR_DB, _LEAST_SER = -60, 1e-7
+_STYLES[VIRTUAL] |= {"color": "#6A3D9A", "marker": "h", "linestyle": "--"}
+_STYLES[DENSE_ZF] |= {"color": "#8C6D31", "marker": "p", "linestyle": ":"}
+_STYLES[ZF_AT_QOS] = _STYLES[DENSE_ZF] | {"label": ZF_AT_QOS, "linestyle": "--"}
+del _STYLES[UNIFORM_STARTS]
+_STYLES[BEST] = _STYLES.pop(BEST)  # last and so thinnest, since it lies on PDD-AO
+_PAPERS = [PROPOSED, *FPA, ZF, RADAR, COMM]
+_CUT_FLOOR_DB, _LEAST_SER = -50, 1e-7
+_HISTORIES = 3
 _BAND = "Lines are medians over the draws and bands their quartiles."
 
 
-def figures(data: Measurements) -> list[Table | Figure]:
-    def figure(
-        name: str, caption: str, draw: Callable[..., Drawing], table: pd.DataFrame
-    ) -> Figure:
-        return Figure(name, caption, partial(draw, table), table)
+def _figure(name: str, caption: str, draw: Callable[..., Drawing], table: pd.DataFrame) -> Figure:
+    return Figure(name, caption, partial(draw, table), table)
 
+
+def detection_figures(data: Measurements) -> list[Table | Figure]:
+    where = data.geometries[0]
+    curves = partial(_draw_curves, bands=False, ylabel="Detection probability", ylim=(-0.02, 1.02))
+    ranges = f"{where.name.capitalize()}: {where.weak_m:.1f} m"
+    roc, rcs, swept = (t[t["scheme"].isin(_PAPERS)] for t in (data.roc, data.rcs, data.ranges))
+    measured = roc.groupby(["scheme", "pfa"])["measured_pfa"].mean().reset_index()
+    return [
+        _figure(
+            "roc",
+            "Simulated detection of the weak target beside the strong one: medians over the draws. "
+            "The CSV has the quartiles and the measured false-alarm rates.",
+            partial(_draw_roc, curves=partial(curves, title=ranges)),
+            _quartiles(roc, ["pfa"], "pd").merge(measured),
+        ),
+        _figure(
+            "detection-against-rcs",
+            f"Median Pd at a false-alarm rate of {RCS_PFA:g}, against the weak target's RCS.",
+            partial(curves, x="rcs_dbsm", title=ranges, xlabel="Weak target's RCS (dBsm)"),
+            _quartiles(rcs[rcs["geometry"] == where.name], ["rcs_dbsm"], "pd"),
+        ),
+        _figure(
+            "detection-against-range",
+            "Median Pd at a false-alarm rate of 0.001 as both targets recede. Nothing is fitted "
+            "here.",
+            partial(curves, x="range_m", xlabel="Weak target's range (m)"),
+            _quartiles(swept, ["range_m"], "pd"),
+        ),
+    ]
+
+
+def figures(data: Measurements) -> list[Table | Figure]:
     scores = data.cells.assign(score_db=data.cells["score_db"].fillna(np.inf))
     qos, antennas = (scores[scores["experiment"] == name] for name in ("qos", "antennas"))
-    detectors = [(name, name.capitalize()) for name in DETECTORS]
-    by_users = [(users, f"K = {users}") for users in USERS]
+    slices = data.slices[data.slices["scheme"].isin([*_PAPERS, VIRTUAL])]
     return [
-        figure(
+        _figure(
             "convergence",
-            "PDD-AO with movable antennas from the better of its two starts, one line a draw. "
-            "Dots at the right are the decomposition's designs on the same draws.",
+            "PDD-AO with movable antennas from its best start, on the first draws. Our start is "
+            "the radar-only beam, which ignores CI, so the ISLR can rise as the constraints take "
+            "hold. The last iterate is projected onto them.",
             _draw_convergence,
             _convergence_table(data),
         ),
-        figure(
+        _figure(
             "ambiguity-slices",
             "Angle-delay slices at zero Doppler (top) and angle-Doppler slices at zero delay "
             "(bottom), first draw.",
             _draw_slices,
-            data.slices.pivot(
+            slices.pivot(
                 index=["axis", "bin", "angle_deg"], columns="scheme", values="level_db"
             ).reset_index(),
         ),
-        figure(
+        _figure(
             "angular-cut",
             "The ambiguity function at zero delay and Doppler, first draw.",
             _draw_cut,
             data.cuts,
         ),
-        figure(
-            "roc",
-            "Weak-target detection beside the strong target, under six readings of the open "
-            f"geometry. {_BAND} The CSV has the measured false-alarm rates.",
-            partial(
-                _draw_curves,
-                x="pfa",
-                panel="detector",
-                titles=detectors,
-                xlabel="False-alarm probability",
-                ylabel="Detection probability",
-                xscale="log",
-            ),
-            _detection_table(data.roc, "pfa"),
-        ),
-        figure(
-            "detection-against-rcs",
-            f"The same at a false-alarm rate of {RCS_PFA:g}, against the weak target's RCS.",
-            partial(
-                _draw_curves,
-                x="rcs_dbsm",
-                panel="detector",
-                titles=detectors,
-                xlabel="Weak target's RCS (dBsm)",
-                ylabel="Detection probability",
-            ),
-            _detection_table(data.rcs, "rcs_dbsm"),
-        ),
-        figure(
+        _figure(
             "tradeoff",
             f"ISLR against the QoS threshold. {_BAND} Draws without a feasible design rank last. "
             "ZF is drawn whether or not it is feasible.",
-            partial(
-                _draw_curves,
-                x="qos_db",
-                panel="users",
-                titles=by_users,
-                xlabel="QoS threshold (dB)",
-                ylabel="3D ISLR (dB)",
-            ),
+            partial(_draw_curves, x="qos_db", xlabel="QoS threshold (dB)", ylabel="3D ISLR (dB)"),
             _quartiles(qos, ["users", "qos_db"], "score_db"),
         ),
-        figure(
+        _figure(
             "ser",
             "Simulated symbol error rate over all draws, with 95% intervals (markers) and the "
             "closed form (lines). A scheme is off the plot where its rate is below 1e-7.",
             _draw_ser,
             _ser_table(data.ser),
         ),
-        figure(
+        _figure(
             "islr-against-antennas",
-            f"ISLR against the number of transmit antennas. {_BAND}",
-            partial(
-                _draw_curves,
-                x="n_tx",
-                panel="users",
-                titles=by_users[:1],
-                xlabel="Transmit antennas",
-                ylabel="3D ISLR (dB)",
-            ),
+            f"ISLR against the number of transmit antennas. {_BAND} The random arrays are "
+            "independent, and the virtual one is drawn where it fits the rail.",
+            partial(_draw_curves, x="n_tx", xlabel="Transmit antennas", ylabel="3D ISLR (dB)"),
             _quartiles(antennas, ["users", "n_tx"], "score_db"),
         ),
     ]
@@ -133,11 +137,6 @@ def _quartiles(rows: pd.DataFrame, by: list[str], value: str) -> pd.DataFrame:
         {name: groups.agg(statistics.quantile, share) for name, share in shares.items()}
     )
     return table.assign(draws=groups.size()).reset_index()
-
-
-def _detection_table(rows: pd.DataFrame, x: str) -> pd.DataFrame:
-    means = rows.groupby(["scheme", "detector", x])["measured_pfa"].mean().reset_index()
-    return _quartiles(rows, ["detector", x], "pd").merge(means)
 
 
 def _ser_table(ser: pd.DataFrame) -> pd.DataFrame:
@@ -154,54 +153,59 @@ def _ser_table(ser: pd.DataFrame) -> pd.DataFrame:
 
 
 def _convergence_table(data: Measurements) -> pd.DataFrame:
-    cells = data.cells
-    best = cells[cells["experiment"].isin(("base", "more users")) & (cells["scheme"] == BEST)]
-    return pd.concat(
-        [data.histories, best[["scheme", "seed", "users"]].assign(islr_db=best["score_db"])],
-        ignore_index=True,
-    )
+    """Iterates, and then the refereed designs, which have no iteration."""
+    cells = data.cells[data.cells["experiment"].isin(("base", "more users"))]
+    ends = cells[cells["scheme"].isin((PROPOSED, BEST))]
+    ends = ends[["scheme", "seed", "users"]].assign(islr_db=ends["score_db"])
+    table = pd.concat([data.histories, ends], ignore_index=True)
+    return table[table["seed"] < _HISTORIES]
 
 
-def _schemes(table: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
-    present = set(table["scheme"])
-    return [
-        (table[table["scheme"] == name], style)
-        for name, style in _STYLES.items()
-        if name in present
-    ]
+def _schemes(table: pd.DataFrame, among: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:
+    """Each scheme's rows in `table`, with the style that it has `among` a whole figure's."""
+    names = [name for name in _STYLES if name in set(among["scheme"])]
+    styles = layered([_STYLES[name] for name in names])
+    return [(table[table["scheme"] == n], style) for n, style in zip(names, styles, strict=True)]
 
 
-def _draw_curves(
-    table: pd.DataFrame, x: str, panel: str, titles: list[tuple[Any, str]], **axis: Any
-) -> Drawing:
-    figure, axes = panels(
-        len(titles), columns=3, height_in=2.2 if len(titles) > 2 else 2.9, sharey=True
-    )
-    for ax, (value, title) in zip(axes, titles, strict=True):
-        for rows, style in _schemes(table[table[panel] == value]):
-            draw_band(ax, rows, x, style)
-        ax.set(title=title, **axis)
+def _draw_curves(table: pd.DataFrame, x: str, bands: bool = True, **axis: Any) -> Drawing:
+    """One panel, or one for each number of users."""
+    groups = [(f"K = {k}", rows) for k, rows in table.groupby("users")] if "users" in table else []
+    figure, axes = panels(len(groups) or 1, height_in=3.3, sharey=True)
+    for ax, (title, group) in zip(axes, groups or [("", table)], strict=True):
+        for rows, style in _schemes(group, table):
+            draw_band(ax, rows, x, style) if bands else ax.plot(rows[x], rows["median"], **style)
+        ax.set(**{"title": title} | axis)
         if x in ("qos_db", "n_tx"):
             ax.set_xticks(table[x].unique())
     return add_legend(figure, axes)
 
 
+def _draw_roc(table: pd.DataFrame, curves: Callable[..., Drawing]) -> Drawing:
+    figure = curves(table, x="pfa", xlabel="False-alarm probability", xscale="log")
+    rates = np.geomspace(1e-4, 1, 100)
+    figure.axes[0].fill_between(rates, 0, rates, color="grey", alpha=0.15, linewidth=0)
+    figure.axes[0].text(0.55, 0.06, "below\nchance", color="grey", ha="center")
+    return figure
+
+
 def _draw_convergence(table: pd.DataFrame) -> Drawing:
-    figure, axes = panels(len(USERS), height_in=2.7, sharey=True)
+    figure, axes = panels(len(USERS), height_in=2.9)
     for ax, users in zip(axes, USERS, strict=True):
         rows = table[table["users"] == users]
-        for _, draw in rows[rows["scheme"] == PROPOSED].groupby("seed"):
-            ax.plot(
-                draw["iteration"],
-                draw["islr_db"],
-                **restyled(_STYLES[PROPOSED], marker="", linewidth=0.9),
+        last = rows["iteration"].max()
+        for slot, (seed, draw) in enumerate(rows.groupby("seed")):
+            colour = {"color": line_style(slot)["color"]}
+            draw_iterates(
+                ax,
+                draw.dropna(subset="iteration"),
+                colour | {"linewidth": 0.9, "label": f"seed {seed}"},
             )
-        best = rows.loc[rows["scheme"] == BEST, "islr_db"]
-        ax.plot(
-            np.full(len(best), rows["iteration"].max() + 2),
-            best,
-            **restyled(_STYLES[BEST], linestyle=""),
-        )
+            for end in draw[draw["iteration"].isna()].itertuples():
+                marker, place = ("o", 1.06) if end.scheme == PROPOSED else ("D", 1.12)
+                ax.plot(place * last, end.islr_db, marker, **colour)
+        ax.plot([], [], "o", color="grey", label="its feasible design")
+        ax.plot([], [], "D", color="grey", label="the position search's")
         ax.set(title=f"K = {users}", xlabel="Outer iteration", ylabel="3D ISLR (dB)")
     return add_legend(figure, axes)
 
@@ -213,7 +217,7 @@ def _draw_slices(table: pd.DataFrame) -> Drawing:
     for number, (ax, (axis, scheme)) in enumerate(zip(axes, pairs, strict=False)):
         grid = table[table["axis"] == axis].pivot(index="bin", columns="angle_deg", values=scheme)
         mesh = ax.pcolormesh(
-            grid.columns, grid.index, grid, vmin=_FLOOR_DB, vmax=0, cmap="viridis", rasterized=True
+            grid.columns, grid.index, grid, vmin=FLOOR_DB, vmax=0, cmap="viridis", rasterized=True
         )
         ax.set(title=scheme, xticks=(-60, 0, 60))
         ax.set_ylabel(f"{axis.capitalize()} bin" if number % 4 == 0 or scheme == schemes[0] else "")
@@ -226,17 +230,22 @@ def _draw_slices(table: pd.DataFrame) -> Drawing:
 
 
 def _draw_cut(table: pd.DataFrame) -> Drawing:
-    """Eight such curves would hide each other, so each panel shows two or three."""
-    figure, axes = panels(3, columns=1, height_in=1.75, sharex=True)
-    names = list(SCHEMES)
-    for ax, slots in zip(axes, ((0, 2, 6), (1, 3, 4), (5, 7)), strict=True):
-        for rows, style in _schemes(table[table["scheme"].isin([names[slot] for slot in slots])]):
-            ax.plot(rows["angle_deg"], rows["level_db"], **restyled(style, marker=""))
+    """So many curves would hide each other, so MA is drawn with three others at a time."""
+    figure, axes = panels(2, columns=1, height_in=2.5, sharex=True)
+    for ax, others in zip(axes, (FPA, (RADAR, VIRTUAL, COMM)), strict=True):
+        for name in (PROPOSED, *others):
+            rows, width = table[table["scheme"] == name], 2.4 if name == PROPOSED else 1.0
+            if len(rows):
+                ax.plot(
+                    rows["angle_deg"],
+                    rows["level_db"],
+                    **restyled(_STYLES[name], marker="", linewidth=width),
+                )
         ax.set(
             xlim=(-90, 90),
-            ylim=(_FLOOR_DB, 8),
+            ylim=(_CUT_FLOOR_DB, max(ax.dataLim.y1, 0) + 3),
             xticks=range(-90, 91, 30),
-            ylabel="Relative to\nthe target (dB)",
+            ylabel="Relative to the target (dB)",
         )
     axes[-1].set_xlabel("Angle (degrees)")
     return add_legend(figure, axes)
@@ -245,7 +254,7 @@ def _draw_cut(table: pd.DataFrame) -> Drawing:
 def _draw_ser(table: pd.DataFrame) -> Drawing:
     figure, axes = panels(len(USERS), height_in=2.9, sharey=True)
     for ax, users in zip(axes, USERS, strict=True):
-        for rows, style in _schemes(table[table["users"] == users]):
+        for rows, style in _schemes(table[table["users"] == users], table):
             if table.loc[table["scheme"] == style["label"], "expected_ser"].max() < _LEAST_SER:
                 style = restyled(style, label=f"{style['label']} (below {_LEAST_SER:g})")
             ax.plot(

@@ -1,55 +1,57 @@
 """Everything that the figures and claims need, measured on the stored designs."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from crossval.paper.experiments import BEST, PROPOSED, ZF, Settings
+from crossval.paper.detection import PFA, Geometry, exposure, far_field_m, geometries
+from crossval.paper.experiments import BEST, DENSE_ZF, PROPOSED, ZF, Settings
 from crossval.paper.link import expected_ser, simulate_ser
 from crossval.paper.radar import simulate_detection
 from crossval.referee.cuts import angular_cut_db, range_doppler_db, slices_db
+from crossval.referee.merits import merits
 from crossval.study.results import Results
 from solvers.problem import Design, Instance
 
 ZF_AT_QOS = f"{ZF}, scaled to the QoS"
-# Readings of the open geometry: (factor on both ranges, strong at the weak one's range, any cell).
-DETECTORS = {
-    "stated geometry": (1, False, False),
-    "twice the ranges": (2, False, False),
-    "four times the ranges": (4, False, False),
-    "equal ranges": (1, True, False),
-    "weak target in any cell": (1, False, True),
-    "equal ranges, any cell": (1, True, True),
-}
-ROC_PFA = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 0.9)
-RCS_PFA, RCS_DBSM = 1e-4, range(-25, 36, 5)
-_SETTLED_DB = 0.05
+ROC_PFA = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 0.6, 0.9)
+RCS_PFA, RCS_DBSM = 1e-4, np.arange(-20, 21, 2.5)
+_RANGES, _RANGE_FACTOR = 12, 1.8  # points of the sweep, and its reach to either side
 
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
     """Tidy tables with `scheme` and `seed` columns. `cells` has `score_db`, NaN where a scheme has
-    no usable design; the others hold usable designs only."""
+    no usable design; the others hold usable designs only.
+
+    `chances` has Pd at the paper's false-alarm rate under each of `geometries`, with and without
+    the design's sidelobes. `roc` is simulated, and like `ranges` belongs to the first geometry.
+    """
 
     cells: pd.DataFrame
     histories: pd.DataFrame
     shapes: pd.DataFrame
     slices: pd.DataFrame
     cuts: pd.DataFrame
+    ser: pd.DataFrame
+    geometries: list[Geometry]
+    far_field_m: float
+    chances: pd.DataFrame
     roc: pd.DataFrame
     rcs: pd.DataFrame
-    ser: pd.DataFrame
+    ranges: pd.DataFrame
 
 
 def measure(results: Results, settings: Settings) -> Measurements:
     table = results.table
     # The paper's ZF ignores the constraints, so it is compared whether or not it meets them.
-    usable = table["feasible"] | ((table["scheme"] == ZF) & (table["design_file"] != ""))
+    usable = table["feasible"] | (
+        table["scheme"].isin((ZF, DENSE_ZF)) & (table["design_file"] != "")
+    )
     cells = table.assign(score_db=table["islr_db"].where(usable))
 
     @cache
@@ -68,39 +70,47 @@ def measure(results: Results, settings: Settings) -> Measurements:
     base, detection, qos = (
         table[table["experiment"] == name] for name in ("base", "detection", "qos")
     )
-    trials = settings.detection_trials
-    roc = partial(_detections, [settings.weak.rcs_dbsm], ROC_PFA, trials)
-    against_rcs = partial(_detections, RCS_DBSM, (RCS_PFA,), trials // 20)
-    rates = "pfa measured_pfa pd"
+    frame, few = (
+        results.instance(detection["key"].iloc[0]),
+        detection[detection["seed"] < settings.draws],
+    )
+    movable = detection.loc[usable & (detection["scheme"] == PROPOSED), "key"]
+    readings = geometries(frame, settings, [exposure(*stored(key), settings) for key in movable])
+    shapes = "range_db doppler_db range_doppler_db angle_db angular_islr_db width_deg"
     return Measurements(
         cells,
         _histories(results, cells),
-        collect(base, "range_db doppler_db range_doppler_db angular_islr_db width_deg", _shape),
+        collect(base, shapes, _shape),
         collect(base[base["seed"] == 0], "axis bin angle_deg level_db", _slices),
         collect(base[base["seed"] == 0], "angle_deg level_db", _cut),
-        collect(detection, f"detector {rates}", roc),
-        collect(detection, f"detector rcs_dbsm {rates}", against_rcs),
         collect(
             qos[qos["scheme"].isin((PROPOSED, BEST, ZF))],
             "users qos_db errors symbols expected_ser",
             _ser,
         ),
+        readings,
+        far_field_m(frame),
+        collect(detection, "geometry pd pd_without_sidelobes", partial(_chances, readings)),
+        collect(few, "pfa measured_pfa pd pd_high", partial(_roc, readings[0])),
+        collect(few, "geometry rcs_dbsm pd", partial(_against_rcs, readings)),
+        collect(few, "range_m pd", partial(_against_range, readings[0])),
     )
 
 
 def _histories(results: Results, cells: pd.DataFrame) -> pd.DataFrame:
     rows = cells[cells["experiment"].isin(("base", "more users")) & (cells["scheme"] == PROPOSED)]
     records = [
-        (row.scheme, row.seed, row.users, step, value)
+        (row.scheme, row.seed, row.users, number, step.islr_db, step.max_violation)
         for row in rows.itertuples()
-        for step, value in enumerate(results.history(row.key).get("islr_db", []), start=1)
+        for number, step in enumerate(results.history(row.key).itertuples(), start=1)
     ]
-    return pd.DataFrame(records, columns=["scheme", "seed", "users", "iteration", "islr_db"])
+    columns = ["scheme", "seed", "users", "iteration", "islr_db", "max_violation"]
+    return pd.DataFrame(records, columns=columns)
 
 
-def settling_iteration(history: pd.Series) -> int:
-    """The first iteration after which the ISLR stays within 0.05 dB of its last value."""
-    away = np.flatnonzero((history - history.iloc[-1]).abs() > _SETTLED_DB)
+def settling_iteration(history: pd.Series, within_db: float) -> int:
+    """The first iteration from which the ISLR stays this close to its last value."""
+    away = np.flatnonzero((history - history.iloc[-1]).abs() > within_db)
     return int(away[-1]) + 2 if away.size else 1
 
 
@@ -113,6 +123,7 @@ def _shape(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, An
         "range_db": plane[1:, 0].max(initial=-300),
         "doppler_db": plane[0, 1:].max(initial=-300),
         "range_doppler_db": plane.ravel()[1:].max(initial=-300),
+        "angle_db": merits(instance, design).peak_angle_sidelobe_db,
         "angular_islr_db": 10
         * np.log10(power[~instance.in_mainlobe].sum() / power[instance.in_mainlobe].sum()),
         "width_deg": right.min(initial=90) - left.max(initial=-90),
@@ -137,46 +148,58 @@ def _cut(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]
         yield {"angle_deg": angle, "level_db": level}
 
 
-def _detections(
-    rcs_dbsm: Sequence[float], pfa: tuple[float, ...], trials: int, *measured: Any
+def _chances(
+    readings: list[Geometry], instance: Instance, design: Design, _: Any, settings: Settings
 ) -> Iterator[dict[str, Any]]:
-    for detector, rcs in itertools.product(DETECTORS, rcs_dbsm):
-        yield from _detect(detector, rcs, pfa, trials, *measured)
+    own = exposure(instance, design, settings)
+    for where in readings:
+        yield {
+            "geometry": where.name,
+            "pd": own.detections(where, PFA)[0],
+            "pd_without_sidelobes": own.without_sidelobes().detections(where, PFA)[0],
+        }
 
 
-def _detect(
-    detector: str,
-    rcs: float,
-    pfa: tuple[float, ...],
-    trials: int,
-    instance: Instance,
-    design: Design,
-    row: Any,
-    settings: Settings,
+def _roc(
+    where: Geometry, instance: Instance, design: Design, row: Any, settings: Settings
 ) -> Iterator[dict[str, Any]]:
-    factor, equal_ranges, anywhere = DETECTORS[detector]
-    weak, strong = settings.weak.target(), settings.strong.target()
-    strong = replace(
-        strong, range_m=factor * (weak if equal_ranges else strong).distance_m(instance)
-    )
-    weak = replace(weak, rcs_dbsm=rcs, range_m=factor * weak.distance_m(instance))
+    targets = settings.weak.at(where.weak_m), settings.strong.at(where.strong_m)
     for found in simulate_detection(
         instance,
         design,
-        weak,
-        strong,
-        pfa,
-        anywhere=anywhere,
-        trials=trials,
+        *targets,
+        ROC_PFA,
+        anywhere=True,
+        trials=settings.detection_trials,
         seed=row.seed,
     ):
         yield {
-            "detector": detector,
-            "rcs_dbsm": rcs,
             "pfa": found.design_pfa,
             "measured_pfa": found.false_alarms.value,
             "pd": found.detections.value,
+            "pd_high": found.detections.interval[1],
         }
+
+
+def _against_rcs(
+    readings: list[Geometry], instance: Instance, design: Design, _: Any, settings: Settings
+) -> Iterator[dict[str, Any]]:
+    own, gains = exposure(instance, design, settings), RCS_DBSM - settings.weak.rcs_dbsm
+    for where in readings:
+        for rcs, chance in zip(RCS_DBSM, own.detections(where, RCS_PFA, list(gains)), strict=True):
+            yield {"geometry": where.name, "rcs_dbsm": rcs, "pd": chance}
+
+
+def _against_range(
+    where: Geometry, instance: Instance, design: Design, _: Any, settings: Settings
+) -> Iterator[dict[str, Any]]:
+    own = exposure(instance, design, settings)
+    nearest = min(
+        max(far_field_m(instance) / min(where.weak_m, where.strong_m), 1 / _RANGE_FACTOR), 1.0
+    )
+    for factor in np.geomspace(nearest, _RANGE_FACTOR, _RANGES):
+        moved = where._replace(weak_m=factor * where.weak_m, strong_m=factor * where.strong_m)
+        yield {"range_m": moved.weak_m, "pd": own.detections(moved, PFA)[0]}
 
 
 def _ser(

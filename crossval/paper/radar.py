@@ -129,7 +129,7 @@ def simulate_detection(
     absent = rng.choice(leakage, trials) + complex_noise(rng, (trials,), 1.0)
     present = absent + response([weak])[cell(weak)] * np.exp(2j * np.pi * rng.random(trials))
     absent, present = np.abs(absent), np.abs(present)
-    thresholds = [_threshold(leakage, rate) for rate in pfa]
+    thresholds = [threshold(leakage, rate) for rate in pfa]
     return [
         Detection(
             rate,
@@ -140,20 +140,22 @@ def simulate_detection(
     ]
 
 
-def _threshold(leakage: Array, pfa: float) -> float:
+def threshold(leakage: Array, pfa: float) -> float:
     """The magnitude that leakage plus unit noise exceeds with probability `pfa`."""
     from scipy.optimize import brentq
+
+    return float(brentq(lambda level: exceeding(leakage, level) - pfa, 0, leakage.max() + 10))
+
+
+def exceeding(magnitudes: Array, level: float) -> float:
+    """The chance that one of these, drawn at random, exceeds `level` once unit noise is added."""
     from scipy.special import chndtr, ndtr
 
     # Far above the noise the Rice distribution is normal, and its series is slow.
-    near, far = leakage[leakage < 100], leakage[leakage >= 100]
-
-    def excess(level: float) -> float:
-        rice = 1 - chndtr(2 * level**2, 2, 2 * near[near > level - 10] ** 2)
-        normal = ndtr(np.sqrt(2) * (far + 0.25 / far - level))
-        return (rice.sum() + normal.sum()) / leakage.size - pfa
-
-    return float(brentq(excess, 0, leakage.max() + 10))
+    near, far = magnitudes[magnitudes < 100], magnitudes[magnitudes >= 100]
+    close = near[np.abs(near - level) < 10]
+    rice = (1 - chndtr(2 * level**2, 2, 2 * close**2)).sum() + (near >= level + 10).sum()
+    return float(rice + ndtr(np.sqrt(2) * (far + 0.25 / far - level)).sum()) / magnitudes.size
 
 
 def _signature(instance: Instance, design: Design, angle_deg: float) -> Array:

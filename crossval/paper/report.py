@@ -1,21 +1,29 @@
 """The report of `crossval reproduce`."""
 
-from collections.abc import Iterator
-
 import pandas as pd
 
-from crossval.files.schema import validate
-from crossval.paper import verdicts
+from crossval.paper import findings, verdicts
 from crossval.paper.claims import claims
-from crossval.paper.experiments import BEST, PROPOSED, ZF, Settings, reductions
-from crossval.paper.figures import figures
+from crossval.paper.detection_claims import gain_shares
+from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, ZF, stored_settings
+from crossval.paper.figures import detection_figures, figures
 from crossval.paper.measurements import Measurements, measure
 from crossval.report.document import Columns, Document, Section, Table
 from crossval.report.run import describe
 from crossval.study.results import Results, manifest_of
 from solvers.problem import InputError
 
-_HEADLINE = ("users-rise", "range-sidelobe", "doppler-sidelobe", "pd-ma")
+_FIGURES: Columns = {
+    "paper": ("Paper", str),
+    "ours_text": ("Ours: median (range)", str),
+    "reach_text": ("Draws that reach it (95%)", str),
+}
+_CLAIMS: Columns = {
+    "id": ("Id", ""),
+    "claim_text": ("Claim, and what is measured", ""),
+    **_FIGURES,
+    "verdict_text": ("Verdict", ""),
+}
 
 
 def reproduction_document(results: Results) -> Document:
@@ -23,99 +31,104 @@ def reproduction_document(results: Results) -> Document:
         raise InputError(
             f"{results.folder} lacks {results.missing_cells} cells; run reproduce again to finish"
         )
-    settings = validate(Settings, manifest_of(results).get("settings"), str(results.folder))
+    settings = stored_settings(manifest_of(results).get("settings"), str(results.folder))
     data = measure(results, settings)
-    table = verdicts.claims_table(claims(data))
-    columns: Columns = {
-        "id": ("Id", ""),
-        "claim": ("Claim", ""),
-        "unit": ("Unit", ""),
-        "paper": ("Paper", str),
-        "ours": ("Ours", ".3g"),
-        "ours_min": ("Least", ".3g"),
-        "ours_max": ("Greatest", ".3g"),
-        "draws_agreeing": ("Draws agreeing", "d"),
-        "draws": ("Draws", "d"),
-        "verdict": ("Verdict", ""),
-    }
-    caption = (
-        "Ours is the median over channel draws under the default reading: PDD-AO from the dense "
-        "and sparse arrays, the targets in their stated cells, ZF at full power. For an ordering "
-        f"it is the margin by which it holds. {verdicts.RULE}"
+    measured = claims(data)
+    table, readings = verdicts.claims_table(measured), verdicts.readings_table(measured)
+    shown = _with_figures_as_text(table).assign(
+        claim_text=table["claim"] + ": " + table["quantity"] + " (" + table["unit"] + ")",
+        verdict_text=table["verdict"]
+        + (": " + table["depends_on"]).where(table["depends_on"] != "", ""),
     )
-    others = table[table["other_readings"] != ""]
-    other_columns = {
-        "id": columns["id"],
-        "other_readings": ("Median (range) under other readings", ""),
-    }
-    listing = Table("claims", caption, table, columns)
+    others = shown[~shown["verdict"].str.startswith(verdicts.AGREES)]
+    caption = (
+        "The claims that do not simply agree, under our default reading. The paper shows one "
+        "channel draw and does not give it, so a figure that few of our draws reach is rare, not "
+        "wrong."
+    )
+    by_reading = Table(
+        "readings",
+        "The same quantities under each reading of what the paper leaves open.",
+        _with_figures_as_text(readings),
+        {"id": ("Id", ""), "reading": ("Reading", ""), **_FIGURES},
+    )
     sections = [
-        Section("Claims", [listing]),
-        Section("Figures", figures(data)),
+        Section("Claims", [Table("open-claims", caption, others, _CLAIMS)] if len(others) else []),
         Section(
-            "Other readings",
-            [
-                Table(
-                    "readings",
-                    "The same quantities where the paper can be read otherwise.",
-                    others,
-                    other_columns,
-                )
-            ],
+            "Detection", [*detection_figures(data), _gains(data)], False, findings.detection(data)
         ),
+        Section("The other figures", figures(data)),
+        Section("Every claim", [Table("claims", verdicts.RULE, shown, _CLAIMS)], True),
+        Section("Every reading", [by_reading], True),
     ]
+    seeds = data.cells.groupby("experiment")["seed"].max()
     facts = {
         "Scenario": describe(results.instance(data.cells["key"].iloc[0])),
-        "Seeds": f"0 to {settings.draws - 1}; sweeps 0 to {settings.sweep_draws - 1}",
+        "Seeds": (
+            f"0 to {settings.draws - 1}; for single figures to {seeds['base']}; for sweeps to "
+            f"{seeds['qos']}"
+        ),
         "Schemes": (
-            f"{PROPOSED}, the FPA schemes, Radar-only and Comm-only are solved by PDD-AO, the "
-            f"paper's method. {BEST} is ours. The paper does not say how {ZF} places its "
-            "antennas; here they are searched for its own ISLR."
+            f"{PROPOSED}, the FPA schemes, Radar-only and Comm-only are solved by our "
+            f"implementation of PDD-AO, the paper's method. {BEST} and {VIRTUAL} are our "
+            f"additions. The paper does not say how {ZF} places its antennas; here they are "
+            "searched for its own ISLR."
         ),
         "Settings": settings.model_dump_json(exclude_none=True),
     }
     return Document(
         "The paper, reproduced",
-        list(_findings(table, data, settings)),
+        findings.answer(table, data),
+        [],
+        findings.exceptions(data, settings),
         sections,
         facts,
-        listing.only("id unit paper ours ours_min ours_max verdict"),
+        _summary(table),
+        _summary(others).only("id paper ours verdict"),
         {"claims.csv": table},
     )
 
 
-def _findings(table: pd.DataFrame, data: Measurements, settings: Settings) -> Iterator[str]:
-    if reduced := reductions(settings):
-        yield (
-            f"This run differs from the full one: {'; '.join(reduced)}. Verdicts from few draws "
-            "are provisional."
-        )
-    counts = table["verdict"].value_counts()
-    yield (
-        f"Of {len(table)} claims: "
-        + "; ".join(f"{verdict}, {count}" for verdict, count in counts.items())
-        + "."
+def _with_figures_as_text(table: pd.DataFrame) -> pd.DataFrame:
+    rows = list(table.itertuples())
+    return table.assign(
+        ours_text=[
+            f"{r.ours:.3g} ({r.ours_min:.3g} to {r.ours_max:.3g})" if r.draws else "–" for r in rows
+        ],
+        reach_text=[
+            f"{r.draws_reaching} of {r.draws} ({r.share_low:.1%} to {r.share_high:.0%})"
+            for r in rows
+        ],
     )
-    base = data.cells[data.cells["experiment"] == "base"].groupby("scheme")["score_db"].median()
-    yield (
-        f"In the base scenario the median ISLR is {base[PROPOSED]:.2f} dB for PDD-AO from the "
-        f"dense and sparse arrays, and {base[BEST]:.2f} dB for the decomposition with its "
-        "position search."
+
+
+def _summary(table: pd.DataFrame) -> Table:
+    columns: Columns = {
+        "id": ("Id", ""),
+        "unit": ("Unit", ""),
+        "paper": ("Paper", str),
+        "ours": ("Ours", ".3g"),
+        "ours_min": ("Least", ".3g"),
+        "ours_max": ("Greatest", ".3g"),
+        "verdict": ("Verdict", ""),
+    }
+    return Table("summary", "", table, columns)
+
+
+def _gains(data: Measurements) -> Table:
+    parts = ["gain", "illumination", "sidelobes"]
+    groups = gain_shares(data).groupby(["geometry", "scheme"], sort=False)
+    means = groups[parts].mean().assign(draws=groups.size()).reset_index()
+    columns: Columns = {
+        "geometry": ("Geometry", ""),
+        "scheme": ("MA against", ""),
+        "gain": ("Gain in Pd", ".3f"),
+        "illumination": ("From illumination", ".3f"),
+        "sidelobes": ("From sidelobes", ".3f"),
+        "draws": ("Draws", "d"),
+    }
+    caption = (
+        "MA's mean gain at Pfa = 1e-3. Illumination's part is what would remain if neither design "
+        "had range-Doppler sidelobes."
     )
-    for row in table[
-        (table["verdict"] == verdicts.DIFFERS) | table["id"].isin(_HEADLINE)
-    ].itertuples():
-        measured = f"We find this on {row.draws_agreeing} of {row.draws} draws."
-        if row.paper != "holds":
-            measured = (
-                f"The paper gives {row.paper} {row.unit}; we measure {row.ours:.3g} "
-                f"({row.ours_min:.3g} to {row.ours_max:.3g})."
-            )
-        yield f"Claim: {row.claim}. {measured} Verdict: {row.verdict}."
-    unusable = data.cells["score_db"].isna().sum()
-    zero_forcing = data.cells[data.cells["scheme"] == ZF]
-    yield (
-        f"{unusable} of {len(data.cells)} cells have no usable design. "
-        f"{(~zero_forcing['feasible']).sum()} of ZF's {len(zero_forcing)} designs break the CI or "
-        "illumination constraint; they are compared all the same, as in the paper."
-    )
+    return Table("detection-gain", caption, means.sort_values("geometry", kind="stable"), columns)

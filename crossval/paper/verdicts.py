@@ -1,64 +1,146 @@
 """The rule that turns a measured claim into a verdict."""
 
+import operator
+from dataclasses import replace
+from enum import IntEnum
+from typing import Any
+
 import pandas as pd
 
-from crossval.paper.claims import Claim
+from crossval.paper.claim import Claim, Reading
+from crossval.paper.rates import Rate
 
-AGREES, DIFFERS, DEPENDS = "agrees", "differs", "depends on unstated settings"
-NOT_MEASURED = "not measured"
+AGREES, DIFFERS, DRAW = "agrees", "differs", "depends on the draw"
+SETTING, CONFLICT = "depends on a named setting", "the paper's equation and text conflict"
+FITTED, NOT_MEASURED, UNSETTLED = "fitted, so no evidence", "not measured", " (unsettled)"
+TOO_FEW = "not seen, but too few draws"
 RULE = (
-    "A value agrees if our median is within its tolerance (1 dB, or 0.05 in probability) under "
-    "every reading, and differs if it lies further than that outside the range of all draws and "
-    "readings. An ordering agrees if it holds on at least 80% of draws under every reading, and "
-    "differs if on at most 20%. Anything else depends on unstated settings: the channel draw, "
-    "the starting array, the detector or ZF's scaling."
+    "Under one reading, a figure holds if our median is within 1 dB or 0.05 in probability of it, "
+    "and is reachable if it is that near the range of our draws. Any other claim holds on 80% of "
+    "draws, and is reachable on one. A claim agrees if it holds under our default reading. It "
+    "differs only if it is reachable under none, on at least 10 draws, or 100 for a figure. It is "
+    "unsettled if the even and the odd seeds, taken alone, do not both give its verdict."
 )
 _USUALLY = 0.8
+_DRAWS_TO_DIFFER = 10, 100  # for other claims, and for a figure
+_RELATIONS = {">": operator.gt, "<": operator.lt, "at least": operator.ge, "at most": operator.le}
+
+
+class _Found(IntEnum):
+    NEVER = 0
+    SOMETIMES = 1
+    USUALLY = 2
 
 
 def claims_table(claims: list[Claim]) -> pd.DataFrame:
-    """One row a claim. For an ordering, `ours` is the margin by which it holds."""
-    rows = []
-    for claim in claims:
-        readings = {name: values.dropna() for name, values in claim.readings.items()}
-        (reading, ours), *others = readings.items()
-        rows.append(
-            {
-                "id": claim.id,
-                "claim": claim.statement,
-                "unit": claim.unit,
-                "paper": "holds" if claim.paper is None else f"{claim.paper:g}",
-                "ours": ours.median(),
-                "ours_min": ours.min(),
-                "ours_max": ours.max(),
-                "draws": len(ours),
-                "draws_agreeing": int(_agreeing(claim, ours).sum()),
-                "reading": reading,
-                "other_readings": "; ".join(
-                    f"{name}: {v.median():.3g} ({v.min():.3g} to {v.max():.3g})"
-                    for name, v in others
-                    if len(v)
-                ),
-                "verdict": verdict(claim),
-            }
-        )
-    return pd.DataFrame(rows)
+    """One row a claim. docs/reproducing.md describes the columns."""
+    return pd.DataFrame([_row(claim) for claim in claims])
 
 
-def verdict(claim: Claim) -> str:
-    readings = [values.dropna() for values in claim.readings.values() if values.notna().any()]
+def readings_table(claims: list[Claim]) -> pd.DataFrame:
+    """One row for each reading of the claims that have several."""
+    rows = [
+        {"id": claim.id, "paper": _stated(claim), "reading": reading.name}
+        | _figures(claim, reading.values)
+        for claim in claims
+        for reading in _measured(claim)
+        if len(_measured(claim)) > 1
+    ]
+    return pd.DataFrame(rows, columns=["id", "paper", "reading", *_figures(claims[0], pd.Series())])
+
+
+def verdict(claim: Claim) -> tuple[str, str]:
+    """The verdict, and the settings that it depends on."""
+    readings = _measured(claim)
     if not readings:
-        return NOT_MEASURED
-    if claim.paper is None:
-        if all((values > 0).mean() >= _USUALLY for values in readings):
-            return AGREES
-        return DIFFERS if all((values <= 0).mean() >= _USUALLY for values in readings) else DEPENDS
-    if all(abs(values.median() - claim.paper) <= claim.tolerance for values in readings):
-        return AGREES
-    seen = pd.concat(readings)
-    reachable = seen.min() - claim.tolerance <= claim.paper <= seen.max() + claim.tolerance
-    return DEPENDS if reachable else DIFFERS
+        return NOT_MEASURED, ""
+    if claim.fitted:
+        return FITTED, readings[0].setting
+    first, *others = (_found(claim, reading.values) for reading in readings)
+    decisive = [
+        reading.setting
+        for reading, found in zip(readings[1:], others, strict=True)
+        if found > first
+    ]
+    if not decisive:
+        return (DIFFERS, DRAW, AGREES)[first], ""
+    settings = list(dict.fromkeys(decisive)) + ["the draw"] * (max(first, *others) < _Found.USUALLY)
+    return CONFLICT if claim.conflict else SETTING, " and ".join(settings)
+
+
+def _row(claim: Claim) -> dict[str, Any]:
+    first, *others = _measured(claim) or claim.readings[:1]
+    whole, depends_on = verdict(claim)
+    halves = [verdict(_with_parity(claim, parity))[0] for parity in (0, 1)]
+    if whole == DIFFERS and len(first.values) < _DRAWS_TO_DIFFER[claim.relation == "="]:
+        whole = TOO_FEW
+    return {
+        "id": claim.id,
+        "claim": claim.statement,
+        "quantity": claim.quantity,
+        "unit": claim.unit,
+        "paper": _stated(claim),
+        **_figures(claim, first.values.dropna()),
+        "reading": first.name,
+        "other_readings": "; ".join(
+            f"{name}: {v.median():.3g} ({v.min():.3g} to {v.max():.3g})" for name, _, v in others
+        ),
+        "verdict": whole + UNSETTLED * (set(halves) != {whole} and whole != TOO_FEW),
+        "depends_on": depends_on,
+        "verdict_even_seeds": halves[0],
+        "verdict_odd_seeds": halves[1],
+    }
+
+
+def _figures(claim: Claim, values: pd.Series) -> dict[str, Any]:
+    reaching = int(_reaching(claim, values).sum())
+    low, high = Rate(reaching, len(values)).interval
+    return {
+        "ours": values.median(),
+        "ours_min": values.min(),
+        "ours_max": values.max(),
+        "draws": len(values),
+        "draws_agreeing": int(_agreeing(claim, values).sum()),
+        "draws_reaching": reaching,
+        "share_low": low,
+        "share_high": high,
+    }
+
+
+def _stated(claim: Claim) -> str:
+    return f"{claim.relation} {claim.paper:g}".removeprefix("= ")
+
+
+def _measured(claim: Claim) -> list[Reading]:
+    readings = (reading._replace(values=reading.values.dropna()) for reading in claim.readings)
+    return [reading for reading in readings if len(reading.values)]
+
+
+def _with_parity(claim: Claim, parity: int) -> Claim:
+    halves = [r._replace(values=r.values[r.values.index % 2 == parity]) for r in _measured(claim)]
+    return replace(claim, readings=halves)
+
+
+def _found(claim: Claim, values: pd.Series) -> _Found:
+    if claim.relation == "=":
+        usually = abs(values.median() - claim.paper) <= claim.tolerance
+        sometimes = values.min() - claim.tolerance <= claim.paper <= values.max() + claim.tolerance
+    else:
+        usually, sometimes = (
+            _agreeing(claim, values).mean() >= _USUALLY,
+            _agreeing(claim, values).any(),
+        )
+    return _Found(int(usually) + int(sometimes))
 
 
 def _agreeing(claim: Claim, values: pd.Series) -> pd.Series:
-    return values > 0 if claim.paper is None else (values - claim.paper).abs() <= claim.tolerance
+    if claim.relation == "=":
+        return (values - claim.paper).abs() <= claim.tolerance
+    return _RELATIONS[claim.relation](values, claim.paper)
+
+
+def _reaching(claim: Claim, values: pd.Series) -> pd.Series:
+    """For a figure, the draws that lie at it or beyond, seen from our median."""
+    if claim.relation != "=":
+        return _agreeing(claim, values)
+    return values >= claim.paper if values.median() <= claim.paper else values <= claim.paper

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from crossval.referee.assessment import Assessment
+from crossval.referee.merits import Merits
 from solvers.problem import Design
 
 THESE_POSITIONS, ALL_POSITIONS = "these positions", "all positions"  # what a bound holds for
@@ -21,7 +22,7 @@ class Verdict(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Verification(Assessment):
+class Verification(Merits, Assessment):
     """The referee's numbers with a verdict.
 
     Bounds and gaps hold within `scope`: `these positions`, the design's own, or `all positions`,

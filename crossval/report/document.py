@@ -53,20 +53,39 @@ class Figure:
 
 @dataclass(frozen=True, eq=False)
 class Section:
+    """A `folded` section is shown only when it is opened. `notes` are listed before the items."""
+
     title: str
     items: list[Table | Figure]
+    folded: bool = False
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """`summary` is for the terminal. `files` are further CSV files, by name."""
+    """A page opens with the sentences of its `answer`, its `lead` and any `exceptions`.
+
+    `summary` is the leading table, and `screen` a shorter one for the terminal. `files` are
+    further CSV files, by name.
+    """
 
     title: str
-    findings: list[str]
+    answer: list[str]
+    lead: list[Table | Figure]
+    exceptions: list[str]
     sections: list[Section]
     facts: dict[str, str]
     summary: Table
+    screen: Table | None = None
     files: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+    @property
+    def items(self) -> list[Table | Figure]:
+        return [*self.lead, *(item for section in self.sections for item in section.items)]
+
+    @property
+    def sentences(self) -> list[str]:
+        return [*self.answer, *self.exceptions, *(n for s in self.sections for n in s.notes)]
 
 
 def yes_no(value: Any) -> str:

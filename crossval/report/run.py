@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from crossval.referee.rounding import ceiling_db, floor_db
-from crossval.report import run_figures
+from crossval.report import run_figures, run_findings
 from crossval.report.document import Columns, Document, Figure, Section, Table, yes_no
-from crossval.report.run_findings import findings, ranked
+from crossval.report.run_findings import ranked
 from crossval.study.results import Results, manifest_of
 from solvers.problem import Array, Instance
 
@@ -26,33 +26,74 @@ _OPTIMA: Columns = {
     "solve_seconds": ("Solve (s)", ".2f"),
 }
 
+MERITS: Columns = {
+    "peak_range_sidelobe_db": ("Peak range sidelobe (dB)", ".1f"),
+    "peak_doppler_sidelobe_db": ("Peak Doppler sidelobe (dB)", ".1f"),
+    "peak_angle_sidelobe_db": ("Peak angle sidelobe (dB)", ".1f"),
+    "pointing_error_deg": ("Pointing error (degrees)", ".2f"),
+    "papr_db": ("Worst PAPR (dB)", ".1f"),
+}
+MERITS_CAPTION = (
+    "Sidelobes are relative to the target, along each axis through it. The pointing error is the "
+    "transmit beam's peak less the target angle. None of our solvers tries to lower the PAPR."
+)
+
 
 def run_document(results: Results) -> Document:
     table = ranked(results.table)
     isac, radar = (table[table["problem"] == name] for name in ("isac", "radar"))
     instance, manifest = results.instance(table["key"].iloc[0]), manifest_of(results)
     intervals = _intervals(isac, manifest.get("bounds", []))
-    optima = _optima(isac)
+    optima, rails = _optima(isac), manifest.get("global_bounds", [])
+    broken = table[(table["design_file"] != "") & ~table["feasible"]]
     sections = [
-        Section("The ISAC problem", [optima]),
-        Section("Certified intervals", _interval_items(intervals, isac)),
-        Section("Radar only", [_radar_optima(radar)] if len(radar) else []),
-        Section("Agreement between formulations", [_agreement(table)]),
-        Section("Feasibility", [_feasibility(table), *_notes(table)]),
-        Section("Figures", run_figures.figures(results, table)),
+        Section("Infeasible designs", [_feasibility("infeasible", broken)] if len(broken) else []),
+        Section("More findings", [], True, run_findings.details(table, intervals)),
+        Section("Ambiguity, arrays and convergence", run_figures.figures(results, table), True),
+        Section("Every ISAC design", [optima, _merits(isac)], True),
+        Section("Certified intervals", _interval_items(intervals), True),
+        Section("Radar only", [_radar_optima(radar)] if len(radar) else [], True),
+        Section("Agreement between formulations", [_agreement(table)], True),
+        Section(
+            "Feasibility and notes", [_feasibility("feasibility", table), *_notes(table)], True
+        ),
     ]
     facts = {"Scenario": describe(instance), "Seed": str(instance.seed)}
     if "sources" in manifest:
         facts["Sources"] = manifest["sources"]
     facts["Exact instance"] = table["scenario_file"].iloc[0]
-    summary = optima.only("array solver status islr_db feasible proven_gap_db solve_seconds")
     return Document(
         f"ISAC cross-validation: {manifest['title']}",
-        findings(table, intervals, manifest.get("global_bounds", [])),
+        run_findings.answer(table, intervals, rails),
+        run_figures.lead(intervals, isac),
+        run_findings.exceptions(table, rails),
         sections,
         facts,
-        summary,
+        optima.only("array solver status islr_db feasible proven_gap_db solve_seconds"),
+        _by_array(intervals, isac),
     )
+
+
+def _by_array(intervals: pd.DataFrame, isac: pd.DataFrame) -> Table:
+    own = isac[isac["feasible"] & (isac["solver"] == "pdd-ao")].set_index("array")["islr_db"]
+    is_fixed, gap = intervals["array"] != "movable", partial(ceiling_db, decimals=2)
+    data = intervals.assign(
+        pdd_ao_db=intervals["array"].map(own), gap_db=intervals["gap_db"].where(is_fixed)
+    )
+    columns: Columns = {
+        "array": ("Array", ""),
+        "islr_db": ("Best ISLR (dB)", ".2f"),
+        "pdd_ao_db": ("PDD-AO (dB)", ".2f"),
+        "gap_db": ("Proven gap: this array", gap),
+        "global_gap_db": ("All positions", gap),
+    }
+    return Table("arrays", "", data.replace(np.inf, np.nan), columns)
+
+
+def _merits(isac: pd.DataFrame) -> Table:
+    caption = f"What the ISLR hides. {MERITS_CAPTION}"
+    data = isac[isac["feasible"]].reindex(columns=[*_WHO, *MERITS])
+    return Table("merits", caption, data, _WHO | MERITS)
 
 
 def describe(instance: Instance) -> str:
@@ -98,7 +139,7 @@ def _intervals(isac: pd.DataFrame, bounds: list[dict]) -> pd.DataFrame:
     )
 
 
-def _interval_items(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table | Figure]:
+def _interval_items(intervals: pd.DataFrame) -> list[Table | Figure]:
     if intervals.empty:
         return []
     columns: Columns = {
@@ -117,15 +158,7 @@ def _interval_items(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table |
         "design. For movable antennas that means the best array found. The gap over all positions "
         "is the most that any other array and waveform could gain."
     )
-    return [
-        Table("intervals", caption, intervals, columns),
-        Figure(
-            "intervals",
-            "Each interval, with the designs that share its positions, relative to the best "
-            "design. For movable antennas it is the interval over all positions.",
-            partial(run_figures.draw_intervals, intervals, isac, list(isac["solver"])),
-        ),
-    ]
+    return [Table("intervals", caption, intervals, columns)]
 
 
 def _agreement(table: pd.DataFrame) -> Table:
@@ -149,7 +182,7 @@ def _agreement(table: pd.DataFrame) -> Table:
     )
 
 
-def _feasibility(table: pd.DataFrame) -> Table:
+def _feasibility(name: str, table: pd.DataFrame) -> Table:
     columns: Columns = {
         **_CELL,
         "ci_violation": ("CI", _violation),
@@ -164,7 +197,7 @@ def _feasibility(table: pd.DataFrame) -> Table:
         "Violations as fractions of each threshold (positions: in wavelengths); feasible means "
         "at most 1e-6. The violation before restoring and the claim are the solver's own figures."
     )
-    return Table("feasibility", caption, table, columns)
+    return Table(name, caption, table, columns)
 
 
 def _notes(table: pd.DataFrame) -> list[Table]:

@@ -1,24 +1,33 @@
 """The figures of `crossval run`."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
 from crossval.referee.cuts import angular_cut_db
+from crossval.referee.rounding import ceiling_db
+from crossval.report.design_figures import draw_arrays
 from crossval.report.document import Figure, Table
 from crossval.report.escape import plot_label
+from crossval.report.run_findings import FROM_PDD_DESIGN, SEARCHED_START, is_random_start
 from crossval.report.style import add_legend, panels, restyled, solver_styles
 from crossval.study.results import Results
+from solvers.problem import FEASIBILITY_TOLERANCE
 
 _FLOOR_DB = -60
+_DEEPEST_DB = 20  # below the best design; a weaker bound is off the plot
+_RANDOM_STARTS = "pdd-ao (from random arrays)"
+_EXCLUDED: dict[str, Any] = {"color": "#cfe6f5", "linewidth": 0, "label": "proven impossible"}
 
 
 def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
     """`table` is ranked, so each array's first feasible row is its best."""
     isac = table[table["problem"] == "isac"]
-    solvers, rows = list(isac["solver"]), isac[isac["feasible"]]
+    solvers, rows = _solvers(isac), isac[isac["feasible"] & ~is_random_start(isac["solver"])]
     if rows.empty:
         return []
     is_best = ~rows["array"].duplicated()
@@ -36,38 +45,65 @@ def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
             partial(_draw_arrays, results, shown[~shown.duplicated(["array", "positions"])]),
         ),
     ]
-    histories = {key: history for key in rows["key"] if len(history := results.history(key))}
+    traced = rows.loc[~rows["solver"].isin((FROM_PDD_DESIGN, SEARCHED_START)), "key"]
+    histories = {key: history for key in traced if len(history := results.history(key))}
     if histories:
         caption = (
-            "The solvers' own records, by outer iteration. PDD-AO's iterates are infeasible, so "
-            "they can lie below the best feasible design (dotted)."
+            "The solvers' own records, by outer iteration. An infeasible iterate can lie below the "
+            "best feasible design (dotted). PDD-AO's last one is projected onto the constraints."
         )
-        items.insert(
-            0, Figure("convergence", caption, partial(_draw_convergence, rows, histories, solvers))
+        items.append(
+            Figure("convergence", caption, partial(_draw_convergence, rows, histories, solvers))
         )
     return items
 
 
-def draw_intervals(intervals: pd.DataFrame, isac: pd.DataFrame, solvers: list[str]) -> Drawing:
-    figure, axes = panels(len(intervals), columns=4, height_in=2.4)
-    styles = solver_styles(solvers)
-    for ax, best in zip(axes, intervals.itertuples(), strict=True):
-        rows = isac[isac["feasible"] & (isac["array"] == best.array)]
-        rows = rows[rows["positions"] == best.positions]
-        depth = np.fmin(best.proven_gap_db, 60)
-        ax.axhspan(-depth, 0, color="#56B4E9", alpha=0.35, label="the optimum lies here")
-        for x, row in enumerate(rows.itertuples()):
-            ax.plot(
-                x, row.above_best_db, **restyled(styles[row.solver], linestyle="", markersize=6)
-            )
-        ax.set(
-            title=f"{plot_label(best.array)}\nbest {best.islr_db:.2f} dB",
-            xticks=[],
-            xlim=(-1, len(rows)),
-        )
-    for ax in axes[::4]:
-        ax.set_ylabel("ISLR above the best design (dB)")
-    return add_legend(figure, axes)
+def lead(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table | Figure]:
+    caption = (
+        "Each array's feasible designs against its proven bound: no design can lie in the shaded "
+        "part. For movable antennas that bound holds over all positions."
+    )
+    draw = partial(_draw_intervals, intervals, isac[isac["feasible"]], _solvers(isac))
+    return [Figure("intervals", caption, draw)] if len(intervals) else []
+
+
+def _solvers(rows: pd.DataFrame) -> list[str]:
+    return list(rows["solver"].mask(is_random_start(rows["solver"]), _RANDOM_STARTS))
+
+
+def _draw_intervals(intervals: pd.DataFrame, rows: pd.DataFrame, solvers: list[str]) -> Drawing:
+    rows, styles = rows.assign(solver=_solvers(rows)), solver_styles(solvers)
+    is_movable = intervals["array"] == "movable"
+    bounds = intervals["lower_bound_db"].mask(is_movable, intervals["global_lower_bound_db"])
+    least = np.fmin(bounds[np.isfinite(bounds)].min(), rows["islr_db"].min())
+    least = max(least, rows["islr_db"].min() - _DEEPEST_DB)
+    margin = 0.06 * (rows["islr_db"].max() - least) + 0.05
+    lanes = [
+        rows.loc[rows["array"] == array, "solver"].nunique() + 1 for array in intervals["array"]
+    ]
+    tops = np.cumsum([0, *lanes])
+    figure, (ax,) = panels(1, height_in=0.085 * tops[-1] + 1.0)
+    for best, bound, top, bottom in zip(
+        intervals.itertuples(), bounds, tops, tops[1:], strict=False
+    ):
+        if bound > least - margin:
+            ax.fill_betweenx([top, bottom], least - margin, bound, **_EXCLUDED)
+        ax.axhline(bottom, color="grey", linewidth=0.5)
+        own = rows[rows["array"] == best.array].groupby("solver", sort=False)["islr_db"]
+        for lane, (solver, scores) in enumerate(own, start=top + 1):
+            style = restyled(styles[str(solver)], linestyle="", markersize=4.5)
+            ax.plot(scores, np.full(len(scores), lane), **style)
+    labels = [
+        f"{plot_label(best.array)}\n{best.islr_db:.2f} dB"
+        + f", gap {ceiling_db(best.proven_gap_db, 2)}" * bool(np.isfinite(best.proven_gap_db))
+        for best in intervals.itertuples()
+    ]
+    ax.set_yticks((tops[:-1] + tops[1:]) / 2, labels)
+    ax.set(xlim=(least - margin, rows["islr_db"].max() + margin), ylim=(tops[-1], 0))
+    ax.set_xlabel("3D ISLR (dB), lower is better")
+    ax.tick_params(axis="y", length=0)
+    ax.grid(False, axis="y")
+    return add_legend(figure, [ax])
 
 
 def _draw_convergence(
@@ -79,17 +115,28 @@ def _draw_convergence(
     for (array, group), left, right in zip(groups, axes[::2], axes[1::2], strict=True):
         left.axhline(group["islr_db"].min(), color="grey", linestyle=":")
         for row in group[group["key"].isin(histories)].itertuples():
-            history, style = histories[row.key], restyled(styles[row.solver], markevery=0.15)
-            left.plot(history.index + 1, history["islr_db"], **style)
+            history, style = histories[row.key], restyled(styles[row.solver], marker="")
+            steps = history.assign(iteration=history.index + 1)
+            draw_iterates(left, steps, style)
             if "max_violation" in history:
-                right.semilogy(
-                    history.index + 1, history["max_violation"].clip(lower=1e-9), **style
-                )
+                right.semilogy(steps["iteration"], steps["max_violation"].clip(lower=1e-9), **style)
         left.set(title=plot_label(array), ylabel="3D ISLR (dB)")
         right.set(title=plot_label(array), ylabel="Worst violation\n(of its threshold)")
+    for ax in axes:
+        ax.locator_params(axis="x", integer=True)
     for ax in axes[-2:]:
         ax.set_xlabel("Outer iteration")
     return add_legend(figure, axes)
+
+
+def draw_iterates(ax: Axes, steps: pd.DataFrame, style: dict[str, Any]) -> None:
+    """`islr_db` against `iteration`, with a cross on each iterate that is infeasible."""
+    ax.plot(steps["iteration"], steps["islr_db"], **style)
+    if "max_violation" in steps:
+        broken = steps[steps["max_violation"] > FEASIBILITY_TOLERANCE]
+        cross = {"color": style["color"], "markersize": 3.5, "markeredgewidth": 0.7}
+        ax.plot(broken["iteration"], broken["islr_db"], "x", **cross)
+        ax.plot([], [], "x", **restyled(cross, color="grey"), label="infeasible iterate")
 
 
 def _draw_cuts(results: Results, rows: pd.DataFrame, solvers: list[str]) -> Drawing:
@@ -116,18 +163,6 @@ def _draw_cuts(results: Results, rows: pd.DataFrame, solvers: list[str]) -> Draw
 
 
 def _draw_arrays(results: Results, rows: pd.DataFrame) -> Drawing:
-    figure, (ax,) = panels(1, height_in=0.3 * len(rows) + 0.2)
-    rail = results.instance(rows["key"].iloc[0]).rail
-    labels = []
-    for y, row in enumerate(rows.itertuples()):
-        positions = results.design(row.key).positions
-        ax.plot(rail, [y, y], color="lightgrey", linewidth=3)
-        ax.plot(positions, np.full(positions.size, y), "o", color="black", markersize=5)
-        labels.append(plot_label(f"movable: {row.solver}" if row.array == "movable" else row.array))
-    ax.set(
-        yticks=range(len(rows)),
-        yticklabels=labels,
-        ylim=(len(rows) - 0.5, -0.5),
-        xlabel="Position (wavelengths)",
-    )
-    return figure
+    names = rows["array"].mask(rows["array"] == "movable", "movable: " + rows["solver"])
+    designs = dict(zip(map(plot_label, names), map(results.design, rows["key"]), strict=True))
+    return draw_arrays(results.instance(rows["key"].iloc[0]), designs)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from crossval.referee.rounding import ceiling_db, floor_db
@@ -11,6 +12,9 @@ from crossval.study.results import shown_gaps
 FROM_PDD_DESIGN = "dinkelbach-socp (from PDD-AO's design)"
 AT_PDD_ARRAY = "decomposition (at PDD-AO's array)"
 SEARCHED_START = "pdd-ao (from the searched array)"
+UNIFORM_STARTS = "pdd-ao (from dense and sparse)"
+RANDOM_START = "pdd-ao (from random array {})"
+_WORTH_SPLITTING_DB = 0.05
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
@@ -26,18 +30,32 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
     return table.sort_values(order, ascending=[True, True, False, True], kind="stable")
 
 
-def findings(table: pd.DataFrame, intervals: pd.DataFrame, rails: list[dict]) -> list[str]:
-    """`table` is ranked; `intervals` holds each array's best feasible ISAC row."""
-    isac, radar = (table[table["problem"] == name] for name in ("isac", "radar"))
+def is_random_start(solvers: pd.Series) -> pd.Series:
+    return solvers.str.startswith(RANDOM_START.partition("{")[0])
+
+
+def answer(table: pd.DataFrame, intervals: pd.DataFrame, rails: list[dict]) -> list[str]:
+    """At most three sentences. `table` is ranked, `intervals` holds each array's best feasible ISAC
+    row, and `rails` are the manifest's bounds over all positions."""
+    if intervals.empty:
+        return ["No solver produced a feasible ISAC design."]
+    own = table[(table["problem"] == "isac") & (table["solver"] == "pdd-ao") & table["feasible"]]
+    return [_best(intervals, rails), *_pdd_ao(own), *_moving(intervals)]
+
+
+def exceptions(table: pd.DataFrame, rails: list[dict]) -> list[str]:
+    return [*_infeasible(table[table["problem"] == "isac"]), *_trouble(table), *_rail_notes(rails)]
+
+
+def details(table: pd.DataFrame, intervals: pd.DataFrame) -> list[str]:
+    rows = table[table["feasible"]]
+    isac, radar = (rows[rows["problem"] == name] for name in ("isac", "radar"))
+    movable = isac[isac["array"] == "movable"]
     return [
-        *_best(intervals),
-        *_infeasible(isac),
-        *_movable(isac[isac["array"] == "movable"]),
-        *_fixed(isac[(isac["array"] != "movable") & isac["feasible"]]),
+        *_starts(movable),
+        *_shares(movable),
         *_certified(intervals[intervals["array"] != "movable"]),
-        *_over_all_positions(intervals, rails),
-        *_radar(radar[radar["feasible"]]),
-        *_trouble(table),
+        *_radar(radar),
     ]
 
 
@@ -45,16 +63,53 @@ def listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
-def _best(intervals: pd.DataFrame) -> Iterator[str]:
-    if intervals.empty:
-        yield "No solver produced a feasible ISAC design."
-        return
-    best, *others = intervals.sort_values("islr_db").itertuples()
-    rest = listed([f"{row.array} {row.islr_db:.2f} dB" for row in others]) if others else ""
-    yield (
-        f"The best feasible design has a 3D ISLR of {best.islr_db:.2f} dB, from {best.solver} on "
-        f"the {best.array} array." + (f" The other arrays reach: {rest}." if others else "")
+def _where(array: str) -> str:
+    return "with movable antennas" if array == "movable" else f"on the {array} array"
+
+
+def _best(intervals: pd.DataFrame, rails: list[dict]) -> str:
+    best = intervals.sort_values("islr_db").iloc[0]
+    sentence = (
+        f"The best design has a 3D ISLR of {best['islr_db']:.2f} dB ({best['solver']} "
+        f"{_where(best['array'])})"
     )
+    if not math.isfinite(best["global_lower_bound_db"]):
+        return f"{sentence}; nothing is proven about other arrays."
+    lower = floor_db(best["global_lower_bound_db"], 2)
+    sentence += f", and no feasible design on any array is below {lower} dB"
+    if all(proof["problem"] == "radar" for proof in rails):
+        sentence += ", a bound that ignores the users and that --certify tightens"
+    return f"{sentence}."
+
+
+def _pdd_ao(own: pd.DataFrame) -> Iterator[str]:
+    is_movable = own["array"] == "movable"
+    parts = [
+        f"{ceiling_db(rows['above_best_db'].max(), 2)} dB {where}"
+        for rows, where in (
+            (own[is_movable], "with movable antennas"),
+            (own[~is_movable], "on fixed arrays"),
+        )
+        if len(rows)
+    ]
+    if parts:
+        yield f"Our implementation of the paper's PDD-AO is within {listed(parts)} of the best."
+
+
+def _moving(intervals: pd.DataFrame) -> Iterator[str]:
+    is_movable = intervals["array"] == "movable"
+    if is_movable.all():
+        return
+    fixed = intervals[~is_movable].sort_values("islr_db").iloc[0]
+    gain = fixed["islr_db"] - intervals.loc[is_movable, "islr_db"].min()
+    parts = [f"gains {gain:.2f} dB here"] if gain > 0 else []
+    if math.isfinite(fixed["global_gap_db"]):
+        parts.append(f"can gain at most {ceiling_db(fixed['global_gap_db'], 2)} dB")
+    if parts:
+        yield (
+            f"Over the best fixed array ({fixed['array']}, {fixed['islr_db']:.2f} dB), moving the "
+            f"antennas {listed(parts)}."
+        )
 
 
 def _infeasible(isac: pd.DataFrame) -> Iterator[str]:
@@ -63,29 +118,51 @@ def _infeasible(isac: pd.DataFrame) -> Iterator[str]:
             yield f"The {array} array: {rows['message'].iloc[0]}"
 
 
-def _movable(rows: pd.DataFrame) -> Iterator[str]:
-    scores = rows[rows["feasible"]].set_index("solver")["islr_db"]
+def _rail_notes(rails: list[dict]) -> Iterator[str]:
+    if rails and rails[0]["lower_bound_db"] is None:
+        reason = rails[0]["message"] or "Its proof did not finish; running again resumes it."
+        yield f"No bound over all positions was proven. {reason}"
+    for proof in rails:
+        if "design_file" in proof:
+            yield (
+                f"The proof met a better design than any solver's, at {proof['islr_db']:.2f} dB: "
+                f"{proof['design_file']}."
+            )
+
+
+def _starts(rows: pd.DataFrame) -> Iterator[str]:
+    scores = rows.set_index("solver")["islr_db"]
+    named = {
+        "pdd-ao": "its default three (dense, sparse and virtual)",
+        UNIFORM_STARTS: "dense and sparse alone",
+        SEARCHED_START: "the position search's array",
+    }
+    parts = [
+        f"{scores[name]:.2f} dB from {start}" for name, start in named.items() if name in scores
+    ]
+    if len(random := rows.loc[is_random_start(rows["solver"]), "islr_db"]):
+        parts.append(
+            f"{random.min():.2f} to {random.max():.2f} dB from {len(random)} random arrays"
+        )
+    if parts:
+        yield (
+            "The paper names no starting array, so the choice is ours. With movable antennas "
+            f"PDD-AO reaches {listed(parts)}."
+        )
+
+
+def _shares(rows: pd.DataFrame) -> Iterator[str]:
+    scores = rows.set_index("solver")["islr_db"]
     if "pdd-ao" not in scores:
         return
     own, best = scores["pdd-ao"], scores.min()
-    sentence = (
-        f"With movable antennas PDD-AO reaches {own:.2f} dB, {own - best:.2f} dB above the best "
-        "design."
-    )
-    same_array = rows["feasible"] & (
-        rows["positions"] == rows.loc[rows["solver"] == "pdd-ao", "positions"].iloc[0]
-    )
-    if AT_PDD_ARRAY in scores:
-        there = rows.loc[same_array, "islr_db"].min()
-        sentence += (
-            f" The waveform's share is {own - there:.2f} dB (the best waveform at its own "
-            f"positions) and the positions' share is {there - best:.2f} dB."
-        )
-    yield sentence
-    if SEARCHED_START in scores:
+    if AT_PDD_ARRAY in scores and own - best > _WORTH_SPLITTING_DB:
+        positions = rows.loc[rows["solver"] == "pdd-ao", "positions"].iloc[0]
+        there = rows.loc[rows["positions"] == positions, "islr_db"].min()
         yield (
-            "Started from the position search's array instead of the dense and sparse ones, "
-            f"PDD-AO reaches {scores[SEARCHED_START]:.2f} dB."
+            f"Of PDD-AO's {own - best:.2f} dB to the best design, the waveform's share is "
+            f"{own - there:.2f} dB (the best waveform at its own positions) and the positions' "
+            f"share is {there - best:.2f} dB."
         )
     if FROM_PDD_DESIGN in scores:
         yield (
@@ -95,47 +172,18 @@ def _movable(rows: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def _fixed(rows: pd.DataFrame) -> Iterator[str]:
-    own = rows[rows["solver"] == "pdd-ao"]
-    if len(own):
-        yield (
-            f"On fixed arrays PDD-AO ends within {own['above_best_db'].max():.3f} dB of the best "
-            f"design, and provably within {ceiling_db(own['gap_db'].max())} dB of the optimum. "
-            f"The {len(rows)} feasible designs agree within {rows['above_best_db'].max():.3f} dB."
-        )
-
-
 def _certified(intervals: pd.DataFrame) -> Iterator[str]:
-    gaps = [
-        f"{ceiling_db(row.gap_db)} dB ({row.array})"
-        for row in intervals.itertuples()
-        if math.isfinite(row.gap_db)
-    ]
-    if gaps:
+    def gaps(column: str) -> list[str]:
+        rows = intervals[np.isfinite(intervals[column])]
+        return [f"{ceiling_db(row[column], 2)} dB ({row['array']})" for _, row in rows.iterrows()]
+
+    if own := gaps("gap_db"):
         yield (
-            f"The best designs on fixed arrays are certified within {listed(gaps)} of the "
-            "optimum at their own positions."
+            f"The best designs on fixed arrays are certified within {listed(own)} of the optimum "
+            "at their own positions."
         )
-
-
-def _over_all_positions(intervals: pd.DataFrame, rails: list[dict]) -> Iterator[str]:
-    """`rails` are the manifest's bounds over all positions."""
-    lower_db = intervals["global_lower_bound_db"].max()
-    if not math.isfinite(lower_db):
-        if rails and len(intervals):
-            reason = rails[0]["message"] or "Its proof did not finish; running again resumes it."
-            yield f"No bound over all positions was proven. {reason}"
-        return
-    sentence = (
-        f"No feasible design on any array has an ISLR below {floor_db(lower_db)} dB, so the best "
-        f"is within {ceiling_db(intervals['global_gap_db'].min())} dB of the global optimum."
-    )
-    if all(proof["problem"] == "radar" for proof in rails):
-        sentence += " That bound ignores the users; --certify tightens it."
-    fixed = intervals[intervals["array"] != "movable"].itertuples()
-    if gains := [f"{ceiling_db(row.global_gap_db)} dB over {row.array}" for row in fixed]:
-        sentence += f" Moving the antennas can gain at most {listed(gains)}."
-    yield sentence
+    if anywhere := gaps("global_gap_db"):
+        yield f"Moving the antennas can gain at most {listed(anywhere)}."
 
 
 def _radar(rows: pd.DataFrame) -> Iterator[str]:
@@ -148,9 +196,7 @@ def _radar(rows: pd.DataFrame) -> Iterator[str]:
         )
         if "pdd-ao" in scores:
             shortfall = (scores["pdd-ao"] - scores["eigen"]).clip(lower=0)
-            sentence += (
-                f" PDD-AO is at most {shortfall.max():.2f} dB above them ({shortfall.idxmax()})."
-            )
+            sentence += f" PDD-AO is at most {ceiling_db(shortfall.max(), 2)} dB above them."
         yield sentence
 
 

@@ -12,6 +12,8 @@ from crossval.report.run import describe
 from crossval.report.run_findings import listed
 from crossval.study.results import Results, manifest_of
 
+_TIED_DB, _MOST_NAMED = 0.1, 4
+
 
 def study_document(results: Results) -> Document:
     manifest = manifest_of(results)
@@ -24,12 +26,13 @@ def study_document(results: Results) -> Document:
     who = where | {"solver": ("Solver", "")}
     pairs = statistics.paired_differences(cells, sweep)
     quality = _quality(summary, who)
+    medians = _medians(cells)
     sections = [
-        Section("Quality", [quality, _gaps(summary, who)]),
-        Section("Success and time", [_success(summary, who)]),
-        Section("Figures", study_figures.figures(cells, sweep)),
-        Section("Paired differences", [_pairs(pairs, where)] if len(pairs) else []),
         Section("Cells without a feasible design", _failures(cells)),
+        Section("Figures", study_figures.figures(cells, sweep)),
+        Section("Quality", [quality, _gaps(summary, who)], True, list(_details(cells))),
+        Section("Success and time", [_success(summary, who)], True),
+        Section("Paired differences", [_pairs(pairs, where)] if len(pairs) else [], True),
     ]
     seeds = sorted(cells["seed"].unique())
     facts = {
@@ -39,22 +42,70 @@ def study_document(results: Results) -> Document:
     }
     if "sources" in manifest:
         facts["Sources"] = manifest["sources"]
-    findings = list(_findings(cells, results.missing_cells))
-    return Document(f"ISAC study: {manifest['title']}", findings, sections, facts, quality)
+    return Document(
+        f"ISAC study: {manifest['title']}",
+        list(_answer(cells, results.missing_cells, bool(sweep))),
+        [medians],
+        list(_exceptions(cells)),
+        sections,
+        facts,
+        quality,
+        medians,
+    )
 
 
-def _findings(cells: pd.DataFrame, missing: int) -> Iterator[str]:
+def _median_scores(cells: pd.DataFrame) -> pd.Series:
+    groups = cells.groupby(["problem", "solver", "array"], sort=False)["score_db"]
+    return groups.agg(statistics.quantile, 0.5)
+
+
+def _medians(cells: pd.DataFrame) -> Table:
+    arrays = {f"array {name}": name for name in dict.fromkeys(cells["array"])}
+    data = _median_scores(cells).unstack(sort=False).add_prefix("array ").reset_index()
+    columns: Columns = {"problem": ("Problem", ""), "solver": ("Solver", "")}
+    columns |= {key: (name, ".2f") for key, name in arrays.items()}
+    caption = (
+        "Median ISLR in dB over all seeds and swept values; for the comm problem, -20·log10 of the "
+        "CI margin. It reads 'failed' where half the cells have no feasible design."
+    )
+    return Table("medians", caption, data.sort_values("problem", kind="stable"), columns)
+
+
+def _answer(cells: pd.DataFrame, missing: int, is_swept: bool) -> Iterator[str]:
     if missing:
         yield (
             f"This study is incomplete: {missing} cells have not been computed. Run it again to "
             "finish."
         )
+    for problem, scores in _median_scores(cells).groupby("problem"):
+        if math.isfinite(best := scores.min()):
+            tied = scores[scores <= best + _TIED_DB].sort_values(kind="stable").index
+            names = [f"{solver} ({array})" for _, solver, array in tied[:_MOST_NAMED]]
+            names += [f"{len(tied) - _MOST_NAMED} more"] * (len(tied) > _MOST_NAMED)
+            close = f", with {listed(names[1:])} within {_TIED_DB:g} dB" if names[1:] else ""
+            measure = "-20·log10(CI margin)" if problem == "comm" else "ISLR"
+            yield (
+                f"On the {problem} problem the best median {measure}{' over the sweep' * is_swept} "
+                f"is {best:.2f} dB, from {names[0]}{close}."
+            )
     proven, claimed = (cells["status"] == "infeasible").sum(), cells["claimed_success"]
     yield (
         f"Of {len(cells)} cells, solvers claim a design in {claimed.sum()} and the referee finds "
         f"{cells['feasible'].sum()} feasible; {proven} are proven infeasible and "
         f"{(~claimed).sum() - proven} ended without a design."
     )
+
+
+def _exceptions(cells: pd.DataFrame) -> Iterator[str]:
+    broken = cells[cells["claimed_success"] & ~cells["feasible"]]
+    for solver, group in broken.groupby("solver", sort=False):
+        yield f"{solver} returned {len(group)} designs that the referee finds infeasible."
+    held = cells[(cells["array"] == "movable") & cells["message"].str.contains("Antennas held at")]
+    for solver, message in held.groupby("solver", sort=False)["message"].first().items():
+        yield f"{solver} does not move the antennas itself. {message}"
+
+
+def _details(cells: pd.DataFrame) -> Iterator[str]:
     for (problem, array), group in cells.groupby(["problem", "array"], sort=False):
         medians = (
             group.groupby("solver", sort=False)["score_db"]
@@ -67,11 +118,6 @@ def _findings(cells: pd.DataFrame, missing: int) -> Iterator[str]:
         ]
         measure = "-20·log10(CI margin)" if problem == "comm" else "ISLR"
         yield f"Median {measure} on the {problem} problem, {array} array: {listed(parts)}."
-    held = cells[(cells["array"] == "movable") & cells["message"].str.contains("Antennas held at")]
-    for solver, message in held.groupby("solver", sort=False)["message"].first().items():
-        yield f"{solver} does not move the antennas itself. {message}"
-    for solver, group in cells[claimed & ~cells["feasible"]].groupby("solver", sort=False):
-        yield f"{solver} returned {len(group)} designs that the referee finds infeasible."
 
 
 def _quality(summary: pd.DataFrame, who: Columns) -> Table:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure as Drawing
 from crossval.report import statistics
 from crossval.report.document import Figure, Table
 from crossval.report.escape import plot_label
-from crossval.report.style import add_legend, panels, solver_styles
+from crossval.report.style import add_legend, layered, panels, solver_styles
 
 _UNITS = {
     "db": "dB",
@@ -58,28 +58,32 @@ def draw_band(ax: Axes, rows: pd.DataFrame, x: str, style: dict[str, Any]) -> No
 
 
 def _draw_profiles(cells: pd.DataFrame) -> Drawing:
-    groups = cells.groupby("problem")
-    figure, axes = panels(2 * len(groups))
+    kinds = np.where(cells["array"] == "movable", "movable antennas", "fixed arrays")
+    groups = cells.groupby(cells["problem"] + ", " + kinds)
+    figure, axes = panels(2 * len(groups), height_in=1.9)
     styles = solver_styles(cells["solver"])
-    for (problem, group), left, right in zip(groups, axes[::2], axes[1::2], strict=True):
+    for (title, group), left, right in zip(groups, axes[::2], axes[1::2], strict=True):
         for ax, column, least, label in (
             (left, "above_best_db", _CLOSE_DB, "Distance to the best design (dB)"),
             (right, "time_ratio", 1.0, "Time over the fastest"),
         ):
             finite = group[column][np.isfinite(group[column])].to_numpy()
             end = max(2 * finite.max(initial=0), 100 * least)
-            for solver, rows in group.groupby("solver", sort=False):
+            solvers = group.groupby("solver", sort=False)
+            own = layered([styles[str(solver)] for solver, _ in solvers])
+            for layer, ((_, rows), style) in enumerate(zip(solvers, own, strict=True)):
                 values = np.sort(rows[column].clip(lower=least).to_numpy())
-                steps = np.concatenate([[least], values[np.isfinite(values)], [end]])
+                marks = np.geomspace(least, end, 5 * len(own))[layer :: len(own)]
+                steps = np.unique([least, *values[np.isfinite(values)], *marks, end])
                 shares = np.searchsorted(values, steps, side="right") / values.size
-                ax.step(steps, shares, where="post", markevery=0.2, **styles[solver])
+                ax.step(steps, shares, where="post", markevery=np.isin(steps, marks), **style)
             ax.set(
                 xscale="log",
                 xlim=(least, end),
                 ylim=(-0.03, 1.03),
                 xlabel=label,
                 ylabel="Share of cells",
-                title=problem,
+                title=title,
             )
     return add_legend(figure, axes)
 
@@ -89,8 +93,10 @@ def _draw_sweep(data: pd.DataFrame, key: str) -> Drawing:
     figure, axes = panels(len(groups))
     styles, unit = solver_styles(data["solver"]), _UNITS.get(key.rpartition("_")[2])
     for ax, ((problem, array), group) in zip(axes, groups, strict=True):
-        for solver, rows in group.sort_values(key).groupby("solver", sort=False):
-            draw_band(ax, rows, key, styles[solver])
+        solvers = group.sort_values(key).groupby("solver", sort=False)
+        own = layered([styles[str(solver)] for solver, _ in solvers])
+        for (_, rows), style in zip(solvers, own, strict=True):
+            draw_band(ax, rows, key, style)
         if pd.api.types.is_numeric_dtype(data[key]) and data[key].nunique() <= 10:
             ax.set_xticks(sorted(data[key].unique()))
         ylabel = "-20·log10(CI margin) (dB)" if problem == "comm" else "3D ISLR (dB)"

@@ -41,6 +41,21 @@ def restyled(style: dict[str, Any], **changes: Any) -> dict[str, Any]:
     return style | changes
 
 
+def layered(styles: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Each curve thinner than the one before, with hollow markers, so that equal ones all show."""
+    steps = max(len(styles) - 1, 3)
+    return [
+        restyled(
+            style,
+            linewidth=2.4 - 1.6 * layer / steps,
+            markersize=7.5 - 4.5 * layer / steps,
+            markerfacecolor="none",
+            markeredgewidth=0.9,
+        )
+        for layer, style in enumerate(styles)
+    ]
+
+
 def solver_styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """A built-in solver looks the same in every report; others take the styles left over."""
     present = list(dict.fromkeys(names))

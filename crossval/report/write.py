@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -28,7 +29,7 @@ def write_report(document: Document, results: Results) -> None:
     for name, table in {"results.csv": results.table, **document.files}.items():
         attempt(escape.write_csv, folder / name, table)
     images = {}
-    for item in (item for section in document.sections for item in section.items):
+    for item in document.items:
         if isinstance(item, Figure):
             pictures = _draw(item)
             images[item.name] = base64.b64encode(pictures["png"]).decode()
@@ -40,7 +41,22 @@ def write_report(document: Document, results: Results) -> None:
             shown = item.data[list(item.columns)]
             attempt(escape.write_csv, folder / "tables" / f"{item.name}.csv", shown)
             attempt(write_text, folder / "tables" / f"{item.name}.tex", _latex(item))
-    document = replace(document, findings=[*outdated, *document.findings])
+    machine = {name.capitalize(): text for name, text in manifest_of(results)["machine"].items()}
+    document = replace(
+        document, exceptions=[*outdated, *document.exceptions], facts=document.facts | machine
+    )
+    for name in ("report.html", "report.md"):
+        attempt(write_text, folder / name, _page(name, document, images))
+
+
+def write_page(document: Document, path: Path) -> None:
+    """One HTML file, with nothing beside it."""
+    figures = (item for item in document.items if isinstance(item, Figure))
+    images = {item.name: base64.b64encode(_draw(item, False)["png"]).decode() for item in figures}
+    write_text(path, _page("report.html", document, images))
+
+
+def _page(template: str, document: Document, images: dict[str, str]) -> str:
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("crossval.report"),
         autoescape=jinja2.select_autoescape(["html"]),
@@ -49,14 +65,9 @@ def write_report(document: Document, results: Results) -> None:
         keep_trailing_newline=True,
     )
     pages.filters["md"] = escape.markdown
-    facts = document.facts | {
-        name.capitalize(): text for name, text in manifest_of(results)["machine"].items()
-    }
-    for name in ("report.html", "report.md"):
-        page = pages.get_template(name).render(
-            document=document, facts=facts, images=images, most_rows=_ROWS_ON_PAGE
-        )
-        attempt(write_text, folder / name, page)
+    return pages.get_template(template).render(
+        document=document, images=images, most_rows=_ROWS_ON_PAGE
+    )
 
 
 def _despite_locks(outdated: list[str], write: Callable[..., None], *arguments: Any) -> None:
@@ -68,14 +79,15 @@ def _despite_locks(outdated: list[str], write: Callable[..., None], *arguments: 
         warnings.warn(str(error), InputWarning, stacklevel=2)
 
 
-def _draw(figure: Figure) -> dict[str, bytes]:
+def _draw(figure: Figure, with_pdf: bool = True) -> dict[str, bytes]:
     """The PNG and the PDF."""
     with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing, png, pdf = figure.draw(), io.BytesIO(), io.BytesIO()
         drawing.savefig(png, format="png", dpi=135)
         drawing.set_layout_engine("none")  # laying it out again would take as long as drawing
-        drawing.savefig(pdf, format="pdf", dpi=200, metadata={"CreationDate": None})
+        if with_pdf:
+            drawing.savefig(pdf, format="pdf", dpi=200, metadata={"CreationDate": None})
     return {"png": png.getvalue(), "pdf": pdf.getvalue()}
 
 

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.referee.assessment import Assessment, assess, checked_design
+from crossval.referee.merits import Merits, merits
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.problem import (
     FEASIBILITY_TOLERANCE,
@@ -90,7 +91,7 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
     """
     status, message, design = solution.status, solution.message, solution.design
     scores: dict[str, Any] = {f.name: math.nan for f in fields(Assessment)} | {"feasible": False}
-    bound_db = math.nan
+    bound_db, extras = math.nan, Merits()
     if design is not None:
         try:
             design = _checked(cell, design)
@@ -98,6 +99,7 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
             status, message, design = Status.INVALID_OUTPUT, str(error), None
     if design is not None:
         scores = asdict(assess(cell.instance, design, cell.problem))
+        extras = merits(cell.instance, design)
         if cell.problem is not Problem.COMM:
             bound_db = eigenvalue_bound_db(cell.instance, design.positions)
     held, free = scores.pop("kkt_residual"), scores.pop("kkt_residual_with_positions")
@@ -120,10 +122,15 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "setup_seconds": solution.setup_seconds,
         "solve_seconds": solution.solve_seconds,
         "time_limit_s": float(cell.time_limit_s),
-        "positions": "" if design is None else " ".join(f"{d:.9g}" for d in design.positions),
+        **{k: _listed(v) if isinstance(v, tuple) else v for k, v in vars(extras).items()},
+        "positions": "" if design is None else _listed(design.positions),
         "message": message or ("" if status is Status.SOLVED else status.advice),
     }
     return CellResult(row, design, solution.history)
+
+
+def _listed(values: Iterable[float]) -> str:
+    return " ".join(f"{value:.9g}" for value in values)
 
 
 def _checked(cell: Cell, design: Design) -> Design:

@@ -40,6 +40,7 @@ class Results:
             raise InputError(f"{self.folder} holds no finished cell yet")
         self.findings: list[str] = []
         self.summary = pd.DataFrame()
+        self._screen: tuple[pd.DataFrame, list[str]] = self.summary, []
         self.missing_cells = len(self._manifest["cells"]) - len(rows)
         self.table: pd.DataFrame = self._with_certified_bounds(pd.DataFrame(rows))
 
@@ -89,6 +90,11 @@ class Results:
 def shown_gaps(table: "pd.DataFrame") -> "pd.Series":
     """Each row's gap to the optimum of its problem: over all positions, if antennas may move."""
     return table["gap_db"].where(table["array"] != "movable", table["global_gap_db"])
+
+
+def screen_of(results: Results) -> tuple["pd.DataFrame", list[str]]:
+    """The table and the sentences that a terminal shows."""
+    return results._screen
 
 
 def manifest_of(results: Results) -> dict[str, Any]:

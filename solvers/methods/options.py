@@ -20,9 +20,15 @@ class LocalOptions(Options):
 
 
 class PddOptions(LocalOptions):
-    """The paper's ϱ⁰, η⁰, c_ϱ and c_η in scaled units, and the stopping rules it leaves open."""
+    """The paper's ϱ⁰, η⁰, c_ϱ and c_η in scaled units, and the stopping rules it leaves open.
 
-    start_array: Literal["dense+sparse", "dense", "sparse", "random", "searched"] = "dense+sparse"
+    A `random` start is the scenario's random array, or with `start_draw` from 1 an independent one.
+    """
+
+    start_array: Literal[
+        "dense+sparse+virtual", "dense+sparse", "dense", "sparse", "virtual", "random", "searched"
+    ] = "dense+sparse+virtual"
+    start_draw: int = Field(0, ge=0)
     penalty: float = Field(1.0, gt=0)
     residual_threshold: float = Field(0.3, gt=0)
     penalty_shrink: float = Field(0.6, gt=0, lt=1)

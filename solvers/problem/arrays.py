@@ -71,8 +71,7 @@ def named_array(instance: Instance, name: str) -> Array:
     The uniform arrays begin where the rail does.
     """
     if name == "random":
-        rng = np.random.default_rng([instance.seed, _RANDOM_ARRAY_STREAM])
-        return random_arrays(instance, 1, rng)[0]
+        return random_array(instance, 0)
     widest = instance.aperture_wavelengths / max(instance.n_tx - 1, 1)
     spacing = {
         "dense": min(max(0.5, instance.min_spacing_wavelengths), widest),
@@ -80,6 +79,21 @@ def named_array(instance: Instance, name: str) -> Array:
         "virtual": instance.n_rx / 2,
     }[name]
     return instance.rail[0] + spacing * np.arange(instance.n_tx, dtype=float)
+
+
+def random_array(instance: Instance, draw: int) -> Array:
+    """Draw 0 is the `random` array. The others are independent of it and of each other."""
+    stream = [instance.seed, _RANDOM_ARRAY_STREAM, *[draw] * bool(draw)]
+    return random_arrays(instance, 1, np.random.default_rng(stream))[0]
+
+
+def fits(instance: Instance, name: str) -> bool:
+    """Whether this named array is admissible."""
+    try:
+        _checked(instance, named_array(instance, name), name)
+    except InputError:
+        return False
+    return True
 
 
 def packed_array(instance: Instance) -> Array:

@@ -10,7 +10,7 @@ from solvers.methods.starts import local_start
 from solvers.positions.search import searched_array
 from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
-from solvers.problem.arrays import named_array, project_positions
+from solvers.problem.arrays import fits, named_array, project_positions, random_array
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
@@ -21,7 +21,7 @@ _MAX_BACKTRACKS = 60
 
 
 def solve(task: Task, options: PddOptions, clock: Clock) -> Solution:
-    """The paper names no starting array. By default both obvious ones are tried."""
+    """The paper names no starting array. By default three are tried, and the best run is kept."""
     with clock.setting_up():
         arrays = _start_arrays(task, options, clock)
     runs = [_run(task, positions, options, clock) for positions in clock.while_running(arrays)]
@@ -78,7 +78,16 @@ def _start_arrays(task: Task, options: PddOptions, clock: Clock) -> list[Array]:
         return [task.start.positions]
     if options.start_array == "searched":
         return [searched_array(task, Clock(clock.remaining / 2))]
-    return [named_array(task.instance, name) for name in options.start_array.split("+")]
+    if options.start_array == "random":
+        return [random_array(task.instance, options.start_draw)]
+    # The virtual array comes first, since it most often wins if time runs out.
+    names = sorted(options.start_array.split("+"), key=lambda name: name != "virtual")
+    arrays: list[Array] = []
+    for name in names:
+        array = named_array(task.instance, name)
+        array = array if fits(task.instance, name) else project_positions(task.instance, array)
+        arrays += [] if any(np.array_equal(array, other) for other in arrays) else [array]
+    return arrays
 
 
 def _loss(solution: Solution, task: Task) -> float:

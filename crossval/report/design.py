@@ -1,0 +1,149 @@
+"""The page of `crossval verify --report`."""
+
+from functools import partial
+
+import pandas as pd
+
+from crossval.referee.assessment import assess
+from crossval.referee.merits import OVERSAMPLING, merits
+from crossval.referee.rounding import ceiling_db, floor_db
+from crossval.referee.verdict import Verification
+from crossval.report import design_figures
+from crossval.report.document import Columns, Document, Figure, Section, Table, yes_no
+from crossval.report.run import MERITS, MERITS_CAPTION, describe
+from crossval.running.machine import describe_machine
+from solvers.problem import Design, Instance, Problem
+
+_OWN, _BEST = "This design", "Best found"
+
+
+def design_document(
+    instance: Instance, design: Design, problem: Problem, result: Verification, best: Design | None
+) -> Document:
+    """`best` is a feasible design from the position search, if one was made."""
+    designs = {_OWN: design}
+    if best is not None and not _is_beaten(instance, best, problem, result):
+        designs[_BEST] = best
+    scores = _scores(instance, designs, problem)
+    searched = {
+        (
+            True,
+            True,
+        ): "The second array is the best that a search found, and not a proven optimum.",
+        (True, False): "A search found no better one, which is not a proof that none exists.",
+        (False, False): "No search gave another to compare it with.",
+    }[best is not None, _BEST in designs]
+    sections = [
+        Section("Received symbols", _constellation(instance, design, problem)),
+        Section(
+            "Ambiguity function", _ambiguity(instance, designs) if result.illumination_w else []
+        ),
+        Section(
+            "Array",
+            [
+                Figure(
+                    "array",
+                    f"Antenna positions on the rail. {searched}",
+                    partial(design_figures.draw_arrays, instance, designs),
+                ),
+                _antennas(design, result),
+            ],
+        ),
+        Section("Constraints and bounds", [_constraints(result)], True),
+        Section("How the files were read", [], True, list(result.notes)),
+    ]
+    facts = {"Scenario": describe(instance), "Problem": str(problem)}
+    facts |= {"Instance": instance.fingerprint[:12], "Versions": describe_machine()["versions"]}
+    exceptions = [*(f"Hint: {hint}" for hint in result.hints), *result.warnings]
+    title = f"Verdict: {result.verdict}"
+    return Document(title, [result.statement], [scores], exceptions, sections, facts, scores)
+
+
+def _is_beaten(instance: Instance, best: Design, problem: Problem, result: Verification) -> bool:
+    rival = assess(instance, best, problem)
+    if problem is Problem.COMM:
+        return result.feasible and result.ci_margin >= rival.ci_margin
+    return result.feasible and result.islr_db <= rival.islr_db
+
+
+def _scores(instance: Instance, designs: dict[str, Design], problem: Problem) -> Table:
+    rows = [
+        {
+            "design": name,
+            **vars(assess(instance, design, problem)),
+            **vars(merits(instance, design)),
+        }
+        for name, design in designs.items()
+    ]
+    columns: Columns = {
+        "design": ("Design", ""),
+        "feasible": ("Feasible", yes_no),
+        "islr_db": ("3D ISLR (dB)", ".3f"),
+        **({} if problem is Problem.RADAR else {"ci_margin": ("CI margin (1 meets QoS)", ".4f")}),
+        **MERITS,
+    }
+    return Table("scores", MERITS_CAPTION, pd.DataFrame(rows), columns)
+
+
+def _constellation(instance: Instance, design: Design, problem: Problem) -> list[Table | Figure]:
+    if problem is Problem.RADAR:
+        return []
+    caption = (
+        "What each user receives without noise, in units of σ·√Γ. A symbol must lie in its own CI "
+        "region (shaded); a cross is one that does not, even if it lies in another's."
+    )
+    if instance.n_users > design_figures.MOST_USERS:
+        caption += f" These are the {design_figures.MOST_USERS} users with the least margin."
+    draw = partial(design_figures.draw_constellation, instance, design, problem)
+    return [Figure("constellation", caption, draw)]
+
+
+def _ambiguity(instance: Instance, designs: dict[str, Design]) -> list[Table | Figure]:
+    caption = (
+        "This design's slices at zero Doppler and at zero delay, and below them the cuts through "
+        "the target, on the scenario's grid. The mainlobe is shaded."
+    )
+    return [Figure("ambiguity", caption, partial(design_figures.draw_ambiguity, instance, designs))]
+
+
+def _antennas(design: Design, result: Verification) -> Table:
+    data = pd.DataFrame(
+        {
+            "number": range(1, design.positions.size + 1),
+            "position": design.positions,
+            "power": result.antenna_power_w,
+            "papr": result.antenna_papr_db,
+        }
+    )
+    columns: Columns = {
+        "number": ("Antenna", "d"),
+        "position": ("Position (wavelengths)", ".4f"),
+        "power": ("Power (W)", ".4g"),
+        "papr": ("PAPR (dB)", ".2f"),
+    }
+    caption = (
+        f"Power and PAPR from the time signal, oversampled {OVERSAMPLING} times. The problem "
+        "limits only the total power."
+    )
+    return Table("antennas", caption, data, columns)
+
+
+def _constraints(result: Verification) -> Table:
+    rows = {
+        "CI violation": f"{result.ci_violation:.3g}",
+        "Illumination violation": f"{result.illumination_violation:.3g}",
+        "Power violation": f"{result.power_violation:.3g}",
+        "Position violation": f"{result.position_violation:.3g}",
+        "Power (W a symbol)": f"{result.power_w:.6g}",
+        "Illumination (W a symbol)": f"{result.illumination_w:.6g}",
+        f"Proven lower bound for {result.scope} (dB)": floor_db(result.lower_bound_db),
+        f"Proven gap for {result.scope} (dB)": ceiling_db(result.gap_db),
+        "KKT residual, positions held": f"{result.kkt_residual:.1e}",
+        "Rank of the waveform": str(result.rank),
+    }
+    data = pd.DataFrame([row for row in rows.items() if row[1] != "nan"], columns=["name", "value"])
+    caption = (
+        "Violations are fractions of each threshold (positions: wavelengths); feasible means at "
+        "most 1e-6."
+    )
+    return Table("constraints", caption, data, {"name": ("Quantity", ""), "value": ("Value", str)})
