@@ -129,6 +129,11 @@ def test_pdd_from_its_default_starts_is_near_the_best_known(problem):
     )
 
 
+def test_the_search_finds_a_basin_beside_radars_best_array():
+    row = solved(crossval.load_scenario({"seed": 4}), "decomposition", "movable").row
+    assert row["islr_db"] < -12.0
+
+
 def test_a_virtual_start_that_overruns_the_rail_is_brought_onto_it():
     instance = tiny(array={"aperture_wavelengths": 5})
     assert solved(instance, "pdd-ao", "movable", "radar", start_array="virtual").row["feasible"]

@@ -93,7 +93,7 @@ def _pdd_ao(own: pd.DataFrame) -> Iterator[str]:
         if len(rows)
     ]
     if parts:
-        yield f"Our implementation of the paper's PDD-AO is within {listed(parts)} of the best."
+        yield f"The paper's PDD-AO, as we implement it, trails the best by at most {listed(parts)}."
 
 
 def _moving(intervals: pd.DataFrame) -> Iterator[str]:

@@ -22,6 +22,7 @@ from solvers.problem.scaled import Scaled
 _SAMPLED_CLASSES = 128  # for exploring; with many antennas fewer, down to _FEWEST_CLASSES
 _FEWEST_CLASSES, _SAMPLED_ENTRIES = 32, 768  # classes times antennas
 _EXPLORING_SHARE, _RADAR_SHARE = 0.7, 0.3  # of the time limit
+_STRETCHES = 0.97, 1.03  # of radar's best array, beside which the users make further basins
 _RADAR_STARTS = 10  # each with its mirror image
 _SCOUTED, _SCOUTS_KEPT = 40, 8  # arrays solved in one round, and descended from
 _SLID_ARRAYS, _SLIDES = 3, 24  # where no antenna is pinned
@@ -51,6 +52,11 @@ def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock
     full = Scaled(instance, radar[0].positions, classes)
     count = int(np.clip(_SAMPLED_ENTRIES // instance.n_tx, _FEWEST_CLASSES, _SAMPLED_CLASSES))
     explorer = _Explorer(Scaled(instance, full.positions, classes.sample(count, rng)), exploring)
+    first, best_radar = instance.rail[0], radar[0].positions
+    explorer.descend_from(
+        project_positions(instance, first + stretch * (best_radar - first))
+        for stretch in _STRETCHES
+    )
     explorer.descend_from(_with_mirrors(radar[:_RADAR_STARTS]))
     explorer.scout(_with_mirrors(radar[_RADAR_STARTS : _RADAR_STARTS + _SCOUTED // 2]))
     if not explorer.found:
