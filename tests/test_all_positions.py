@@ -222,3 +222,11 @@ def test_a_study_proves_the_radar_bound_once(tmp_path, monkeypatch):
     assert (table["global_gap_db"] == table["islr_db"] - table["global_lower_bound_db"]).all()
     monkeypatch.setattr("crossval.certifying.prove_rail", None)
     assert crossval.run_study(study, tmp_path / "out", jobs=1).table.equals(table)
+
+
+def test_a_hurried_radar_proof_settles_for_a_wider_gap_and_then_refines_it(monkeypatch):
+    monkeypatch.setattr("solvers.certificate.rail.prover._HASTE", (0.0, 0.0, 0.0))
+    wide, fine = (
+        crossval.bound(KEYS, "any", problem="radar", gap_db=gap, jobs=1) for gap in (2, 0.01)
+    )
+    assert wide.gap_db == pytest.approx(2) and fine.status == "reached" and fine.gap_db <= 0.01
