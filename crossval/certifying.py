@@ -49,6 +49,7 @@ def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:
     results, (gap_db, seconds) = Results(store.folder), _ARRAY_BUDGETS[certify]
     table, bounds, status = results.table, [], Ending.REACHED
     designs = table[(table["problem"] == Problem.ISAC) & (table["design_file"] != "")]
+    positions = {key: results.design(key).positions for key in designs["key"]}
     with status_line(execution.progress) as show:
         arrays = designs[designs["feasible"]].groupby("array", sort=False)
         for number, (array, rows) in enumerate(arrays):
@@ -60,11 +61,7 @@ def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:
             if np.isfinite(proof.lower_bound_db):
                 name = f"certificates/{array if str(array).isalpha() else f'array-{number}'}.json"
                 proof.save(results.folder / name)
-                keys = [
-                    k
-                    for k in designs["key"]
-                    if np.array_equal(results.design(k).positions, best.positions)
-                ]
+                keys = [k for k, own in positions.items() if np.array_equal(own, best.positions)]
                 bounds.append({"array": array, **_entry(proof, name), "keys": keys})
             if (status := proof.status) is Ending.INTERRUPTED:
                 break

@@ -24,7 +24,7 @@ from crossval.cli.common import (
 from crossval.cli.main import EXIT_FINDING
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources, sources
-from crossval.referee.rounding import floor_db
+from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.running.progress import status_line
 from solvers.problem import Array, Problem
 from solvers.problem.arrays import is_any
@@ -103,7 +103,7 @@ def _show_bound(proof: "crossval.Bound", saved: Path | None, anywhere: bool) -> 
         say("The optimum's gaps, in wavelengths, or the same in reverse, lie in:")
         for low, high in proof.regions:
             ranges = zip(low, high, strict=True)
-            say("  " + "  ".join(f"{_down(a):.2f}-{-_down(-b):.2f}" for a, b in ranges))
+            say("  " + "  ".join(f"{floor_db(a, 2)}-{ceiling_db(b, 2)}" for a, b in ranges))
 
 
 def _show_check(result: "crossval.CertificateCheck", problem: Problem, as_json: bool) -> None:
@@ -119,7 +119,3 @@ def _show_check(result: "crossval.CertificateCheck", problem: Problem, as_json: 
 
 def _listed(positions: Array) -> str:
     return " ".join(f"{value:.9g}" for value in positions)
-
-
-def _down(value: float) -> float:
-    return math.floor(100 * value) / 100

@@ -25,14 +25,12 @@ def design_document(
     if best is not None and not _is_beaten(instance, best, problem, result):
         designs[_BEST] = best
     scores = _scores(instance, designs, problem)
-    searched = {
-        (
-            True,
-            True,
-        ): "The second array is the best that a search found, and not a proven optimum.",
-        (True, False): "A search found no better one, which is not a proof that none exists.",
-        (False, False): "No search gave another to compare it with.",
-    }[best is not None, _BEST in designs]
+    if best is None:
+        searched = "No search gave another to compare it with."
+    elif _BEST in designs:
+        searched = "The second array is the best that a search found, and not a proven optimum."
+    else:
+        searched = "A search found no better one, which is not a proof that none exists."
     sections = [
         Section("Received symbols", _constellation(instance, design, problem)),
         Section(

@@ -6,10 +6,16 @@ Row 0 of the plan's multipliers is the tile's. Row `BEST` is that of the cheapes
 import math
 from typing import NamedTuple
 
-from solvers.certificate.rail.tangents import COST, POWER, ClassCost, Proposal, free_power
+from solvers.certificate.rail.tangents import (
+    COST,
+    POWER,
+    ClassCost,
+    Proposal,
+    best_multipliers,
+    free_power,
+)
 from solvers.element.cells import dot, times
 from solvers.problem.compiled import helper
-from solvers.problem.small_qp import nonnegative_qp, relax_coordinates
 
 KEEP, ALONG, AROUND = range(3)  # or split √p, or split the arc
 BEST, _WARM = 1, 2
@@ -37,12 +43,7 @@ def _solve(cost: ClassCost, tile: Tile, plan: Proposal) -> float:
             slopes[a] = rise - dot(turned, plan.terms[1, a])
             shortfalls[a] = base - dot(turned, plan.terms[0, a]) - plan.vectors[2, a]
             shortfalls[a] += slopes[a] * power
-        for a in range(multipliers.size):
-            for b in range(multipliers.size):
-                plan.hessian[a, b] = 2 * plan.gram[a, b] + slopes[a] * slopes[b] * half
-            plan.hessian[a, a] = plan.hessian[a, a] * (1 + 1e-9) + 1e-100
-        relax_coordinates(plan.hessian, shortfalls, multipliers, 2)
-        nonnegative_qp(plan.hessian, shortfalls, multipliers, plan.work, plan.free)
+        best_multipliers(slopes, shortfalls, half, multipliers, plan)
         for a in range(multipliers.size):
             power -= half * multipliers[a] * slopes[a]
         inside = min(max(power, tile.low**2), tile.high**2)

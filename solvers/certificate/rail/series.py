@@ -13,7 +13,6 @@ from scipy.fft import dct
 from scipy.special import jv
 
 from solvers.certificate.rail.lanes import Frame
-from solvers.certificate.rail.space import tolerant_floor
 from solvers.problem import Array, Instance
 from solvers.problem.arrays import movable_antennas
 from solvers.problem.classes import merged_classes
@@ -63,7 +62,7 @@ class Model:
         self.roots, self.lobe = np.sqrt(sidelobes + mainlobe), np.flatnonzero(instance.in_mainlobe)
         self.rates = (np.append(slopes, path_slopes) - scaled.beam_slope).imag
         self.strengths = np.abs(self.gains).max(axis=1)
-        self.floor, self.rounding = tolerant_floor(scaled), 64 * size * scaled.data_error
+        self.rounding = 64 * size * scaled.data_error
         self._row_error = row_error(scaled)
         self.basis = dct(np.eye(size), norm="ortho", axis=0).T
         self.moving = np.arange(size)[movable_antennas(instance)]

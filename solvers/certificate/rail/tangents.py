@@ -147,6 +147,19 @@ def _prepare(cost: ClassCost, plan: Proposal) -> None:
 
 
 @helper
+def best_multipliers(
+    slopes: Array, shortfalls: Array, give: float, multipliers: Array, plan: Proposal
+) -> None:
+    """Improve `multipliers` in place. p yields by `give` to a unit force, or is held if it is 0."""
+    for a in range(multipliers.size):
+        for b in range(multipliers.size):
+            plan.hessian[a, b] = 2 * plan.gram[a, b] + slopes[a] * slopes[b] * give
+        plan.hessian[a, a] = plan.hessian[a, a] * (1 + 1e-9) + 1e-100
+    relax_coordinates(plan.hessian, shortfalls, multipliers, 2)
+    nonnegative_qp(plan.hessian, shortfalls, multipliers, plan.work, plan.free)
+
+
+@helper
 def _solve(cost: ClassCost, arc: int, plan: Proposal) -> None:
     """The best multipliers at this arc's phase, starting from those it holds."""
     multipliers, turned = plan.multipliers[arc], times(plan.turns[arc].conjugate(), 2.0)
@@ -157,12 +170,7 @@ def _solve(cost: ClassCost, arc: int, plan: Proposal) -> None:
         shortfalls[a] = cost.threshold * root / 2 - dot(turned, plan.terms[0, a])
         shortfalls[a] += slopes[a] * free - plan.vectors[2, a]
     half = 0.5 / cost.curvature
-    for a in range(multipliers.size):
-        for b in range(multipliers.size):
-            plan.hessian[a, b] = 2 * plan.gram[a, b] + slopes[a] * slopes[b] * half
-        plan.hessian[a, a] = plan.hessian[a, a] * (1 + 1e-9) + 1e-100
-    relax_coordinates(plan.hessian, shortfalls, multipliers, 2)
-    nonnegative_qp(plan.hessian, shortfalls, multipliers, plan.work, plan.free)
+    best_multipliers(slopes, shortfalls, half, multipliers, plan)
     value = 0.0
     for a in range(multipliers.size):
         value, free = (
