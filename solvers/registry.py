@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from typing import Any
@@ -41,6 +42,11 @@ BUILT_IN = {
     "ipopt": Method("solvers.methods.ipopt", IpoptOptions, (Problem.ISAC, Problem.RADAR), "pdd-ao"),
     "zf": Method("solvers.methods.zero_forcing", Options, (Problem.ISAC,)),
 }
+
+
+# Several cells in a row build on one movable design, so the last one is kept.
+_last_answer: dict[tuple[object, ...], Solution] = {}
+_UNHURRIED_SHARE = 0.1  # an answer that took less of its time limit was not cut short by it
 
 
 def checked_options(name: str, given: Mapping[str, Any]) -> Options:
@@ -92,7 +98,12 @@ def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) 
     clock = Clock(task.time_limit_s)
     solution = _run(BUILT_IN[name], task, options, clock)
     solving = clock.elapsed - clock.setup_seconds
-    return replace(solution, setup_seconds=clock.setup_seconds, solve_seconds=solving)
+    solution = replace(solution, setup_seconds=clock.setup_seconds, solve_seconds=solving)
+    lends = any(name == method.positions_from for method in BUILT_IN.values())
+    if lends and not given and _is_reusable(task, solution):
+        _last_answer.clear()
+        _last_answer[_request(name, task)] = deepcopy(solution)
+    return solution
 
 
 def _run(method: Method, task: Task, options: Options, clock: Clock) -> Solution:
@@ -127,10 +138,27 @@ def _start_from(options: Options) -> str | None:
 
 
 def _earlier(name: str, task: Task, clock: Clock) -> Solution:
-    """Another solver's answer, to the same problem if it takes it, in half the time left."""
+    """Another solver's answer, to the same problem if it takes it, in half the time left.
+
+    An answer that is used again costs the clock what it cost the first time.
+    """
     problems = BUILT_IN[name].problems
     problem = task.problem if task.problem in problems else problems[0]
-    return run_built_in(name, replace(task, problem=problem, time_limit_s=clock.remaining / 2))
+    task = replace(task, problem=problem, time_limit_s=clock.remaining / 2)
+    kept = _last_answer.get(_request(name, task))
+    if kept is None or not _is_reusable(task, kept):
+        return run_built_in(name, task)
+    clock.charge(kept.solve_seconds)
+    return deepcopy(kept)
+
+
+def _request(name: str, task: Task) -> tuple[object, ...]:
+    return name, task.instance.exact_text, task.instance.seed, task.problem, task.seed
+
+
+def _is_reusable(task: Task, solution: Solution) -> bool:
+    unhurried = solution.solve_seconds < _UNHURRIED_SHARE * task.time_limit_s
+    return unhurried and task.positions is None and task.start is None
 
 
 def _proven_infeasible(task: Task) -> Solution | None:

@@ -9,12 +9,14 @@ import crossval
 from crossval import Problem
 from crossval.referee.assessment import assess
 from solvers import registry
+from solvers.methods.pdd_ao import solver as pdd_ao
 from solvers.methods.pdd_ao.lagrangian import Lagrangian
 from solvers.problem import Task
 from solvers.problem.arrays import named_array, project_positions
 from solvers.problem.classes import merged_classes
 from solvers.problem.scaled import Scaled
 from solvers.problem.small_qp import CiProjector
+from solvers.registry import run_built_in
 
 
 @pytest.mark.parametrize(("name", "array"), FIXED)
@@ -127,6 +129,26 @@ def test_pdd_from_its_default_starts_is_near_the_best_known(problem):
         row["feasible"]
         and row["islr_db"] < REFERENCE["paper-k2"]["movable"][f"{problem}_db"] + 0.15
     )
+
+
+def test_pdd_ao_keeps_a_basin_that_only_a_stretched_start_holds():
+    # From the virtual array itself this draw ends at -10.7 dB.
+    row = solved(crossval.load_scenario({"seed": 24}), "pdd-ao", "movable").row
+    assert row["feasible"] and row["islr_db"] < -12.45
+
+
+def test_a_borrowed_array_is_solved_once_and_its_time_still_counts(monkeypatch):
+    calls, solve = [], pdd_ao.solve
+    monkeypatch.setattr(pdd_ao, "solve", lambda *given: calls.append(1) or solve(*given))
+    task, borrow = Task(tiny(seed=701), None), {"positions_from": "pdd-ao"}
+    lent = run_built_in("pdd-ao", task)
+    positions = lent.design.positions.copy()
+    lent.design.positions[:] = 0  # what a caller does with its answer stays with that caller
+    borrowed = run_built_in("decomposition", task, borrow)
+    assert len(calls) == 1 and np.array_equal(borrowed.design.positions, positions)
+    assert borrowed.setup_seconds >= lent.solve_seconds
+    run_built_in("decomposition", Task(tiny(seed=702), None), borrow)
+    assert len(calls) == 2
 
 
 def test_the_search_finds_a_basin_beside_radars_best_array():

@@ -94,7 +94,7 @@ def exceptions(data: Measurements, settings: Settings) -> list[str]:
     if math.isfinite(medians[UNIFORM_STARTS]):
         sentences.append(
             f"The paper names no starting array. PDD-AO's median ISLR is {medians[PROPOSED]:.1f} "
-            f"dB from our default three, and {medians[UNIFORM_STARTS]:.1f} dB from dense and "
+            f"dB from our default starts, and {medians[UNIFORM_STARTS]:.1f} dB from dense and "
             "sparse alone."
         )
     return sentences

@@ -133,7 +133,7 @@ def _rail_notes(rails: list[dict]) -> Iterator[str]:
 def _starts(rows: pd.DataFrame) -> Iterator[str]:
     scores = rows.set_index("solver")["islr_db"]
     named = {
-        "pdd-ao": "its default three (dense, sparse and virtual)",
+        "pdd-ao": "its default starts (dense, sparse, virtual and stretched virtual)",
         UNIFORM_STARTS: "dense and sparse alone",
         SEARCHED_START: "the position search's array",
     }

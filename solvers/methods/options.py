@@ -26,8 +26,15 @@ class PddOptions(LocalOptions):
     """
 
     start_array: Literal[
-        "dense+sparse+virtual", "dense+sparse", "dense", "sparse", "virtual", "random", "searched"
-    ] = "dense+sparse+virtual"
+        "dense+sparse+virtual+stretched",
+        "dense+sparse+virtual",
+        "dense+sparse",
+        "dense",
+        "sparse",
+        "virtual",
+        "random",
+        "searched",
+    ] = "dense+sparse+virtual+stretched"
     start_draw: int = Field(0, ge=0)
     penalty: float = Field(1.0, gt=0)
     residual_threshold: float = Field(0.3, gt=0)

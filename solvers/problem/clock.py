@@ -36,6 +36,10 @@ class Clock:
             if self.expired:
                 return
 
+    def charge(self, seconds: float) -> None:
+        """Count work that was done earlier as if it had just taken this long."""
+        self._started -= seconds
+
     @contextmanager
     def setting_up(self) -> Iterator[None]:
         before, began = self.setup_seconds, self.elapsed

@@ -18,17 +18,42 @@ from solvers.problem.scaled import Scaled
 from solvers.problem.units import decibels
 
 _MAX_BACKTRACKS = 60
+# Basins near the virtual array differ by a few percent in spacing. A long first inner loop, while
+# the constraints still weigh little, can carry the antennas out of the best one.
+_STRETCHES = (0.94, 0.97, 1.03, 1.06)
+_BRIEF_OUTER, _BRIEF_INNER = 10, 30
 
 
 def solve(task: Task, options: PddOptions, clock: Clock) -> Solution:
-    """The paper names no starting array. By default three are tried, and the best run is kept."""
+    """The paper names no starting array. By default several are tried, and the best is kept."""
     with clock.setting_up():
         arrays = _start_arrays(task, options, clock)
     runs = [_run(task, positions, options, clock) for positions in clock.while_running(arrays)]
+    if "stretched" in options.start_array and task.positions is None and task.start is None:
+        runs += _stretched_runs(task, options, clock, min(_loss(run, task) for run in runs))
     return min(runs, key=lambda solution: _loss(solution, task))
 
 
-def _run(task: Task, positions: Array, options: PddOptions, clock: Clock) -> Solution:
+def _stretched_runs(
+    task: Task, options: PddOptions, clock: Clock, to_beat: float
+) -> list[Solution]:
+    """Try stretched virtual arrays briefly, and finish the best if it already leads."""
+    virtual, origin = named_array(task.instance, "virtual"), task.instance.rail[0]
+    brief = options.model_copy(update={"max_outer": min(_BRIEF_OUTER, options.max_outer)})
+    leader = None
+    for stretch in _STRETCHES:
+        array = project_positions(task.instance, origin + stretch * (virtual - origin))
+        if clock.expired:
+            break
+        if (loss := _loss(_run(task, array, brief, clock, _BRIEF_OUTER), task)) < to_beat:
+            leader, to_beat = array, loss
+    return [] if leader is None else [_run(task, leader, options, clock, _BRIEF_OUTER)]
+
+
+def _run(
+    task: Task, positions: Array, options: PddOptions, clock: Clock, brief_outer: int = 0
+) -> Solution:
+    """The first `brief_outer` outer iterations have short inner loops."""
     with clock.setting_up():
         model, x = local_start(task, positions)
         lagrangian = Lagrangian(model, x, task.problem, options.penalty)
@@ -37,9 +62,10 @@ def _run(task: Task, positions: Array, options: PddOptions, clock: Clock) -> Sol
     blocks = _Blocks(lagrangian, options, movable=task.positions is None)
     measure = "ci_margin" if task.problem is Problem.COMM else "islr_db"
     history: dict[str, list[float]] = {measure: [], "max_violation": [], "penalty": []}
-    for _ in range(options.max_outer):
+    for outer in range(options.max_outer):
         previous = point.objective
-        point = blocks.alternate(lagrangian.at(point.model, point.x), clock)
+        steps = min(_BRIEF_INNER, options.max_inner) if outer < brief_outer else options.max_inner
+        point = blocks.alternate(lagrangian.at(point.model, point.x), steps, clock)
         if not blocks.has_stepped:
             message = "No step from the starting point passed the line search."
             return Solution(Status.FAILED, message=message)
@@ -81,7 +107,8 @@ def _start_arrays(task: Task, options: PddOptions, clock: Clock) -> list[Array]:
     if options.start_array == "random":
         return [random_array(task.instance, options.start_draw)]
     # The virtual array comes first, since it most often wins if time runs out.
-    names = sorted(options.start_array.split("+"), key=lambda name: name != "virtual")
+    names = options.start_array.removesuffix("+stretched").split("+")
+    names.sort(key=lambda name: name != "virtual")
     arrays: list[Array] = []
     for name in names:
         array = named_array(task.instance, name)
@@ -107,9 +134,9 @@ class _Blocks:
         self._waveform_curvature = self._position_curvature = 1.0
         self.has_stepped = False
 
-    def alternate(self, point: Point, clock: Clock) -> Point:
+    def alternate(self, point: Point, steps: int, clock: Clock) -> Point:
         stalled = 0
-        for _ in range(self._options.max_inner):
+        for _ in range(steps):
             before = point.value
             point = self._update_waveform(point)
             if self._movable:
