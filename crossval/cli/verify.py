@@ -55,7 +55,8 @@ def verify(
         bool, typer.Option(help="With --certify or --report, look for a better array too.")
     ] = True,
     out: Annotated[
-        Path | None, typer.Option(help="Where to save a better design; NAME.better.npz by default.")
+        Path | None,
+        typer.Option(help="Where to save a better design; NAME.better.mat or .npz by default."),
     ] = None,
     certificate: Annotated[
         Path | None, typer.Option(help="With --certify, save the proof here.")

@@ -109,7 +109,8 @@ def detection(data: Measurements) -> list[str]:
     origin = {
         "fitted range": (
             f"That range is fitted, so that MA's median Pd is the paper's {PAPER_PD:.3f}, and is "
-            "no evidence for that value. Every other Pd is a prediction."
+            "no evidence for that value. Every other Pd is a prediction under our detector and "
+            "equal ranges, which may not be the authors'."
         ),
         "given ranges": "Those ranges come from the settings.",
     }.get(where.name, "No range in the far field gives the paper's Pd for MA, so none is fitted.")

@@ -42,9 +42,8 @@ def reproduction_document(results: Results) -> Document:
     )
     others = shown[~shown["verdict"].str.startswith(verdicts.AGREES)]
     caption = (
-        "The claims that do not simply agree, under our default reading. The paper shows one "
-        "channel draw and does not give it, so a figure that few of our draws reach is rare, not "
-        "wrong."
+        "The claims that do not simply agree, under our default reading. The paper does not "
+        "give its channel draws, so a figure that few of ours reach is rare, not wrong."
     )
     by_reading = Table(
         "readings",
