@@ -1,14 +1,16 @@
-"""This checkout beside an earlier commit: python tests/benchmarks/against.py COMMIT [PART ...]
+"""Proofs and solvers by size: python tests/benchmarks/sizes.py [PART ...] [--against COMMIT]
 
-The parts are `proofs`, `large` and `search`. Each measurement is made by both in turn, in two
-processes that use only the public API.
+The parts are `proofs`, `large` and `search`. With a commit, each measurement is made by it and by
+this checkout in turn, in two processes that use only the public API.
 """
 
+import argparse
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -53,20 +55,20 @@ def large_scenario(n_tx, users, rail):
 
 
 def proofs(servers):
-    totals = [0, 0]
+    totals = [0] * len(servers)
     for name, array in sorted(EVERY):
         request = "bound", str(case_path(name)), best_known(name, array).positions.tolist()
         seconds = measure(servers, f"{name}.{array}", *request, 0.05, LIMIT_S)
         totals = [total + own for total, own in zip(totals, seconds, strict=True)]
-    print(f"In all {totals[0]:.1f} s and {totals[1]:.1f} s: {totals[0] / totals[1]:.1f} times")
+    print("In all", " and ".join(f"{total:.1f} s" for total in totals))
 
 
 def large(servers):
     for size in LARGE:
         request = large_scenario(*size), "sparse", 0.5, LIMIT_S
         measure(servers, f"{size} decomposition", "decomposition", *request)
-        measure(servers[1:], f"{size} pdd-ao", "pdd-ao", *request)
-        measure(servers[size[0] > 16 :], f"{size} gap", "bound", *request)
+        measure(servers[-1:], f"{size} pdd-ao", "pdd-ao", *request)
+        measure(servers[-1:] if size[0] > 16 else servers, f"{size} gap", "bound", *request)
 
 
 def search(servers):
@@ -74,19 +76,23 @@ def search(servers):
         measure(servers, name, "decomposition", str(case_path(name)), "movable", 0, 600)
     for size in LARGE[:3]:
         request = "decomposition", large_scenario(*size), "movable", 0, 600
-        measure(servers[size[0] > 10 :], str(size), *request)
+        measure(servers[-1:] if size[0] > 10 else servers, str(size), *request)
 
 
 if __name__ == "__main__":
     sys.path.insert(0, str(ROOT / "tests"))
     from cases import EVERY, best_known, case_path
 
-    with tempfile.TemporaryDirectory() as earlier:
-        archive = subprocess.run(
-            ["git", "archive", sys.argv[1]], cwd=ROOT, capture_output=True, check=True
-        )
-        subprocess.run(["tar", "x", "-C", earlier], input=archive.stdout, check=True)
-        with start(earlier) as before, start(ROOT) as now:
-            measure([before, now], "Compiling", "bound", None, "dense", 0.05, LIMIT_S)
-            for part in sys.argv[2:] or ("proofs", "large", "search"):
-                {"proofs": proofs, "large": large, "search": search}[part]([before, now])
+    parts, parser = {"proofs": proofs, "large": large, "search": search}, argparse.ArgumentParser()
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--against")
+    given, trees = parser.parse_args(), [ROOT]
+    with ExitStack() as stack:
+        if given.against:
+            trees.insert(0, stack.enter_context(tempfile.TemporaryDirectory()))
+            archive = subprocess.check_output(["git", "archive", given.against], cwd=ROOT)
+            subprocess.run(["tar", "x", "-C", trees[0]], input=archive, check=True)
+        servers = [stack.enter_context(start(tree)) for tree in trees]
+        measure(servers, "Compiling", "bound", None, "dense", 0.05, LIMIT_S)
+        for part in given.parts:
+            parts[part](servers)
