@@ -120,6 +120,18 @@ def test_the_range_is_fitted_in_the_far_field_unless_it_is_given():
     assert given[1:] == (pytest.approx(4.9965, abs=1e-4), 3, False)
 
 
+def test_side_readings_fit_the_other_start_and_a_near_target():
+    settings, flat = experiments.Settings(), crossval.compress_to_rank_one(INSTANCE, DESIGN)
+    own = detection.exposure(INSTANCE, flat, settings)
+    dimmer = own._replace(peak=0.81 * own.peak)
+    refitted, near = detection.side_geometries(INSTANCE, settings, [own], [dimmer])
+    assert (refitted.name, near.name) == (detection.REFITTED, detection.NEAR_FIELD)
+    assert refitted.weak_m == pytest.approx(0.9 * near.weak_m, rel=1e-3)  # amplitude is 1/R²
+    assert near.strong_m == pytest.approx(detection.far_field_m(INSTANCE) / 4)
+    given = experiments.Settings(strong={"rcs_dbsm": 9, "range_m": 30})
+    assert detection.side_geometries(INSTANCE, given, [own], [dimmer]) == []
+
+
 def _claim(relation, paper, readings, **more):
     named = [Reading(str(n), f"knob {n}", pd.Series(values)) for n, values in enumerate(readings)]
     return Claim("id", "statement", "quantity", "dB", named, relation, paper, 1.0, **more)
@@ -147,6 +159,11 @@ def test_conflicts_and_fitted_values_are_named():
     assert verdict(_claim(">", 0, [[-1], [1]], conflict=True))[0] == CONFLICT
     assert verdicts.claims_table([_claim("=", 5, [[0] * 99])])["verdict"][0] == verdicts.TOO_FEW
     assert verdict(_claim("=", 5, [[5]], fitted=True))[0] == verdicts.FITTED
+
+
+def test_the_reading_that_favours_the_paper_is_shown():
+    claims = [_claim("=", 5, [[1, 2], [0, 1, 7], [5, 5.5]]), _claim("=", 5, [[5], [5]])]
+    assert list(verdicts.claims_table(claims)["best_reading"]) == ["2: median 5.25 on 2 draws", ""]
 
 
 def test_a_rare_figure_gets_its_share_and_is_unsettled():

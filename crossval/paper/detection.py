@@ -18,6 +18,9 @@ PFA = 1e-3
 PAPER_PD = 0.460  # MA's at that false-alarm rate: the one value that the range is fitted to
 _PHASES = np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)  # between the two targets' echoes
 _FARTHEST_M = 1e6
+REFITTED = "range fitted to PDD-AO from dense and sparse"
+NEAR_FIELD = "strong target in the near field"
+_NEAR_SHARE = 0.25  # of the far-field limit; chosen so that sidelobes matter
 
 
 class Geometry(NamedTuple):
@@ -76,6 +79,24 @@ def geometries(instance: Instance, settings: Settings, movable: list[Exposure]) 
     if strong_m is not None or first.strong_m <= nearest:
         return [first]
     return [first, Geometry("strong target at the far-field limit", first.weak_m, nearest)]
+
+
+def side_geometries(
+    instance: Instance, settings: Settings, movable: list[Exposure], uniform: list[Exposure]
+) -> list[Geometry]:
+    """Readings that favour the paper on a few claims, unless the settings give a range.
+
+    `uniform` is MA from the dense and sparse starts. The near field is outside the paper's model,
+    so it is tried only as a cause of MA's gain.
+    """
+    if any(entry.given_range_m(instance) for entry in (settings.weak, settings.strong)):
+        return []
+    nearest = far_field_m(instance)
+    found = {
+        REFITTED: _fitted(uniform, nearest, None),
+        NEAR_FIELD: _fitted(movable, nearest, _NEAR_SHARE * nearest),
+    }
+    return [where._replace(name=name) for name, where in found.items() if where.is_fitted]
 
 
 def _fitted(movable: list[Exposure], nearest_m: float, strong_m: float | None) -> Geometry:

@@ -15,7 +15,7 @@ from crossval.paper.claim import (
     steps,
     wide,
 )
-from crossval.paper.detection import PAPER_PD
+from crossval.paper.detection import NEAR_FIELD, PAPER_PD, REFITTED
 from crossval.paper.experiments import COMM, FPA, PROPOSED, RADAR, ZF
 from crossval.paper.measurements import Measurements
 
@@ -42,6 +42,7 @@ def gain_shares(data: Measurements, movable: str = PROPOSED) -> pd.DataFrame:
         for name, table in (("gain", real), ("illumination", clear))
     }
     table = pd.DataFrame(gains).dropna().reset_index()
+    table = table[table["geometry"] != REFITTED]
     return table.assign(sidelobes=table["gain"] - table["illumination"])
 
 
@@ -65,7 +66,11 @@ def _at_one_rate(data: Measurements) -> Iterator[Claim]:
     tables = _by_geometry(data, data.chances, [])
 
     def own(scheme: str) -> list[Reading]:
-        return [Reading(name, _RANGES, table[scheme]) for name, table in tables.items()]
+        found = [Reading(name, _RANGES, table[scheme]) for name, table in tables.items()]
+        rows = data.chances[data.chances["geometry"] == REFITTED]
+        if len(rows) and scheme != PROPOSED:
+            found.append(Reading(REFITTED, START, wide(rows, "pd")[scheme]))
+        return found
 
     papers = dict(zip((PROPOSED, *FPA), (PAPER_PD, 0.231, 0.119, 0.112), strict=True))
     for name, (scheme, paper) in zip(
@@ -122,9 +127,10 @@ def _at_one_rate(data: Measurements) -> Iterator[Claim]:
     yield Claim(
         "pd-cause",
         "MA's gain in detection comes from lower range-Doppler sidelobes",
-        "their part in its gain over the FPA schemes",
+        "their part in its gain over the FPA schemes, on the draws where it gains",
         "share",
         [Reading(name, _RANGES, _sidelobes_part(data, PROPOSED, name)) for name in tables]
+        + [Reading(NEAR_FIELD, "a near-field target", _sidelobes_part(data, PROPOSED, NEAR_FIELD))]
         + [
             Reading(
                 name if where == first else f"{name}, {where}",
@@ -168,7 +174,7 @@ def _against_rcs(data: Measurements) -> Iterator[Claim]:
     )
     yield Claim(
         "rcs-ma-leads",
-        "At low RCS, MA detects more than those schemes too",
+        "At low RCS, MA detects more than the FPA schemes, ZF and Comm-only",
         "its least lead in the mean up to 0 dBsm",
         "Pd difference",
         _readings(tables, low_lead, True),

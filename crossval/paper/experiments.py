@@ -162,6 +162,11 @@ def experiment_cells(settings: Settings) -> list[Cell]:
         ("antennas", swept, {"array.n_tx": n}, (*compared, DENSE_ZF))
         for n in sorted(set(settings.n_tx))
     ]
+    # ZF on a fixed array costs nothing, and its trend is small beside its scatter.
+    beyond = range(settings.sweep_draws, settings.figure_draws)
+    plans += [
+        ("antennas", beyond, {"array.n_tx": n}, (DENSE_ZF,)) for n in sorted(set(settings.n_tx))
+    ]
     cells = []
     for experiment, seeds, changes, schemes in plans:
         for seed in seeds:

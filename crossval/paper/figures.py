@@ -93,8 +93,8 @@ def figures(data: Measurements) -> list[Table | Figure]:
         ),
         _figure(
             "ambiguity-slices",
-            "Angle-delay slices at zero Doppler (top) and angle-Doppler slices at zero delay "
-            "(bottom), first draw.",
+            "Angle-delay slices at zero Doppler (upper half) and angle-Doppler slices at zero "
+            "delay (lower half), first draw.",
             _draw_slices,
             slices.pivot(
                 index=["axis", "bin", "angle_deg"], columns="scheme", values="level_db"
@@ -123,7 +123,8 @@ def figures(data: Measurements) -> list[Table | Figure]:
         _figure(
             "islr-against-antennas",
             f"ISLR against the number of transmit antennas. {_BAND} The random arrays are "
-            "independent, and the virtual one is drawn where it fits the rail.",
+            "independent, the virtual one is drawn where it fits the rail, and ZF on the dense "
+            "array has as many draws as the single figures.",
             partial(_draw_curves, x="n_tx", xlabel="Transmit antennas", ylabel="3D ISLR (dB)"),
             _quartiles(antennas, ["users", "n_tx"], "score_db"),
         ),

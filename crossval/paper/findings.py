@@ -6,7 +6,7 @@ import pandas as pd
 
 from crossval.paper import verdicts
 from crossval.paper.claims import scores
-from crossval.paper.detection import PAPER_PD
+from crossval.paper.detection import NEAR_FIELD, PAPER_PD, REFITTED
 from crossval.paper.experiments import (
     BEST,
     DENSE_ZF,
@@ -31,6 +31,13 @@ _COUNTED = {
     verdicts.TOO_FEW: "did not appear in these few draws",
     verdicts.NOT_MEASURED: "could not be measured",
 }
+_SIDE_USES = {
+    REFITTED: "That is a further reading of the other schemes' Pd.",
+    NEAR_FIELD: (
+        "We chose that so that sidelobes matter, and fitted the weak target's range again. It is "
+        "outside the far-field model, and is tried only as a cause of MA's gain."
+    ),
+}
 
 
 def answer(claims: pd.DataFrame, data: Measurements) -> list[str]:
@@ -40,7 +47,8 @@ def answer(claims: pd.DataFrame, data: Measurements) -> list[str]:
     if len(lead):
         apart = (base[PROPOSED] - base[BEST]).abs().median()
         sentences.append(
-            "With movable antennas PDD-AO beats the best of the paper's three fixed arrays on "
+            "With two users and movable antennas, our implementation of PDD-AO beats the best of "
+            "the paper's three fixed arrays on "
             f"{(lead > 0).sum()} of {len(lead)} draws, by a median of {lead.median():.1f} dB. Our "
             f"own search differs from it by a median of {apart:.2f} dB."
         )
@@ -100,8 +108,25 @@ def exceptions(data: Measurements, settings: Settings) -> list[str]:
     return sentences
 
 
+def _against_chance(roc: pd.DataFrame) -> str:
+    medians = roc.groupby(["scheme", "pfa"])["pd_high"].median().reset_index()
+    plotted, below = (medians["pd_high"] < medians["pfa"]).sum(), roc[roc["pd_high"] < roc["pfa"]]
+    sentence = (
+        f"{plotted} of the {len(medians)} points of the median ROCs, and {len(below)} of the "
+        f"{len(roc)} on single draws, lie below the chance line by more than their 95% interval."
+    )
+    if not len(below):
+        return sentence
+    return (
+        f"{sentence} They belong to {listed(sorted(set(below['scheme'])))}, and are at most "
+        f"{(below['pfa'] - below['pd']).max():.1g} below it. That can be real: where the threshold "
+        "lies just under one of the strong target's sidelobes, the weak echo can cancel enough of "
+        "it."
+    )
+
+
 def detection(data: Measurements) -> list[str]:
-    where, below = data.geometries[0], data.roc[data.roc["pd_high"] < data.roc["pfa"]]
+    where = data.geometries[0]
     ranges = (
         f"the weak target stands at {where.weak_m:.1f} m and the strong one at "
         f"{where.strong_m:.1f} m"
@@ -121,8 +146,12 @@ def detection(data: Measurements) -> list[str]:
         f"Here {ranges}. {origin} The far field begins at {data.far_field_m:.1f} m"
         + ", so the paper's model does not cover these ranges" * is_near
         + ".",
-        f"{len(below)} of the {len(data.roc)} simulated points of the ROCs lie below the chance "
-        "line by more than their 95% interval.",
+        *(
+            f"With the {other.name}, the weak target stands at {other.weak_m:.1f} m and the strong "
+            f"one at {other.strong_m:.1f} m. {_SIDE_USES[other.name]}"
+            for other in data.side_geometries
+        ),
+        _against_chance(data.roc),
         "The ISLR does not reward illumination, so designs with much the same ISLR can differ in "
         "Pd. A Pd that differs from the paper's may come from another stationary point.",
     ]

@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crossval.paper.detection import PFA, Geometry, exposure, far_field_m, geometries
-from crossval.paper.experiments import BEST, DENSE_ZF, PROPOSED, ZF, Settings
+from crossval.paper.detection import (
+    PFA,
+    Geometry,
+    exposure,
+    far_field_m,
+    geometries,
+    side_geometries,
+)
+from crossval.paper.experiments import BEST, DENSE_ZF, PROPOSED, UNIFORM_STARTS, ZF, Settings
 from crossval.paper.link import expected_ser, simulate_ser
 from crossval.paper.radar import simulate_detection
 from crossval.referee.cuts import angular_cut_db, range_doppler_db, slices_db
@@ -28,8 +35,9 @@ class Measurements:
     """Tidy tables with `scheme` and `seed` columns. `cells` has `score_db`, NaN where a scheme has
     no usable design; the others hold usable designs only.
 
-    `chances` has Pd at the paper's false-alarm rate under each of `geometries`, with and without
-    the design's sidelobes. `roc` is simulated, and like `ranges` belongs to the first geometry.
+    `chances` has Pd at the paper's false-alarm rate under each of `geometries` and
+    `side_geometries`, with and without the design's sidelobes. `roc` is simulated, and like
+    `ranges` belongs to the first geometry.
     """
 
     cells: pd.DataFrame
@@ -39,6 +47,7 @@ class Measurements:
     cuts: pd.DataFrame
     ser: pd.DataFrame
     geometries: list[Geometry]
+    side_geometries: list[Geometry]
     far_field_m: float
     chances: pd.DataFrame
     roc: pd.DataFrame
@@ -74,8 +83,12 @@ def measure(results: Results, settings: Settings) -> Measurements:
         results.instance(detection["key"].iloc[0]),
         detection[detection["seed"] < settings.draws],
     )
-    movable = detection.loc[usable & (detection["scheme"] == PROPOSED), "key"]
-    readings = geometries(frame, settings, [exposure(*stored(key), settings) for key in movable])
+    movable, uniform = (
+        [exposure(*stored(key), settings) for key in detection.loc[usable & chosen, "key"]]
+        for chosen in (detection["scheme"] == name for name in (PROPOSED, UNIFORM_STARTS))
+    )
+    readings = geometries(frame, settings, movable)
+    aside = side_geometries(frame, settings, movable, uniform)
     shapes = "range_db doppler_db range_doppler_db angle_db angular_islr_db width_deg"
     return Measurements(
         cells,
@@ -89,8 +102,9 @@ def measure(results: Results, settings: Settings) -> Measurements:
             _ser,
         ),
         readings,
+        aside,
         far_field_m(frame),
-        collect(detection, "geometry pd pd_without_sidelobes", partial(_chances, readings)),
+        collect(detection, "geometry pd pd_without_sidelobes", partial(_chances, readings + aside)),
         collect(few, "pfa measured_pfa pd pd_high", partial(_roc, readings[0])),
         collect(few, "geometry rcs_dbsm pd", partial(_against_rcs, readings)),
         collect(few, "range_m pd", partial(_against_range, readings[0])),

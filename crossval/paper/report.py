@@ -35,12 +35,18 @@ def reproduction_document(results: Results) -> Document:
     data = measure(results, settings)
     measured = claims(data)
     table, readings = verdicts.claims_table(measured), verdicts.readings_table(measured)
+    units = (" (" + table["unit"] + ")").where(table["unit"] != "Pd", "")
     shown = _with_figures_as_text(table).assign(
-        claim_text=table["claim"] + ": " + table["quantity"] + " (" + table["unit"] + ")",
+        claim_text=table["claim"] + ": " + table["quantity"] + units,
         verdict_text=table["verdict"]
-        + (": " + table["depends_on"]).where(table["depends_on"] != "", ""),
+        + (": " + table["depends_on"]).where(table["depends_on"] != "", "")
+        + (" (" + table["best_reading"] + ")").where(table["best_reading"] != "", ""),
     )
     others = shown[~shown["verdict"].str.startswith(verdicts.AGREES)]
+    # The terminal shows the first few, so those that no draw explains come first.
+    others = others.sort_values(
+        "verdict", key=lambda v: v.str.startswith((verdicts.DRAW, verdicts.FITTED)), kind="stable"
+    )
     caption = (
         "The claims that do not simply agree, under our default reading. The paper does not "
         "give its channel draws, so a figure that few of ours reach is rare, not wrong."
@@ -95,7 +101,7 @@ def _with_figures_as_text(table: pd.DataFrame) -> pd.DataFrame:
             f"{r.ours:.3g} ({r.ours_min:.3g} to {r.ours_max:.3g})" if r.draws else "–" for r in rows
         ],
         reach_text=[
-            f"{r.draws_reaching} of {r.draws} ({r.share_low:.1%} to {r.share_high:.0%})"
+            f"{r.draws_reaching} of {r.draws} ({r.share_low:.1%} to {r.share_high:.1%})"
             for r in rows
         ],
     )

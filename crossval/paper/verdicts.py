@@ -85,11 +85,21 @@ def _row(claim: Claim) -> dict[str, Any]:
         "other_readings": "; ".join(
             f"{name}: {v.median():.3g} ({v.min():.3g} to {v.max():.3g})" for name, _, v in others
         ),
+        "best_reading": _best_reading(claim),
         "verdict": whole + UNSETTLED * (set(halves) != {whole} and whole != TOO_FEW),
         "depends_on": depends_on,
         "verdict_even_seeds": halves[0],
         "verdict_odd_seeds": halves[1],
     }
+
+
+def _best_reading(claim: Claim) -> str:
+    """The reading that does most for the paper, if it is not our default one."""
+    readings = _measured(claim)
+    best = max(readings, key=lambda reading: _found(claim, reading.values), default=None)
+    if best is None or best is readings[0] or claim.fitted:
+        return ""
+    return f"{best.name}: median {best.values.median():.3g} on {len(best.values)} draws"
 
 
 def _figures(claim: Claim, values: pd.Series) -> dict[str, Any]:
