@@ -124,6 +124,20 @@ def test_kkt_residual_tells_stationary_from_not():
     assert assess(instance, design, "comm").kkt_residual > 0.1
 
 
+@pytest.mark.parametrize("error", [np.linalg.LinAlgError, RuntimeError])
+@pytest.mark.parametrize("array", ["virtual", "movable"])
+def test_kkt_residuals_survive_a_failure_of_nnls(array, error, monkeypatch):
+    def fail(matrix, target):
+        raise error
+
+    instance, design = case("bright"), best_known("bright", array)
+    expected = assess(instance, design)
+    monkeypatch.setattr("scipy.optimize.nnls", fail)
+    score = assess(instance, design)
+    for name in ("kkt_residual", "kkt_residual_with_positions"):
+        assert getattr(score, name) == pytest.approx(getattr(expected, name), abs=1e-8)
+
+
 def test_a_zero_waveform_is_infeasible_and_has_no_islr():
     result = crossval.verify(Design(np.zeros((4, 4, 2)), np.arange(4.0)), tiny())
     assert result.verdict == "infeasible"

@@ -55,9 +55,16 @@ def kkt_residuals(
 
 
 def _nnls(matrix: Array, target: Array) -> tuple[Array, float]:
-    from scipy.optimize import nnls  # slow to load, and a plug-in's process never needs it
+    """The non-negative least-squares fit of `target`, and the norm of what it leaves."""
+    # Slow to load, and a plug-in's process never needs it.
+    from scipy.optimize import lsq_linear, nnls
 
-    return nnls(matrix, target)
+    try:
+        return nnls(matrix, target)
+    except (np.linalg.LinAlgError, RuntimeError):
+        # Parallel gradients defeat SciPy 1.13's normal equations, and any version may cycle.
+        fit = np.maximum(lsq_linear(matrix, target, (0, np.inf), method="bvls").x, 0)
+        return fit, float(np.linalg.norm(matrix @ fit - target))
 
 
 def _by_element(values: Array) -> Array:
