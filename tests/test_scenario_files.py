@@ -1,4 +1,5 @@
 import json
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -14,9 +15,8 @@ TOML = (ROOT / "examples/small.toml").read_text()
 
 def test_the_default_is_table_one_and_a_seed_fixes_it():
     default, paper = load_scenario(), case("paper-k2")
-    for name, value in vars(paper).items():
-        if name not in ("users", "symbols", "fingerprint", "origin"):
-            assert getattr(default, name) == value
+    for name in {field.name for field in fields(paper)} - {"users", "symbols", "origin"}:
+        assert getattr(default, name) == getattr(paper, name), name
     # Studies and baselines stored by users depend on a seed keeping its meaning.
     assert default.fingerprint[:12] == "6e961e21f9a2"
     assert load_scenario({"seed": 1}).fingerprint != default.fingerprint
