@@ -1,5 +1,6 @@
 """Helpers for users' own pytest suites. Import the fixture into a test file or conftest.py."""
 
+import warnings
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from crossval import (
     Design,
     Gate,
+    InputWarning,
     Instance,
     Verdict,
     Verification,
@@ -73,9 +75,11 @@ def assert_near_optimal(
 def assert_no_regression(
     baseline: str | Path, *, tolerance_db: float | None = None, time_ratio: float | None = None
 ) -> Gate:
-    """Passes where `crossval check` would."""
+    """Passes where `crossval check` would. Cells that gave no design are named in a warning."""
     __tracebackhide__ = True
     gate = check_baseline(baseline, tolerance_db=tolerance_db, time_ratio=time_ratio)
     if not gate.passed:
         raise AssertionError(str(gate))
+    if not all(change.has_result for change in gate.changes):
+        warnings.warn(str(gate), InputWarning, stacklevel=2)
     return gate

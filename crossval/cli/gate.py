@@ -26,11 +26,23 @@ def baseline(
     json: JsonFlag = False,
 ) -> None:
     """Record a study's results for `check` to compare with."""
-    count = crossval.record_baseline(study, out, probes=probes, jobs=jobs, progress=True)
+    from crossval.gate.baseline import describe_recording, record
+    from crossval.study.pipeline import Execution
+
+    outcomes = record(study, out, probes, Execution(jobs, progress=True))
     if json:
-        print_json({"baseline": out, "cells": count})
+        print_json(
+            {
+                "baseline": out,
+                "cells": len(outcomes),
+                "designs": sum(outcome.status.claims_success for outcome in outcomes),
+                "no_design": {o.name: o.reason for o in outcomes if not o.is_result},
+            }
+        )
     else:
-        say(f"Recorded {count} cells in {out}")
+        say(f"Recorded {len(outcomes)} cells in {out}\n{describe_recording(outcomes)}")
+    if not any(outcome.is_result for outcome in outcomes):
+        raise typer.Exit(EXIT_FINDING)
 
 
 def check(
@@ -50,6 +62,11 @@ def check(
     json: JsonFlag = False,
 ) -> None:
     """Rerun a baseline with the current code. Exits with 1 on a regression."""
+    from crossval.files.outputs import check_outputs
+    from crossval.gate.baseline import files_read_by_check
+
+    if junit:
+        check_outputs([junit], files_read_by_check(baseline, study))
     gate = crossval.check_baseline(
         baseline,
         study=study,
@@ -62,13 +79,8 @@ def check(
     if junit:
         gate.write_junit(junit)
     if json:
-        verdict = (
-            "regression" if gate.regressions else "instance changed" if gate.stale else "passed"
-        )
-        changes = [vars(change) for change in gate.changes]
-        print_json(
-            {"verdict": verdict, "passed": gate.passed, "updated": gate.updated, "changes": changes}
-        )
+        summary = {"verdict": gate.verdict, "passed": gate.passed, "updated": gate.updated}
+        print_json(summary | {"changes": [vars(change) for change in gate.changes]})
     else:
         say(str(gate))
         if update and gate.regressions:
@@ -76,4 +88,6 @@ def check(
                 "The baseline is unchanged. To accept regressions, record it again with `baseline`."
             )
     if not gate.passed:
-        raise typer.Exit(EXIT_FINDING if gate.regressions else EXIT_UNUSABLE_INPUT)
+        raise typer.Exit(
+            EXIT_UNUSABLE_INPUT if gate.verdict == "instance changed" else EXIT_FINDING
+        )

@@ -4,6 +4,7 @@ import math
 import os
 import tempfile
 import time
+import warnings
 from collections.abc import Container
 from dataclasses import replace
 from pathlib import Path
@@ -18,9 +19,9 @@ from crossval.files.schema import Section, validate
 from crossval.gate.comparison import DEFAULT_TOLERANCE_DB, Gate, Outcome, compare
 from crossval.running.machine import describe_machine
 from crossval.study.cell import Cell
-from crossval.study.pipeline import Execution, executed
+from crossval.study.pipeline import Execution, executed, input_files
 from crossval.study.spec import load_study
-from solvers.problem import InputError
+from solvers.problem import InputError, InputWarning, Status
 
 BASELINE_VERSION = 1
 _NUDGE = 1e-10  # far below the feasibility tolerance, and just enough to change every rounding
@@ -50,9 +51,17 @@ def record_baseline(
     """Run a study and record each cell's outcome in `out`. Returns the number of cells.
 
     Each cell is solved `probes` more times with rounding-sized changes to its instance, to learn
-    how far another machine's arithmetic could move it.
+    how far another machine's arithmetic could move it. Cells that give no design are named in an
+    `InputWarning`. A baseline in which no cell has a result never passes a check.
     """
-    study, out = Path(study), Path(out)
+    outcomes = record(Path(study), Path(out), probes, Execution(jobs, progress=progress))
+    if not all(outcome.is_result for outcome in outcomes):
+        warnings.warn(describe_recording(outcomes), InputWarning, stacklevel=2)
+    return len(outcomes)
+
+
+def record(study: Path, out: Path, probes: int, execution: Execution) -> list[Outcome]:
+    """Write the baseline, and return its cells."""
     if not 0 <= probes <= _MOST_PROBES:
         raise InputError(f"probes must be from 0 to {_MOST_PROBES}, not {probes}")
     if out.exists():
@@ -60,11 +69,32 @@ def record_baseline(
             read_versioned(out, "baseline", BASELINE_VERSION)
         except InputError as error:
             raise InputError(f"{error}; it is left as it is") from None
-    cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
+    cells = load_study(study)[0]
     outcomes = _run(cells, execution, calibration_seconds())
+    if out.exists() and not any(outcome.is_result for outcome in outcomes):
+        raise InputError(f"{describe_recording(outcomes)}\n{out} is left as it is.")
     outcomes = _probed(cells, outcomes, {outcome.name for outcome in outcomes}, probes, execution)
     _write(out, study, probes, outcomes)
-    return len(outcomes)
+    return outcomes
+
+
+def describe_recording(outcomes: list[Outcome]) -> str:
+    """How many cells gave a design, and one line for each cell that the gate cannot compare."""
+    designs = [outcome for outcome in outcomes if outcome.status.claims_success]
+    proofs = sum(outcome.status is Status.INFEASIBLE for outcome in outcomes)
+    count = f"{len(designs)} of {len(outcomes)} cells gave a design"
+    lines = [f"{count}, and {proofs} gave a proof of infeasibility." if proofs else f"{count}."]
+    lines += [f"no design: {o.name}: {o.reason}" for o in outcomes if not o.is_result]
+    lines += [f"infeasible design: {o.name}" for o in designs if not o.feasible]
+    if not designs and not proofs:
+        lines.append("Such a baseline tests nothing. Mend the solver, and record it again.")
+    return "\n".join(lines)
+
+
+def files_read_by_check(baseline: Path, study: Path | None) -> list[Path]:
+    """The baseline, its study, and the study's scenario and plug-ins."""
+    study = _opened(baseline, study)[1]
+    return [baseline, study, *input_files(load_study(study)[0])]
 
 
 def check_baseline(
@@ -88,12 +118,7 @@ def check_baseline(
     if time_ratio is not None and not 1 <= time_ratio < math.inf:
         raise InputError(f"the time ratio must be a finite number from 1, not {time_ratio}")
     path = Path(baseline)
-    recorded = validate(BaselineFile, read_versioned(path, "baseline", BASELINE_VERSION), str(path))
-    study = Path(study) if study else path.parent / recorded.study
-    if not study.is_file():
-        raise InputError(
-            f"{path} was recorded from {study}, which is missing; name it with --study"
-        )
+    recorded, study = _opened(path, Path(study) if study else None)
     tolerance_db = DEFAULT_TOLERANCE_DB if tolerance_db is None else tolerance_db
     cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
     outcomes = _run(cells, execution, calibration_seconds())
@@ -102,11 +127,22 @@ def check_baseline(
     names = {change.cell for change in first_look.changes if change.kind in doubtful}
     outcomes = _probed(cells, outcomes, names, recorded.probes, execution)
     gate, accepted = compare(recorded.cells, outcomes, tolerance_db, time_ratio)
-    if update and not gate.regressions:
+    if update and not gate.regressions and any(outcome.is_result for outcome in outcomes):
         if accepted != recorded.cells:
             _write(path, study, recorded.probes, accepted)
         return Gate(gate.changes, updated=True)
     return gate
+
+
+def _opened(path: Path, study: Path | None) -> tuple[BaselineFile, Path]:
+    """The baseline, and its study file."""
+    recorded = validate(BaselineFile, read_versioned(path, "baseline", BASELINE_VERSION), str(path))
+    study = study or path.parent / recorded.study
+    if not study.is_file():
+        raise InputError(
+            f"{path} was recorded from {study}, which is missing; name it with --study"
+        )
+    return recorded, study
 
 
 def calibration_seconds() -> float:

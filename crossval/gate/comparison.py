@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -13,6 +13,13 @@ from solvers.problem import Status
 
 DEFAULT_TOLERANCE_DB = 0.02  # see docs/gating.md
 REGRESSIONS = ("lost feasibility", "worse", "new failure", "missing", "slower")
+_ACCEPTABLE = ("improved", "new", "instance changed")
+_HEADLINES = {
+    "regression": "Regression",
+    "instance changed": "Baseline out of date",
+    "nothing tested": "Nothing was tested",
+    "passed": "Passed",
+}
 _LEAST_GATED_TIME = 2.0  # calibration units; shorter cells are mostly noise
 
 
@@ -33,6 +40,15 @@ class Outcome(Section):
     message: str = ""
 
     @property
+    def is_result(self) -> bool:
+        """Whether the solver gave a design, or a proof that no design is feasible."""
+        return self.status.claims_success or self.status is Status.INFEASIBLE
+
+    @property
+    def reason(self) -> str:
+        return f"{self.status}. {self.message}".strip()
+
+    @property
     def name(self) -> str:
         return ", ".join(f"{key}={_canonical(value)}" for key, value in self._ordered())
 
@@ -42,12 +58,19 @@ class Outcome(Section):
 
 @dataclass(frozen=True)
 class Change:
-    """`kind` is one of REGRESSIONS, or `improved`, `new`, `instance changed` or `unchanged`."""
+    """What became of one cell.
+
+    `kind` is one of REGRESSIONS, or `improved`, `new`, `instance changed`, `unchanged`, `still
+    infeasible` or `no design`. `had_result` and `has_result` say whether the cell gave a design or
+    a proof of infeasibility, in the baseline and now.
+    """
 
     cell: str
     kind: str
     detail: str = ""
     change_db: float | None = None
+    had_result: bool = True
+    has_result: bool = True
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.cell}: {self.detail}"
@@ -70,43 +93,64 @@ class Gate:
         return not self.updated and any(c.kind == "instance changed" for c in self.changes)
 
     @property
+    def tested_nothing(self) -> bool:
+        """Whether no cell has a result both in the baseline and now."""
+        return not any(c.has_result and (c.had_result or self.updated) for c in self.changes)
+
+    @property
+    def verdict(self) -> str:
+        """`regression`, `instance changed`, `nothing tested` or `passed`."""
+        if self.regressions:
+            return "regression"
+        if self.stale:
+            return "instance changed"
+        return "nothing tested" if self.tested_nothing else "passed"
+
+    @property
     def passed(self) -> bool:
-        return not self.regressions and not self.stale
+        return self.verdict == "passed"
 
     def __str__(self) -> str:
         counts = Counter(change.kind for change in self.changes)
         summary = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-        word = (
-            "Regression" if self.regressions else "Baseline out of date" if self.stale else "Passed"
-        )
         lines = [str(change) for change in self.changes if change.kind != "unchanged"]
-        lines.append(f"{word}: {summary}.")
+        lines.append(f"{_HEADLINES[self.verdict]}: {summary}.")
+        if self.verdict == "nothing tested":
+            lines.append("No cell gave a design both in the baseline and now.")
         if self.updated:
             lines.append("The baseline now holds these results.")
-        elif not self.regressions and len(lines) > 1:
+        elif not self.regressions and any(
+            change.kind in _ACCEPTABLE and change.has_result for change in self.changes
+        ):
             lines.append("Accept these changes with --update.")
         return "\n".join(lines)
 
+    def _junit_tag(self, change: Change) -> str | None:
+        """None for a test that passed."""
+        if change.kind in REGRESSIONS:
+            return "failure"
+        if self.verdict == "nothing tested" or (self.stale and change.kind == "instance changed"):
+            return "error"
+        return "skipped" if change.kind == "still infeasible" or not change.has_result else None
+
     def write_junit(self, path: str | Path) -> None:
-        """One test case a cell. A changed instance is an error, not a failure."""
-        tags = dict.fromkeys(REGRESSIONS, "failure") | (
-            {"instance changed": "error"} if self.stale else {}
-        )
-        counts = Counter(tags.get(change.kind) for change in self.changes)
+        """One test case a cell. A cell without a result never counts as a test that passed."""
+        counts = Counter(map(self._junit_tag, self.changes))
         suite = ElementTree.Element(
             "testsuite",
             name="crossval",
             tests=str(len(self.changes)),
             failures=str(counts["failure"]),
             errors=str(counts["error"]),
+            skipped=str(counts["skipped"]),
         )
         for change in self.changes:
             case = ElementTree.SubElement(
                 suite, "testcase", classname="crossval", name=_printable(change.cell)
             )
             text = _printable(f"{change.kind}: {change.detail}")
-            if change.kind in tags:
-                ElementTree.SubElement(case, tags[change.kind], message=text)
+            if tag := self._junit_tag(change):
+                ElementTree.SubElement(case, tag, message=text)
             elif change.kind != "unchanged":
                 ElementTree.SubElement(case, "system-out").text = text
         ElementTree.indent(suite)
@@ -127,8 +171,10 @@ def compare(
     changes, accepted = [], []
     for now in sorted(current, key=lambda outcome: outcome.name):
         before = old.pop(now.name, None)
-        changes.append(_change(before, now, tolerance_db, time_ratio))
-        accepted.append(before if before and changes[-1].kind == "unchanged" else now)
+        change = _change(before, now, tolerance_db, time_ratio)
+        had_result = before is not None and before.is_result
+        changes.append(replace(change, had_result=had_result, has_result=now.is_result))
+        accepted.append(now if before is None or change.kind in _ACCEPTABLE else before)
     changes += [Change(name, "missing", "the study no longer has this cell") for name in old]
     return Gate(tuple(changes)), accepted
 
@@ -136,23 +182,25 @@ def compare(
 def _change(
     before: Outcome | None, now: Outcome, tolerance: float, time_ratio: float | None
 ) -> Change:
-    name, status = now.name, f"{now.status}. {now.message}".strip()
+    name, reason = now.name, now.reason
     if before is None:
-        return Change(
-            name, "new" if _answered(now) or now.status is Status.SKIPPED else "new failure", status
-        )
+        is_expected = now.is_result or now.status is Status.SKIPPED
+        return Change(name, "new" if is_expected else "new failure", reason)
     if before.instance != now.instance:
-        return Change(
-            name, "instance changed", "the scenario differs, so results cannot be compared"
-        )
-    if not _answered(now) and (_answered(before) or before.status is Status.SKIPPED != now.status):
-        return Change(name, "new failure", f"was {before.status}, now {status}")
+        detail = "the scenario differs, so results cannot be compared"
+        return Change(name, "instance changed", detail if now.is_result else f"{detail}; {reason}")
+    if not now.is_result:
+        if before.is_result or before.status is Status.SKIPPED != now.status:
+            return Change(name, "new failure", f"was {before.status}, now {reason}")
+        return Change(name, "no design", reason)
     if before.feasible != now.feasible:
         kind = "improved" if now.feasible else "lost feasibility"
-        return Change(name, kind, "now feasible" if now.feasible else f"now infeasible ({status})")
-    if _answered(now) and not _answered(before):
-        return Change(name, "improved", f"was {before.status}, now {status}")
+        return Change(name, kind, "now feasible" if now.feasible else f"now infeasible ({reason})")
+    if not before.is_result:
+        return Change(name, "improved", f"was {before.status}, now {reason}")
     change = Change(name, "unchanged")
+    if not now.feasible and now.status is not Status.INFEASIBLE:
+        change = Change(name, "still infeasible", "an infeasible design's ISLR is not compared")
     if now.feasible and before.objective_db is not None:
         if now.objective_db is None:
             return Change(name, "worse", "the objective is no longer defined")
@@ -172,10 +220,6 @@ def _change(
             name, "slower", f"{slowdown:.2f} times the calibrated time, above {time_ratio:g}"
         )
     return change
-
-
-def _answered(outcome: Outcome) -> bool:
-    return outcome.status.claims_success or outcome.status is Status.INFEASIBLE
 
 
 def _canonical(value: Any) -> str:
