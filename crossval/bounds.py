@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
-from crossval.files.certificate import save_certificate
-from crossval.referee.assessment import assess
+from crossval.files.proof_file import save_unless_weaker
+from crossval.referee.assessment import checked_design, is_feasible
+from crossval.referee.sidelobes import islr_db
 from crossval.referee.verdict import THESE_POSITIONS
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Certificate, Stall
-from solvers.problem import Array, Design, InputError, Instance, Problem
+from solvers.problem import Array, Design, InputError, Instance, Problem, Task
+from solvers.problem.clock import Clock, spend
 
 Report = Callable[[str], None]
 INTERRUPTED = "Interrupted; this is the bound proven so far."
+TIME_UP = "Stopped by the time limit."
+_GRACE_SHARE, _GRACE_S = 1.03, 0.05
+_LONGEST_LOAD_S, _LOAD_SHARE = 1.0, 0.25
 _NOT_SHOWN = "A higher bound may exist."
 STALLS = {
     Stall.MIXING: (
@@ -73,11 +78,19 @@ class Bound:
     def gap_db(self) -> float:
         return self.islr_db - self.lower_bound_db
 
-    def save(self, path: str | Path) -> None:
-        """Write the proof for `check_certificate`."""
-        if self._certificate is None:
-            raise InputError(f"there is no certificate to save. {self.message}")
-        save_certificate(Path(path), self._certificate)
+    def save(self, path: str | Path, *, force: bool = False) -> None:
+        """Write the proof for `check_certificate`.
+
+        Without `force`, a proof over all positions at `path` is replaced only by one of the same
+        instance that is at least as strong.
+        """
+        save_unless_weaker(Path(path), certificate_of(self), force)
+
+
+def certificate_of(proof: Bound) -> Certificate | RailCertificate:
+    if proof._certificate is None:
+        raise InputError(f"there is no certificate to save. {proof.message}")
+    return proof._certificate
 
 
 class BestDesign:
@@ -88,8 +101,24 @@ class BestDesign:
         self.design: Design | None = None
 
     def offer(self, design: Design | None) -> None:
-        if design is not None:
-            score = assess(self.instance, design, self.problem)
-            is_better = math.isfinite(score.islr_db) and not score.islr_db >= self.islr_db
-            if score.feasible and is_better:
-                self.design, self.islr_db = design, score.islr_db
+        if design is None or design is self.design:
+            return
+        checked = checked_design(self.instance, design)
+        if is_feasible(self.instance, checked, self.problem):
+            score_db = islr_db(self.instance, checked, spend)
+            if math.isfinite(score_db) and not score_db >= self.islr_db:
+                self.design, self.islr_db = design, score_db
+
+
+def after_loading(task: Task, loading: Clock) -> Task:
+    """The task with the time that is left once the kernels are loaded.
+
+    Reading them from the cache counts against the limit. Compiling them, on a first run, does not.
+    """
+    spent = min(loading.elapsed, _LONGEST_LOAD_S, _LOAD_SHARE * task.time_limit_s)
+    return replace(task, time_limit_s=task.time_limit_s - spent)
+
+
+def deadline(task: Task) -> Clock:
+    """The clock to enforce on a proof. Stages that watch the time limit end before it."""
+    return Clock(_GRACE_SHARE * task.time_limit_s + _GRACE_S)

@@ -64,6 +64,10 @@ def assess(instance: Instance, design: Design, problem: Problem | str = Problem.
     )
 
 
+def is_feasible(instance: Instance, design: Design, problem: Problem) -> bool:
+    return max(violations(instance, design, problem).values()) <= FEASIBILITY_TOLERANCE
+
+
 def violations(instance: Instance, design: Design, problem: Problem) -> dict[str, float]:
     """The violation of `ci`, `illumination`, `power` and `position`, as in `Assessment`."""
     found = {
@@ -96,8 +100,18 @@ def as_problem(name: Problem | str) -> Problem:
         raise InputError(f"unknown problem {name!r}: expected {', '.join(Problem)}") from None
 
 
+def require_design(design: object) -> Design:
+    if not isinstance(design, Design):
+        raise InputError(
+            f"expected a design, not a {type(design).__name__}. Pass "
+            "crossval.Design(x, positions), or the .design of a result that has one"
+        )
+    return design
+
+
 def checked_design(instance: Instance, design: Design) -> Design:
     """`design` in double precision, or an InputError that says what is wrong with it."""
+    design = require_design(design)
     try:
         x = np.asarray(design.x, dtype=complex)
         positions = np.asarray(design.positions, dtype=complex).ravel()

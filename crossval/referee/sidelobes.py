@@ -1,5 +1,6 @@
 """The 3D ISLR and its gradient by the paper's route: sums over every ambiguity sample."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,14 +31,8 @@ class Sidelobes:
 def sidelobes(instance: Instance, design: Design) -> Sidelobes:
     """Evaluate the ISLR of `design`, one block of angles at a time."""
     sidelobe, mainlobe = _Energy(instance, design), _Energy(instance, design)
-    for angles, in_mainlobe in angle_blocks(instance):
-        samples = ambiguity(instance, design, angles)
-        if in_mainlobe.any():
-            peaks = np.zeros_like(samples[in_mainlobe])
-            peaks[:, 0, 0] = samples[in_mainlobe, 0, 0]
-            samples[in_mainlobe, 0, 0] = 0
-            mainlobe.add(angles[in_mainlobe], peaks)
-        sidelobe.add(angles, samples)
+    for in_mainlobe, angles, samples in _samples(instance, design):
+        (mainlobe if in_mainlobe else sidelobe).add(angles, samples)
     if not mainlobe.value > 0:
         return Sidelobes(np.nan, np.full(instance.shape, np.nan), np.full(instance.n_tx, np.nan))
     islr = sidelobe.value / mainlobe.value
@@ -46,6 +41,30 @@ def sidelobes(instance: Instance, design: Design) -> Sidelobes:
         (sidelobe.by_waveform - islr * mainlobe.by_waveform) / mainlobe.value,
         (sidelobe.by_position - islr * mainlobe.by_position) / mainlobe.value,
     )
+
+
+def islr_db(
+    instance: Instance, design: Design, each_block: Callable[[int], None] = lambda _: None
+) -> float:
+    """The same ISLR in dB, without its gradients. `each_block` is told each block's size."""
+    energy = {False: 0.0, True: 0.0}
+    for in_mainlobe, _, samples in _samples(instance, design):
+        energy[in_mainlobe] += float(np.vdot(samples, samples).real)
+        each_block(samples.size)
+    with np.errstate(divide="ignore"):
+        return float(10 * np.log10(energy[False] / energy[True])) if energy[True] > 0 else np.nan
+
+
+def _samples(instance: Instance, design: Design) -> Iterator[tuple[bool, Array, Array]]:
+    """Blocks of χ, each with whether it is the mainlobe's and with its angles."""
+    for angles, in_mainlobe in angle_blocks(instance):
+        samples = ambiguity(instance, design, angles)
+        if in_mainlobe.any():
+            peaks = np.zeros_like(samples[in_mainlobe])
+            peaks[:, 0, 0] = samples[in_mainlobe, 0, 0]
+            samples[in_mainlobe, 0, 0] = 0
+            yield True, angles[in_mainlobe], peaks
+        yield False, angles, samples
 
 
 class _Energy:

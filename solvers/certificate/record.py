@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from solvers.problem import Array, Instance, decibels
+from solvers.problem import Array, Instance, Problem, decibels
 
 LEAF = -1
 JENSEN = (
@@ -66,6 +66,7 @@ class Certificate:
     """A proof that no feasible design at `positions` has a linear ISLR below `islr`.
 
     Without a `cover` it is the eigenvalue bound, with illumination multiplier `multiplier`.
+    `problem` is the problem that the proof was made for.
     """
 
     instance: Instance
@@ -73,6 +74,7 @@ class Certificate:
     islr: float
     multiplier: float = 0.0
     cover: Cover | None = None
+    problem: Problem = Problem.ISAC
 
     @property
     def islr_db(self) -> float:

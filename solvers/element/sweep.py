@@ -11,11 +11,14 @@ import numpy as np
 from solvers.element.branch import Search, search_class
 from solvers.element.cells import Cost, Scratch, combine
 from solvers.problem import FEASIBILITY_TOLERANCE, Array
+from solvers.problem.clock import spend
 from solvers.problem.compiled import example, helper, kernel
 from solvers.problem.feasibility import row_error
 from solvers.problem.scaled import Scaled, beam_basis
 
 LEAST_PRICE = 1e-7  # a positive μ keeps every QP strictly convex
+_ENTRIES_PER_CALL = 2**16  # of the CI rows; bounds the delay before the clock is looked at
+_EFFORT = 4  # a sweep's work on one entry, beside a projection's
 _FEWEST_PER_THREAD = 96  # CI rows; handing over less takes longer than doing it
 
 
@@ -106,12 +109,16 @@ class Sweeper:
         pulls = np.atleast_2d(y) @ gram.basis.conj()
         cost = Cost(gram.diagonal, gram.column, pulls[0], float(price), self._threshold)
         limits = Limits(self._radius, float(tolerance), max(max_cells, 2))
-        parts = max(min(threads, multipliers.size // _FEWEST_PER_THREAD), 1)
+        threads = max(min(threads, multipliers.size // _FEWEST_PER_THREAD), 1)
+        parts = threads * (1 + rows.size // (threads * _ENTRIES_PER_CALL))
         shared = cost, pulls, gram.basis, rows, limits, sweep, parts
-        others = [_pool(os.getpid()).submit(_sweep, *shared, part) for part in range(1, parts)]
-        _sweep(*shared, 0)
-        for other in others:
-            other.result()
+        for first in range(0, parts, threads):
+            spend(_EFFORT * rows.size * threads // parts)
+            rest = range(first + 1, first + threads)
+            others = [_pool(os.getpid()).submit(_sweep, *shared, part) for part in rest]
+            _sweep(*shared, first)
+            for other in others:
+                other.result()
         return sweep
 
 

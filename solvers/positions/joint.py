@@ -13,7 +13,7 @@ from solvers.positions.radar import Screen, radar_arrays, relocated
 from solvers.problem import Array, Instance
 from solvers.problem.arrays import project_positions
 from solvers.problem.classes import merged_classes
-from solvers.problem.clock import Clock
+from solvers.problem.clock import Clock, TimeUp
 from solvers.problem.feasibility import least_ci_power, least_power
 from solvers.problem.islr import constraint_position_gradient, islr, islr_position_gradient
 from solvers.problem.radar_beam import optimal_beam
@@ -39,6 +39,13 @@ _WORTH_A_ROUND = 1e-2
 _LAG, _PATIENCE = 0.1, 5  # see Race
 _WARM_BARRIER = 3e-3  # the most that a polish backs off from its constraints after a move
 _MOST_STEPS = 30  # of a descent, and of each polish in it
+
+
+class ArrayWithoutWaveform(TimeUp):
+    """Time ran out after the search had chosen `positions`."""
+
+    def __init__(self, positions: Array) -> None:
+        self.positions = positions
 
 
 def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock) -> Waveform:
@@ -71,16 +78,18 @@ def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock
         if not leaders or exploring.expired:
             break
         parents = np.repeat([leader.positions for leader in leaders], _CHILDREN, axis=0)
-        explorer.scout(
-            _neighbours(explorer.model, screen, relocated(instance, parents, rng), explorer.best)
-        )
+        children = relocated(instance, parents, rng)
+        screened = screen.best(children, _SCREENED, exploring, mirror_pairs=False)
+        explorer.scout(_neighbours(explorer.model, screened, explorer.best))
         if explorer.best > leaders[0].value - _WORTH_A_ROUND:
             break
     finalists = distinct(explorer.found, _SAME_FINALIST, _FINALISTS)
     starts = [c.positions for c in finalists if c.value <= explorer.best + _CONTENDER]
-    designs = [
-        finish(full.at(start), clock) for start in clock.while_running(starts or [full.positions])
-    ]
+    starts = starts or [full.positions]
+    try:
+        designs = [finish(full.at(start), clock) for start in clock.while_running(starts)]
+    except TimeUp:
+        raise ArrayWithoutWaveform(starts[0]) from None
     best = min(designs, key=lambda design: design.islr)
     # Arrays that end alike can leave a few elements in different basins, so come once from nearby.
     if np.isfinite(best.islr) and not clock.expired:
@@ -135,9 +144,9 @@ def _needs_too_much(model: Scaled) -> bool:
     )
 
 
-def _neighbours(model: Scaled, screen: Screen, arrays: Array, incumbent: float) -> list[Array]:
+def _neighbours(model: Scaled, screened: list[Candidate], incumbent: float) -> list[Array]:
     """Of arrays that radar alone does not rule out, the best for radar and for the users."""
-    hopeful = [c for c in screen.best(arrays, _SCREENED, mirror_pairs=False) if c.value < incumbent]
+    hopeful = [c for c in screened if c.value < incumbent]
     cheapest = sorted(
         hopeful[_SCOUTED // 2 :], key=lambda c: least_ci_power(model.at(c.positions)).bound
     )
@@ -148,7 +157,7 @@ def finish(model: Scaled, clock: Clock) -> Waveform:
     """Alternate moving the antennas with global sweeps, on the whole frame."""
     best = best_waveform(model, clock)
     for _ in range(_FINAL_ROUNDS):
-        if not np.isfinite(best.islr):
+        if clock.expired or not np.isfinite(best.islr):
             break
         moved = _move_antennas(best, _FINE, clock, Race(_LAG, _PATIENCE))
         best = improve(moved, clock)

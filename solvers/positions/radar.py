@@ -7,7 +7,7 @@ import numpy as np
 from solvers.positions.descent import Candidate, Race, descend, distinct, mirrored
 from solvers.problem import Array, Instance
 from solvers.problem.arrays import packed_array, random_arrays, spare_rail
-from solvers.problem.clock import Clock
+from solvers.problem.clock import Clock, spend
 from solvers.problem.islr import constraint_position_gradient, islr, islr_position_gradient
 from solvers.problem.radar_beam import optimal_beam, radar_model
 from solvers.problem.scaled import angle_weights
@@ -34,13 +34,13 @@ def radar_arrays(instance: Instance, rng: np.random.Generator, clock: Clock) -> 
     screen = Screen(instance)
     uniform = np.linspace(0, 1, 400)[:, None] * np.linspace(0, spare_rail(instance), instance.n_tx)
     arrays = np.vstack([packed_array(instance) + uniform, random_arrays(instance, _SCREENED, rng)])
-    pool = screen.best(arrays, _REFINED)
+    pool = screen.best(arrays, _REFINED, clock)
     for _ in range(_GENERATIONS):
         if clock.expired:
             break
         parents = np.array([candidate.positions for candidate in pool])
         children = relocated(instance, np.repeat(parents[:_PARENTS], _CHILDREN, axis=0), rng)
-        pool = screen.best(np.vstack([parents, children]), _REFINED)
+        pool = screen.best(np.vstack([parents, children]), _REFINED, clock)
     race = Race(_LAG, _PATIENCE)
     for start in clock.while_running(pool):
         value, positions = refine(instance, start.positions, _ROUGH, race)
@@ -59,6 +59,7 @@ def refine(instance: Instance, start: Array, tolerance: float, race: Race) -> Ca
     model = radar_model(instance, start)
 
     def objective(positions: Array) -> tuple[float, Array]:
+        spend(positions.size * instance.angles_deg.size)
         moved = model.at(positions)
         best = optimal_beam(moved)
         x = np.array([best.beam])
@@ -113,10 +114,12 @@ class Screen:
         )
         self._tables = np.vstack([half, half[:0:-1].conj()]).T
 
-    def best(self, arrays: Array, count: int, *, mirror_pairs: bool = True) -> list[Candidate]:
+    def best(
+        self, arrays: Array, count: int, clock: Clock, *, mirror_pairs: bool = True
+    ) -> list[Candidate]:
         """The best `count` from distinct basins. With `mirror_pairs`, mirror images are one."""
         blocks = np.array_split(arrays, 1 + arrays.size * self._instance.n_tx // 2**19)
-        values = np.concatenate([self.values(block) for block in blocks])
+        values = np.concatenate([self.values(block) for block in clock.while_running(blocks)])
         order = np.argsort(values)[: 10 * count]
         ranked = (
             Candidate(values[i], _canonical(arrays[i]) if mirror_pairs else arrays[i])

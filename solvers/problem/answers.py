@@ -37,7 +37,7 @@ def infeasibility_proof(instance: Instance, positions: Array | None) -> Solution
         needed, where = least_power_anywhere(instance), "at any positions"
     else:
         model = Scaled(instance, positions, merged_classes(instance))
-        needed, where = least_power(model).bound, "at these positions"
+        needed, where = least_power(model, of_interest=1.0).bound, "at these positions"
     needed = within_tolerance(needed)
     if not needed > 1:
         return None

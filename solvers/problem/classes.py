@@ -1,6 +1,7 @@
 """Groups of resource elements that pose the same problem up to a common phase."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -44,6 +45,7 @@ class Classes:
         return Classes(self.subcarrier[kept], self.symbols[kept], counts / count, np.zeros(0, int))
 
 
+@lru_cache(maxsize=4)
 def merged_classes(instance: Instance) -> Classes:
     """One class for each subcarrier and symbol vector: at most Nc·M^(K-1)."""
     keys, member, counts = np.unique(

@@ -4,9 +4,16 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
+_PORTION = 2**16  # array entries that one step of a long computation works through
+_WORK_BETWEEN_LOOKS = 2**18  # so that small problems seldom pay for a look at the clock
+
+
+class TimeUp(Exception):
+    """An enforced clock ran out in the middle of a computation."""
 
 
 class Clock:
@@ -16,6 +23,7 @@ class Clock:
         self._started = time.perf_counter()
         self.limit_s = limit_s
         self.setup_seconds = 0.0
+        self._work = 0
 
     @property
     def elapsed(self) -> float:
@@ -47,3 +55,33 @@ class Clock:
             yield
         finally:
             self.setup_seconds = before + self.elapsed - began
+
+    @contextmanager
+    def enforced(self) -> Iterator[None]:
+        """Once time is up, `spend` raises TimeUp inside this block, in this thread."""
+        token = _enforced.set((*_enforced.get(), self))
+        try:
+            yield
+        finally:
+            _enforced.reset(token)
+
+
+_enforced: ContextVar[tuple[Clock, ...]] = ContextVar("enforced", default=())
+
+
+def spend(entries: int = _WORK_BETWEEN_LOOKS) -> None:
+    """Announce work on so many array entries. Raises TimeUp if an enforced clock has run out."""
+    for clock in _enforced.get():
+        clock._work += entries
+        if clock._work >= _WORK_BETWEEN_LOOKS:
+            if clock.expired:
+                raise TimeUp
+            clock._work = 0
+
+
+def portions(count: int, entries_each: int) -> Iterator[slice]:
+    """Slices of `count` items, each short enough to be done between two looks at the clock."""
+    step = max(_PORTION // max(entries_each, 1), 1)
+    for first in range(0, count, step):
+        spend(min(step, count - first) * entries_each)
+        yield slice(first, first + step)

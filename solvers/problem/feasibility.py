@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
+from solvers.problem.clock import spend
 from solvers.problem.instance import Array, Instance
 from solvers.problem.scaled import Scaled, strongest_entries
 from solvers.problem.small_qp import CiProjector
@@ -45,17 +46,19 @@ def least_ci_power(model: Scaled, discount: float = 0.0) -> LeastPower:
     return LeastPower(bound, point @ stretch, 2 * project.multipliers)
 
 
-def least_power(model: Scaled) -> LeastPower:
+def least_power(model: Scaled, of_interest: float = 0.0) -> LeastPower:
     """Bound the power that CI and illumination need together.
 
     For a discount ν in [0, 1), power ≥ min(‖x‖² - ν|âᴴx|²) + ν·floor; the best ν is searched.
+    That search is skipped if no ν can raise the bound to `of_interest`.
     """
 
     def surplus(discount: float) -> float:
         return model.illumination(least_ci_power(model, discount).x) - model.floor
 
     plain = least_ci_power(model)
-    if model.illumination(plain.x) >= model.floor:
+    slope = model.floor - model.illumination(plain.x)  # of the bound, which is concave in ν
+    if slope <= 0 or model.power(plain.x) + slope < of_interest:
         return plain
     discount = _crossing(surplus, _MOST_DISCOUNT, 1e-9)
     found = least_ci_power(model, discount)
@@ -104,9 +107,10 @@ def beam_start(model: Scaled, beam: Array) -> Array:
     phases = np.exp(2j * np.pi * np.arange(32) / 32)
     received = model.rows.conj() @ beam
     norms = np.linalg.norm(model.rows, axis=2) + 1e-300
-    shortfall = [
-        (np.maximum((1 - (received * phase).real) / norms, 0) ** 2).sum(axis=1) for phase in phases
-    ]
+    shortfall = []
+    for phase in phases:
+        spend(received.size)
+        shortfall.append((np.maximum((1 - (received * phase).real) / norms, 0) ** 2).sum(axis=1))
     return np.outer(phases[np.argmin(shortfall, axis=0)], beam)
 
 

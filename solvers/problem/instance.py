@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 # Keeps an inclusive edge inclusive when the grid step is not a binary fraction.
-_EDGE_DEG = 1e-9
+EDGE_DEG = 1e-9
 SPEED_OF_LIGHT = 299_792_458.0
 _CONVENTIONS = ("psk_offset_deg", "first_subcarrier", "speed_of_light", "rail_start_wavelengths")
 
@@ -44,6 +44,8 @@ class Origin:
     """Where an instance's data came from and how they were read. No result depends on it.
 
     `drawn_users` counts from 0. `mirrored` and `ray_tracer` say what was done to listed paths.
+    `files` are the absolute paths that were read. `defaults` pairs each dotted key that a workspace
+    left out with its default. `reversed_axes` says that an HDF5 file was read as Julia writes it.
     """
 
     drawn_users: tuple[int, ...] = ()
@@ -53,6 +55,9 @@ class Origin:
     ray_tracer: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    files: tuple[str, ...] = ()
+    defaults: tuple[tuple[str, Any], ...] = ()
+    reversed_axes: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,13 +146,13 @@ class Instance:
     @property
     def angles_deg(self) -> Array:
         """The candidate angles Θ: from -90° in steps of `grid_step_deg`, up to 90°."""
-        count = int((180 + _EDGE_DEG) / self.grid_step_deg) + 1
+        count = int((180 + EDGE_DEG) / self.grid_step_deg) + 1
         return -90.0 + self.grid_step_deg * np.arange(count)
 
     @property
     def in_mainlobe(self) -> Array:
         """Which of `angles_deg` belong to the mainlobe."""
-        return np.abs(self.angles_deg - self.target_deg) <= self.mainlobe_halfwidth_deg + _EDGE_DEG
+        return np.abs(self.angles_deg - self.target_deg) <= self.mainlobe_halfwidth_deg + EDGE_DEG
 
     @cached_property
     def fingerprint(self) -> str:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from solvers.problem.clock import portions
 from solvers.problem.compiled import helper, kernel
 from solvers.problem.instance import Array
 
@@ -121,5 +122,6 @@ class CiProjector:
     def __call__(self, x: Array) -> Array:
         """The projection x + Σ λ·g; λ is left in `multipliers`."""
         shortfalls = 1 - np.einsum("cri,ci->cr", self._rows, x.view(float))
-        _solve_each(self._grams, shortfalls, self.multipliers)
+        for part in portions(len(x), self._rows[:1].size):
+            _solve_each(self._grams[part], shortfalls[part], self.multipliers[part])
         return x + np.einsum("cr,cri->ci", self.multipliers, self._rows).view(complex)

@@ -5,11 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.certificate.rail.orders import Crew, Levels, root_box
+from solvers.certificate.rail.orders import Crew, Levels
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.rail.rounds import advance
 from solvers.certificate.rail.size import is_within_limits
-from solvers.certificate.rail.tree import leaf_boxes
 from solvers.certificate.record import CertificateError
 from solvers.problem import Array, Instance, Problem
 from solvers.problem.clock import Clock
@@ -29,7 +28,7 @@ def check_rail(
         return
     if not is_within_limits(instance) or instance.channel_matrices is not None:
         raise CertificateError("no proof over all positions exists for such an instance")
-    check_shape(certificate)
+    certificate.check_shape()
     if ratio > certificate.radar.ratio:
         tree = certificate.isac
         _prove(instance, Problem.ISAC, tree, tree.levels > 0, ratio, crew, progress)
@@ -39,17 +38,6 @@ def check_rail(
     for level, above in zip(levels, [*levels[1:], math.inf], strict=True):
         chosen = (tree.levels >= level) & (tree.levels < above)
         _prove(instance, Problem.RADAR, tree, chosen, level, crew, progress)
-
-
-def check_shape(certificate: RailCertificate) -> None:
-    """Raise CertificateError unless the leaves of each tree tile its root."""
-    trees = {
-        Problem.RADAR: [certificate.radar],
-        Problem.ISAC: [certificate.isac, certificate.draft],
-    }
-    for problem, own in trees.items():
-        for tree in own:
-            leaf_boxes(tree, root_box(certificate.instance, problem), np.zeros(0, np.int64))
 
 
 def _prove(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solvers.certificate.record import LEAF
+from solvers.certificate.record import LEAF, CertificateError
 from solvers.problem import Array, Instance, Problem, decibels
 
 
@@ -31,6 +31,7 @@ class RailCertificate:
 
     `radar` divides the gaps, and holds for any users. `isac` divides the positions. `draft` is an
     unfinished successor to it, and `positions` the best array known. Neither proves anything.
+    `problem` is the problem that the proof was made for.
     """
 
     instance: Instance
@@ -38,6 +39,7 @@ class RailCertificate:
     isac: Tree = field(default_factory=Tree)
     draft: Tree = field(default_factory=Tree)
     positions: Array | None = None
+    problem: Problem = Problem.ISAC
 
     @property
     def has_users(self) -> bool:
@@ -47,6 +49,15 @@ class RailCertificate:
     @property
     def islr_db(self) -> float:
         return decibels(self.ratio(Problem.ISAC))
+
+    def check_shape(self) -> None:
+        """Raise CertificateError unless the leaves of each tree tile its root."""
+        gaps, isac_axes = self.instance.n_tx - 1, 3 * self.instance.n_tx - 1
+        for tree, axes in ((self.radar, gaps), (self.isac, isac_axes), (self.draft, isac_axes)):
+            unvisited = 1 + np.cumsum(np.where(tree.splits == LEAF, -1, 1))
+            is_whole = unvisited.size and unvisited[-1] == 0 and unvisited[:-1].all()
+            if not (is_whole and LEAF <= tree.splits.min() <= tree.splits.max() < axes):
+                raise CertificateError("the tree of boxes is malformed")
 
     def ratio(self, problem: Problem) -> float:
         return max(self.radar.ratio, self.isac.ratio if problem is Problem.ISAC else 0.0)

@@ -77,7 +77,7 @@ def _whitened(factor: Array, w: Array, gradient: Array, block: Array) -> None:
 
 @kernel(
     "(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8[:, :, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], "
-    "f8)"
+    "f8, f8[:, :, ::1], f8[:, :, ::1])"
 )
 def factor_blocks(
     w: Array,
@@ -89,14 +89,16 @@ def factor_blocks(
     force: Array,
     gradient: Array,
     damping: float,
-) -> tuple[Array, Array]:
-    """Cholesky factors L of the blocks, and L⁻¹·[∂z/∂w, ∂power/∂w, gradient] for each class.
+    factors: Array,
+    columns: Array,
+) -> None:
+    """Fill `factors` with each block's Cholesky factor L, and the zeroed `columns` with
+    L⁻¹·[∂z/∂w, ∂power/∂w, gradient].
 
     `normals` are the CI rows' gradients, `stiffness` their λ/slack, and `force` is Σλ·g·e^{-jφ}.
     A block that is not definite is shifted until it is.
     """
     count, size = w.shape
-    factors, columns = np.empty((count, size, size)), np.zeros((count, size, size + 2))
     hessian = np.empty((size, size))
     for c in range(count):
         _cost_hessian(w[c], gram, by_z[c], price, hessian)
@@ -118,7 +120,6 @@ def factor_blocks(
             _cholesky(hessian, 2 * shift, factor)
 
         _whitened(factor, w[c], gradient[c], columns[c])
-    return factors, columns
 
 
 @kernel("(f8[:, :, ::1], f8[:, ::1])")

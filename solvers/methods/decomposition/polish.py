@@ -16,7 +16,7 @@ from solvers.methods.decomposition.blocks import (
     turned_rows,
 )
 from solvers.problem import Array
-from solvers.problem.clock import Clock
+from solvers.problem.clock import Clock, TimeUp, portions, spend
 from solvers.problem.scaled import Scaled, beam_basis, real_form
 
 _POWER, _LIGHT = -2, -1  # the last two constraints; the CI rows come before them
@@ -64,9 +64,13 @@ def polish(
         gap = problem.mean(slack * duals)
         floor = accuracy * point.sidelobes
         target = max(gap * min(max(2 * (1 - length) ** 2, 0.05), 0.8), floor)
-        step, slack_step, dual_step = problem.newton(
-            point, slack, duals, target, damping * point.sidelobes + _DAMPING * target
-        )
+        try:
+            with clock.enforced():  # on a large frame, one step takes seconds
+                step, slack_step, dual_step = problem.newton(
+                    point, slack, duals, target, damping * point.sidelobes + _DAMPING * target
+                )
+        except TimeUp:
+            break
         # Each class is shortened on its own, so that one far from its optimum holds back no other.
         shares = np.minimum(
             problem.class_reach(slack, slack_step),
@@ -177,6 +181,7 @@ class _Problem:
         ) @ self._basis.T
 
     def point(self, variables: Array) -> _Point:
+        spend(self._rows.size)
         w = variables.copy()
         w[:, PHASE] = 0
         turned, received = turned_rows(self._rows, variables, w.view(complex))
@@ -208,18 +213,22 @@ class _Problem:
         gradient[:, 0] += np.einsum("ci,ci->c", w, by_z)
         gradient[:, PHASE] = 0
         gradient -= np.einsum("cr,cri->ci", self.by_row(resting), normals)
-        factors, columns = factor_blocks(
-            w,
-            self._gram,
-            by_z,
-            duals[_POWER],
-            normals,
-            self.by_row(stiffness),
-            force,
-            gradient,
-            damping,
-        )
-        columns *= self._root_weight[:, None, None]
+        factors, columns = np.empty((len(w), size, size)), np.zeros((len(w), size, size + 2))
+        for part in portions(len(w), size * size // 4):
+            factor_blocks(
+                w[part],
+                self._gram,
+                by_z[part],
+                duals[_POWER],
+                normals[part],
+                self.by_row(stiffness)[part],
+                force[part],
+                gradient[part],
+                damping,
+                factors[part],
+                columns[part],
+            )
+            columns[part] *= self._root_weight[part, None, None]
         flat = columns.reshape(-1, size + 2)
         shared = slice(_POWER, None)
         coupling, shared_step = self._couple(

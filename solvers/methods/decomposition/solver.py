@@ -6,12 +6,12 @@ from solvers.methods import eigen
 from solvers.methods.decomposition.polish import polish
 from solvers.methods.decomposition.waveform import Waveform, best_waveform
 from solvers.methods.options import Options
-from solvers.positions.joint import best_joint_design
+from solvers.positions.joint import ArrayWithoutWaveform, best_joint_design
 from solvers.positions.search import searched_array
 from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.classes import merged_classes
-from solvers.problem.clock import Clock
+from solvers.problem.clock import Clock, TimeUp
 from solvers.problem.feasibility import least_ci_power, restore
 from solvers.problem.scaled import Scaled
 
@@ -26,7 +26,10 @@ def solve(task: Task, options: Options, clock: Clock) -> Solution:
     else:
         model = Scaled(task.instance, task.positions, merged_classes(task.instance))
         best = best_waveform(model, clock)
-    x = feasible_waveform(best, clock)
+    try:
+        x = feasible_waveform(best, clock)
+    except TimeUp:
+        raise ArrayWithoutWaveform(best.model.positions) from None
     status = _status(clock, best.point.converged)
     message = "The polish did not converge; this is the best feasible point that it met."
     message = message if status is Status.ITERATION_LIMIT else ""
@@ -35,6 +38,8 @@ def solve(task: Task, options: Options, clock: Clock) -> Solution:
 
 def feasible_waveform(best: Waveform, clock: Clock) -> Array | None:
     """Drive the barrier to zero, then remove what violation rounding has left."""
+    if clock.expired:
+        return restore(best.model, best.point.x)
     final = Waveform(best.model, polish(best.model, best.point, 1e-7, 1e-10, clock, 8))
     return restore(best.model, min(final, best, key=lambda waveform: waveform.islr).point.x)
 

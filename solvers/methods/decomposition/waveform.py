@@ -45,6 +45,8 @@ def best_waveform(model: Scaled, clock: Clock) -> Waveform:
     sweeper = Sweeper(model)
     radar = optimal_beam(model)
     best = improve(first_waveform(model, sweeper, radar.beam, radar.multiplier, clock), clock)
+    if clock.expired:
+        return best
     rivals = _rival_beams(model, radar.multiplier, best.islr)
     for beam in _promising(model, radar, rivals, clock):
         if clock.expired:
@@ -86,9 +88,9 @@ def first_waveform(
     accuracy: float = _ACCURACY,
 ) -> Waveform:
     """The local optimum that the multiplier search reaches from one beam."""
-    start = search_multipliers(model, sweeper, beam, light)
+    start = search_multipliers(model, sweeper, beam, light, clock)
     found = Waveform(model, polish(model, start, 2e-3, accuracy, clock))
-    if found.point.converged or (x := restore(model, start.x)) is None:
+    if found.point.converged or clock.expired or (x := restore(model, start.x)) is None:
         return found
     # Very tight problems can defeat a start near the boundary; come from well inside instead.
     feasible = Iterate(x, 0 * start.row_multipliers, 0.0, 0.0)
@@ -97,7 +99,9 @@ def first_waveform(
     return min((found, Waveform(model, again), Waveform(model, unmoved)), key=lambda w: w.islr)
 
 
-def search_multipliers(model: Scaled, sweeper: Sweeper, beam: Array, light: float) -> Iterate:
+def search_multipliers(
+    model: Scaled, sweeper: Sweeper, beam: Array, light: float, clock: Clock
+) -> Iterate:
     """Alternate global sweeps with updates of y, μ and ν, starting from a radar-only beam.
 
     y follows (1 + η)·B_ML·z̄ at full power. The ISLR is scale invariant, so at a solution
@@ -107,7 +111,7 @@ def search_multipliers(model: Scaled, sweeper: Sweeper, beam: Array, light: floa
     here = islr(model, x)
     light *= model.illumination(x)
     price = max(light * model.floor + 0.3 * here.value * here.mainlobe, 0.0)
-    for _ in range(_SEARCH_SWEEPS):
+    for _ in clock.while_running(range(_SEARCH_SWEEPS)):
         y = _pull(model, here.value, here.mean / model.power(x), light)
         tolerance = _COARSE * here.value * here.mainlobe
         sweep = sweeper(sweeper.whole_gram, y, max(price, LEAST_PRICE), tolerance, x, _SEARCH_CELLS)
@@ -122,6 +126,8 @@ def search_multipliers(model: Scaled, sweeper: Sweeper, beam: Array, light: floa
 def improve(best: Waveform, clock: Clock, accuracy: float = _ACCURACY) -> Waveform:
     """Move resource elements into better basins until a global sweep finds none worth having."""
     for _ in range(_MAX_ROUNDS):
+        if clock.expired:
+            break
         for model, start in _moves(best):
             if clock.expired:
                 return best
