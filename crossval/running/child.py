@@ -1,19 +1,19 @@
 """The child process that solvers run in: pickled requests in, pickled solutions out."""
 
+import pickle
 import traceback
 from pathlib import Path
 
 from crossval.running.code import SolverCode
 from crossval.running.plugins import run_plugin
-from crossval.running.process import open_pipes
+from crossval.running.process import Receive, Send
 from solvers.problem import Solution, Status
 from solvers.registry import load_built_in, run_built_in
 
 LOADED = "loaded"
 
 
-def main() -> None:
-    receive, reply = open_pipes()
+def main(receive: Receive, reply: Send) -> None:
     while True:
         code, task, options, scratch = receive()
         try:
@@ -21,16 +21,16 @@ def main() -> None:
                 load_built_in(code.target)
             reply(LOADED)
             if code.kind == "built-in":
-                reply(run_built_in(code.target, task, options))
+                reply(run_built_in(code.target, task, pickle.loads(options)))
             else:
                 reply(run_plugin(code, task, options, scratch))
-        except (Exception, SystemExit) as error:
+        except BaseException as error:
             reply(Solution(Status.CRASHED, message=_describe(error, code)))
 
 
 def _describe(error: BaseException, code: SolverCode) -> str:
     frames = traceback.extract_tb(error.__traceback__)
-    names = {Path(name).name for name in code.files}
+    names = {Path(name).name for name in code.all_files}
     frame = next((f for f in reversed(frames) if Path(f.filename).name in names), frames[-1])
     return (
         f"{type(error).__name__}: {error!s:.500} ({Path(frame.filename).name}, line {frame.lineno})"

@@ -6,16 +6,20 @@ import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
+from pathlib import PurePath
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-from crossval.running.code import built_in_digest, referee_digest
+from crossval.running.code import SolverCode, built_in_digest, referee_digest
+from crossval.running.import_log import content_digest
+from crossval.running.imports import digest_here
 from crossval.running.local import Job
 from crossval.running.worker import Worker
-from crossval.study.cell import CellResult, judge
+from crossval.study.cell import Cell, CellResult, judge
 from solvers.problem import InputError, InstallationError, Solution, Status
 
 _CONNECT_S = 10
@@ -31,9 +35,43 @@ def run_on_cluster(
 ) -> Generator[tuple[str, CellResult], None, None]:
     """Each job's key and result as it finishes. Dask reruns the cells of a worker that dies."""
     with connected(address, "finished cells are stored, so run again to resume") as cluster:
-        for (key, cell, _), result in cluster.results((job, job) for job in jobs):
+        for (key, cell, code), result in cluster.results((job, job) for job in _with_helpers(jobs)):
             message = "Every Dask worker that ran this cell died."
-            yield key, result or judge(cell, Solution(Status.CRASHED, message=message))
+            yield key, _from_our_code(cell, code, result) if result else _crashed(cell, message)
+
+
+def _with_helpers(jobs: Iterable[Job]) -> Iterator[Job]:
+    """Import each Python plug-in here once, to learn which files must travel with it."""
+    complete: dict[SolverCode, SolverCode] = {}
+    for key, cell, code in jobs:
+        if code.kind in ("file", "module") and code not in complete:
+            with closing(Worker()) as worker:
+                complete[code] = worker.with_helpers(code, cell.time_limit_s)
+        yield key, cell, complete.get(code, code)
+
+
+def _from_our_code(cell: Cell, code: SolverCode, result: CellResult) -> CellResult:
+    """The result, unless the worker lacked a helper file or used another version of one."""
+    if result.imports is None:
+        advice = (
+            "That code is missing on the Dask worker. Install it there, or import it at the top "
+            "of a Python plug-in, so that it is sent with the cell."
+        )
+        return replace(result, row=result.row | {"message": f"{result.row['message']} {advice}"})
+    sent = {content_digest(content): name for name, content in code.helpers.items()}
+    sent_names, imports = {PurePath(name).name for name in code.helpers}, {}
+    for name, digest in result.imports.items():
+        here = digest_here(name, code)
+        if digest not in (here, *sent) and (here or PurePath(name).name in sent_names):
+            message = f"A Dask worker imported its own {name}, which differs from the file here."
+            return _crashed(cell, message)
+        imports[name if digest == here else sent.get(digest, name)] = digest
+    return replace(result, imports=imports)
+
+
+def _crashed(cell: Cell, message: str) -> CellResult:
+    """The cluster caused this failure, so it is never reused."""
+    return replace(judge(cell, Solution(Status.CRASHED, message=message)), imports=None)
 
 
 @contextmanager

@@ -30,6 +30,9 @@ class SolverCode:
     `files` maps paths relative to `folder` to their content, and travels with each cell.
     `elsewhere` is a hash of code that workers must have installed themselves. Nothing here is a
     `Path`, which another operating system could not unpickle.
+
+    `helpers` are further files that the plug-in imports, from any folder, and `roots` the folders
+    that it imports them from. They are filled in only for a cluster, and are not in the digest.
     """
 
     kind: Literal["built-in", "file", "module", "command"]
@@ -39,12 +42,36 @@ class SolverCode:
     files: dict[str, bytes] = field(default_factory=dict)
     elsewhere: str = ""
     arguments: tuple[str, ...] = ()
+    helpers: dict[str, bytes] = field(default_factory=dict)
+    roots: tuple[str, ...] = ()
+
+    @property
+    def all_files(self) -> dict[str, bytes]:
+        return self.helpers | self.files
+
+    def path_of(self, name: str) -> Path:
+        return Path(os.path.normpath(Path(self.folder) / name))
+
+    def copy_in(self, scratch: Path) -> Path:
+        """Where a copy of `folder` goes, deep enough that "../lib" stays inside `scratch`."""
+        depth = max((name.split("/").count("..") for name in self.helpers), default=0)
+        parts = self.folder.replace("\\", "/").split("/")
+        return scratch.joinpath("code", *parts[len(parts) - depth :])
 
     @cached_property
     def digest(self) -> str:
         """Covers the referee too, since a stored row holds its numbers."""
         own = built_in_digest() if self.kind == "built-in" else self.elsewhere
         return _digest({**self.files, "": f"{own} {referee_digest()}".encode()})
+
+
+def checked_solver_name(solver: object) -> str:
+    if not isinstance(solver, str):
+        raise InputError(
+            f"a solver is named by text, not by a {type(solver).__name__}. Put your function in a "
+            'file, and name it as "FILE.py:FUNCTION"'
+        )
+    return solver
 
 
 def locate(solver: str, folder: Path) -> SolverCode:
@@ -64,8 +91,13 @@ def locate(solver: str, folder: Path) -> SolverCode:
         )
     if not where.endswith(".py"):
         return _module(where, function, folder)
-    path = (folder / where).absolute()
+    path = Path(os.path.normpath((folder / where).absolute()))
     return SolverCode("file", path.name, function, str(path.parent), _with_local_imports(path))
+
+
+def is_our_code(path: Path) -> bool:
+    ours = (Path(__file__).parents[1], Path(solvers.__file__).parent)
+    return any(path.resolve().is_relative_to(package.resolve()) for package in ours)
 
 
 @cache

@@ -1,17 +1,18 @@
 """Spreading a proof over all positions across threads, processes or a Dask cluster."""
 
 import threading
-import traceback
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 
 from crossval.running.cluster import Cluster, connected
 from crossval.running.machine import checked_jobs
-from crossval.running.process import Child, open_pipes
+from crossval.running.process import Child, Receive, Send
 from solvers.certificate.rail.orders import Crew, Order, Reply, fulfil
 from solvers.problem import InputError, Problem
+from solvers.problem.clock import spend
 
 _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
 _WORTH_A_PROCESS_S = 1.0
@@ -53,7 +54,7 @@ class Hand:
             self._child = None
             if reply or self._closed:
                 break
-        raise RuntimeError(f"a proof's process {reply or child.fate()}")
+        raise RuntimeError(f"a proof's process {reply.cause if reply else child.fate()}")
 
     def close(self) -> None:
         self._closed = True
@@ -64,22 +65,35 @@ class Hand:
 class _LocalCrew:
     def __init__(self, count: int) -> None:
         self._hands = [Hand(apart=number > 0) for number in range(count)]
-        self._pool = ThreadPoolExecutor(count)
 
     def slots(self) -> int:
         return len(self._hands)
 
     def run(self, orders: Sequence[Order]) -> list[Reply]:
         pairs = zip(self._hands, orders, strict=False)
-        futures = [self._pool.submit(hand.fulfil, order) for hand, order in pairs]
+        futures = [_in_background(partial(hand.fulfil, order)) for hand, order in pairs]
         while wait(futures, _POLL_S).not_done:
-            continue
+            if orders[0].problem is Problem.ISAC:  # on a large frame, one cut takes seconds
+                spend()
         return [future.result() for future in futures]
 
     def close(self) -> None:
         for hand in self._hands:
             hand.close()
-        self._pool.shutdown(wait=False)
+
+
+def _in_background(work: Callable[[], Reply]) -> Future[Reply]:
+    """Unlike a thread of an executor, this one does not delay the end of the program."""
+    future: Future[Reply] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
 
 
 class _ClusterCrew:
@@ -96,12 +110,7 @@ class _ClusterCrew:
         return [replies[number] for number in range(len(orders))]
 
 
-def main() -> None:
+def main(receive: Receive, reply: Send) -> None:
     """The child process of a `Hand`."""
-    receive, reply = open_pipes()
     while True:
-        order = receive()
-        try:
-            reply(fulfil(order))
-        except Exception:
-            reply(f"failed: {traceback.format_exc()}")
+        reply(fulfil(receive()))

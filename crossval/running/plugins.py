@@ -4,11 +4,13 @@ import importlib
 import importlib.util
 import operator
 import os
+import pickle
 import random
+import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,20 +19,39 @@ import numpy as np
 
 from crossval.files.waveform import as_waveform
 from crossval.referee.assessment import checked_design
+from crossval.referee.read_design import ReadDesign
+from crossval.running import import_log
 from crossval.running.code import SolverCode
 from crossval.running.command_line import find_program, is_file, with_files
+from crossval.running.imports import LOG_NAME
 from solvers.problem import Design, InputError, Solution, Status, Task
 
 _OUTPUT_TAIL = 400
 
 
-def run_plugin(code: SolverCode, task: Task, options: Mapping[str, Any], scratch: Path) -> Solution:
-    """The plug-in's answer. Its own exceptions are left to the caller."""
+def run_plugin(
+    code: SolverCode, task: Task | None, pickled_options: bytes, scratch: Path
+) -> Solution | list[str]:
+    """The plug-in's answer. Its own exceptions are left to the caller.
+
+    Without a `task` it is only imported, and the answer is the folders that its modules came from.
+    """
     folder = _code_folder(code, scratch)
-    if code.kind == "command":
-        return _run_command(code.arguments, task, options, folder, scratch)
+    if code.kind == "command" and task:
+        return _run_command(code, task, pickle.loads(pickled_options), folder, scratch)
+    import_log.start(str(scratch / LOG_NAME))
     began = time.perf_counter()
     function = _load_function(code, folder)
+    if task is None:
+        return _import_roots()
+    try:
+        options = pickle.loads(pickled_options)
+    except Exception as error:
+        message = (
+            f"The options cannot be rebuilt in the solver's process ({error!r:.300}). Pass plain "
+            "values, or define their class in a module that the plug-in can import."
+        )
+        return Solution(Status.CRASHED, message=message)
     # Solvers that use the global generators should be repeatable too.
     random.seed(task.seed)
     np.random.seed(task.seed % 2**32)  # noqa: NPY002
@@ -44,23 +65,34 @@ def run_plugin(code: SolverCode, task: Task, options: Mapping[str, Any], scratch
 
 def _code_folder(code: SolverCode, scratch: Path) -> Path:
     """The solver's own folder if it holds the code that was keyed, or else a copy of that code."""
-    folder = Path(code.folder)
-    if folder.is_dir() and all(
-        is_file(folder / name) and (folder / name).read_bytes() == content
-        for name, content in code.files.items()
+    if Path(code.folder).is_dir() and all(
+        is_file(code.path_of(name)) and code.path_of(name).read_bytes() == content
+        for name, content in code.all_files.items()
     ):
-        return folder
-    copy = scratch / "code"
-    copy.mkdir()
-    for name, content in code.files.items():
+        return Path(code.folder)
+    copy = code.copy_in(scratch)
+    copy.mkdir(parents=True)
+    for name, content in code.all_files.items():
         (copy / name).parent.mkdir(parents=True, exist_ok=True)
         (copy / name).write_bytes(content)
         (copy / name).chmod(0o700)
     return copy
 
 
+def _import_roots() -> list[str]:
+    """For each top-level module and package that is loaded, the folder that holds it."""
+    roots: dict[str, None] = {}
+    for name, module in list(sys.modules.items()):
+        if isinstance(file := getattr(module, "__dict__", {}).get("__file__"), str):
+            path = Path(file).absolute()
+            depth = name.count(".") + (path.stem == "__init__")
+            roots[str(path.parents[min(depth, len(path.parents) - 1)])] = None
+    return list(roots)
+
+
 def _load_function(code: SolverCode, folder: Path) -> Callable[..., Any]:
-    sys.path.insert(0, str(folder))
+    sys.path[:0] = [str(folder), *(os.path.normpath(folder / root) for root in code.roots)]
+    sys.argv[:] = [code.target]  # for code that parses its options when it is imported
     # Cached bytecode goes by whole seconds and size, and would hide a quick one-character edit.
     sys.dont_write_bytecode = True
     if code.kind == "module":
@@ -86,16 +118,19 @@ def _as_design(returned: Any, task: Task) -> Design:
         x = np.asarray(x, dtype=complex)
     except (TypeError, ValueError):
         raise InputError("x is not a numeric array") from None
-    return checked_design(task.instance, Design(as_waveform(x, task.instance), positions))
+    waveform = as_waveform(x, task.instance)
+    design = checked_design(task.instance, Design(waveform.x, positions))
+    return ReadDesign(design.x, design.positions, rival_orders=waveform.rival_orders)
 
 
 def _run_command(
-    words: Sequence[str], task: Task, options: Mapping[str, Any], folder: Path, scratch: Path
+    code: SolverCode, task: Task, options: Mapping[str, Any], folder: Path, scratch: Path
 ) -> Solution:
     """Run without a shell."""
     from crossval.files.design import load_design
     from crossval.files.export import write_instance
 
+    words = code.arguments
     instance_path = scratch / f"instance.{options.get('instance_format', 'mat')}"
     design_path = scratch / "design.mat"
     positions = [] if task.positions is None else task.positions.tolist()
@@ -106,7 +141,8 @@ def _run_command(
     )
     arguments = with_files(words, {"instance": instance_path, "design": design_path})
     arguments[0] = str(find_program(words[0], folder))
-    environment = os.environ | {"PYTHONIOENCODING": "utf-8"}  # its output is read as that
+    environment = os.environ | _logging_imports(scratch)
+    environment["PYTHONIOENCODING"] = "utf-8"  # its output is read as that
     began = time.perf_counter()
     with (scratch / "output.txt").open("w+b") as output:
         ended = subprocess.run(
@@ -131,6 +167,17 @@ def _run_command(
         )
     message = solution.message.replace(str(scratch), "").replace(scratch.as_posix(), "").strip()
     return replace(solution, message=message, solve_seconds=seconds)
+
+
+def _logging_imports(scratch: Path) -> dict[str, str]:
+    """Environment variables that make any Python which the command starts log its imports."""
+    (folder := scratch / "site").mkdir()
+    shutil.copyfile(import_log.__file__, folder / "sitecustomize.py")
+    entries = filter(None, [str(folder), os.environ.get("PYTHONPATH")])
+    return {
+        "PYTHONPATH": os.pathsep.join(entries),
+        import_log.LOG_VARIABLE: str(scratch / LOG_NAME),
+    }
 
 
 def _accepted(read: Callable[[], Design]) -> Solution:

@@ -1,5 +1,6 @@
 """A child process that takes pickled requests and sends pickled replies: both of its ends."""
 
+import importlib
 import json
 import os
 import pickle
@@ -7,36 +8,53 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+import time
+import traceback
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, NamedTuple
 
 from crossval.running.lifetime import APART, adopt_descendants, kill_family
 
 THREADS_VARIABLE = "CROSSVAL_SOLVER_THREADS"
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLIS")
 _START = (
-    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); from {module} import main; main()"
+    "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
+    "from crossval.running.process import serve; serve(sys.argv[2])"
 )
+_POLL_S = 0.2
+_LENGTH_BYTES = 8
+Receive = Callable[[], Any]
+Send = Callable[[object], None]
+
+
+class Failure(NamedTuple):
+    """The reply of a child that cannot go on. `cause` completes "The process ..."."""
+
+    cause: str
+
+
+def search_path() -> list[str]:
+    """A child's `sys.path`: ours, without the working folder, and with this package on it."""
+    home, path = str(Path(__file__).parents[2]), [str(entry) for entry in sys.path if entry]
+    return path if home in path else [home, *path]
 
 
 class Child:
-    """Runs `main` of the given module, which begins with `open_pipes`."""
+    """Runs `main(receive, reply)` of the given module."""
 
     def __init__(self, module: str) -> None:
         threads = os.environ.get(THREADS_VARIABLE, "1")
         limits = {f"{name}_NUM_THREADS": threads for name in _THREAD_LIMITS}
-        # Our own folder leads, so that a solvers.py in the working folder cannot shadow it.
-        home = str(Path(__file__).parents[2])
-        path = [entry for entry in sys.path if entry]
         self._process = subprocess.Popen(
             [
                 sys.executable,
                 "-P",
                 "-c",
-                _START.format(module=module),
-                json.dumps(path if home in path else [home, *path]),
+                _START,
+                json.dumps(search_path()),
+                module,
             ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -49,13 +67,24 @@ class Child:
 
     def send(self, request: object) -> None:
         assert self._process.stdin is not None
-        with suppress(OSError, ValueError):  # a dead child is noticed by its silence
-            pickle.dump(request, self._process.stdin)
-            self._process.stdin.flush()
+        message = pickle.dumps(request)
+        with suppress(OSError, ValueError):  # `receive` notices a dead child
+            _write(self._process.stdin, message)
 
     def receive(self, timeout_s: float) -> Any:
-        """The next reply, or None if the child has died. Raises queue.Empty at the time-out."""
-        return self._replies.get(timeout=min(timeout_s, threading.TIMEOUT_MAX - 1))
+        """The next reply, which may be a `Failure`, or None if the child has died.
+
+        Raises queue.Empty at the time-out.
+        """
+        deadline = time.monotonic() + timeout_s
+        while True:
+            try:
+                return self._replies.get(timeout=max(min(deadline - time.monotonic(), _POLL_S), 0))
+            except queue.Empty:
+                if self._process.poll() is not None:
+                    self.kill()  # a process that it started may hold the pipe open
+                if time.monotonic() >= deadline:
+                    raise
 
     def kill(self) -> None:
         """Kill the child and whatever it has started."""
@@ -74,38 +103,64 @@ class Child:
 
     def _listen(self) -> None:
         assert self._process.stdout is not None
-        with self._process.stdout as replies, suppress(Exception):
-            while True:
-                self._replies.put(pickle.load(replies))
+        with self._process.stdout as replies:
+            for message in _messages(replies):
+                try:
+                    self._replies.put(pickle.loads(message))
+                except Exception as error:
+                    self._replies.put(Failure(f"sent a reply that cannot be read ({error!r})"))
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(5)  # so that its own exit code is not replaced by our kill
         self._replies.put(None)
 
 
-def open_pipes() -> tuple[Callable[[], Any], Callable[[object], None]]:
-    """In the child: a function that waits for the next request, and one that replies."""
+def serve(module: str) -> None:
+    """The child's whole life. Whatever ends it is reported to the parent first."""
     # Solvers print and read; they must not touch the two pipes.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr  # which suits the terminal, and escapes what it cannot encode
     adopt_descendants()
-    pending: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(requests, pending), daemon=True).start()
+    pending: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_pass_on, args=(requests, pending), daemon=True).start()
 
     def reply(message: object) -> None:
-        sys.stdout.flush()
-        pickle.dump(message, replies)
-        replies.flush()
+        with suppress(Exception):  # a plug-in may have closed or replaced it
+            sys.stdout.flush()
+        _write(replies, pickle.dumps(message))
 
-    return pending.get, reply
-
-
-def _listen(requests: BinaryIO, pending: "queue.SimpleQueue[Any]") -> None:
-    """Pass requests on, and take everything down if the parent is gone."""
     try:
-        while True:
-            pending.put(pickle.load(requests))
-    except (EOFError, pickle.UnpicklingError):
-        kill_family(os.getpid())
-        os._exit(1)
+        importlib.import_module(module).main(lambda: pickle.loads(pending.get()), reply)
+    except BaseException as error:
+        traceback.print_exc()
+        reply(Failure(f"failed with {type(error).__name__}: {error!s:.500}"))
+    finally:
+        _end_family()
+
+
+def _pass_on(requests: IO[bytes], pending: "queue.SimpleQueue[bytes]") -> None:
+    """Wait for requests until the parent is gone. Nothing is unpickled here, so nothing fails."""
+    for message in _messages(requests):
+        pending.put(message)
+    _end_family()
+
+
+def _end_family() -> None:
+    kill_family(os.getpid())
+    os._exit(1)
+
+
+def _write(pipe: IO[bytes], message: bytes) -> None:
+    pipe.write(len(message).to_bytes(_LENGTH_BYTES, "little"))
+    pipe.write(message)
+    pipe.flush()
+
+
+def _messages(pipe: IO[bytes]) -> Iterator[bytes]:
+    """Each whole message, until the other end closes the pipe."""
+    with suppress(OSError, ValueError, MemoryError):
+        while length := int.from_bytes(pipe.read(_LENGTH_BYTES), "little"):
+            if len(message := pipe.read(length)) < length:
+                return
+            yield message

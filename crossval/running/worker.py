@@ -1,17 +1,25 @@
 """Running one cell: the solver in a child process with a hard time limit, then the referee."""
 
+import os
+import pickle
 import queue
+import re
 import tempfile
 import threading
 import time
+from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from crossval.running.code import SolverCode
-from crossval.running.process import Child
+from crossval.running.imports import Imports, read_log, relative_name
+from crossval.running.process import Child, Failure
 from crossval.study.cell import Cell, CellResult, judge
-from solvers.problem import Solution, Status
+from solvers.problem import InputError, Solution, Status, Task
 
+_IMPORT_ERROR = re.compile(r"\b(ModuleNotFound|Import)Error\b|FileNotFoundError.*\.py\b")
 _LOADING_LIMIT_S = 900.0
 # One child compiles the kernels while the others wait, then they all read its cache.
 _loading = threading.Lock()
@@ -25,47 +33,78 @@ class Worker:
         self._closed = False
 
     def run(self, cell: Cell, code: SolverCode) -> CellResult:
-        # A process that dies once may have been killed from outside; twice, it is the solver.
-        for _ in range(2):
-            solution, died = self._solve(cell, code)
-            if not died or self._closed:
-                break
-        return judge(cell, solution)
+        solution, imports = self._answer(code, cell.task(), cell.options, cell.time_limit_s)
+        # A module that was not found may be there next time, and no logged file would show that.
+        is_missing = solution.status is Status.CRASHED and _IMPORT_ERROR.search(solution.message)
+        return replace(judge(cell, solution), imports=None if is_missing else imports)
+
+    def with_helpers(self, code: SolverCode, time_limit_s: float) -> SolverCode:
+        """The code together with the user's files that importing it loads on this machine."""
+        roots, imports = self._answer(code, None, {}, time_limit_s)
+        paths = {name: code.path_of(name) for name in imports if not Path(name).is_absolute()}
+        helpers = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
+        used = [
+            relative_name(root, code.folder)
+            for root in (roots if isinstance(roots, list) else [])
+            if any(path.is_relative_to(os.path.normpath(root)) for path in paths.values())
+        ]
+        return replace(code, helpers=helpers, roots=tuple(used))
 
     def close(self) -> None:
         self._closed = True
         if child := self._child:
             child.kill()
 
-    def _solve(self, cell: Cell, code: SolverCode) -> tuple[Solution, bool]:
+    def _answer(
+        self, code: SolverCode, task: Task | None, options: Mapping[str, Any], time_limit_s: float
+    ) -> tuple[Any, Imports]:
+        """The child's answer, or a Solution that says why there is none, and what it imported."""
+        try:
+            pickled = pickle.dumps(dict(options))
+        except Exception as error:
+            raise InputError(
+                f"the options cannot be sent to the solver's process ({error}); pass plain values"
+            ) from None
+        # A process that dies once may have been killed from outside; twice, it is the solver.
+        for _ in range(2):
+            with tempfile.TemporaryDirectory(
+                prefix="crossval-", ignore_cleanup_errors=True
+            ) as scratch:
+                reply, died = self._ask(code, (code, task, pickled, Path(scratch)), time_limit_s)
+                imports = read_log(code, Path(scratch))
+            if not died or self._closed:
+                break
+        return reply, imports
+
+    def _ask(self, code: SolverCode, request: object, time_limit_s: float) -> tuple[Any, bool]:
+        """The reply, and whether the child died without a word."""
         reusable = code.kind == "built-in"
         if not reusable:
             self._discard()
         child = self._child = self._child or Child("crossval.running.child")
         if self._closed:
             child.kill()
-        with tempfile.TemporaryDirectory(prefix="crossval-", ignore_cleanup_errors=True) as scratch:
+        began = time.perf_counter()
+        try:
+            with _loading if reusable and not child.has_kernels else nullcontext():
+                child.send(request)
+                reply = child.receive(_LOADING_LIMIT_S)
+            child.has_kernels = reusable
             began = time.perf_counter()
-            try:
-                with _loading if reusable and not child.has_kernels else nullcontext():
-                    child.send((code, cell.task(), dict(cell.options), Path(scratch)))
-                    reply = child.receive(_LOADING_LIMIT_S)
-                child.has_kernels = reusable
-                began = time.perf_counter()
-                if isinstance(reply, str):
-                    reply = child.receive(cell.time_limit_s)
-            except queue.Empty:
-                reply = Solution(
-                    Status.TIMED_OUT,
-                    message=f"Killed at the time limit of {cell.time_limit_s:g} s.",
-                    solve_seconds=time.perf_counter() - began,
-                )
-            died = reply is None
-            if died or not reusable or reply.status is Status.TIMED_OUT:
-                self._discard()
-        if died:
-            reply = Solution(Status.CRASHED, message=f"The solver's process {child.fate()}.")
-        return reply, died
+            if isinstance(reply, str):
+                reply = child.receive(time_limit_s)
+        except queue.Empty:
+            self._discard()
+            message = f"Killed at the time limit of {time_limit_s:g} s."
+            seconds = time.perf_counter() - began
+            return Solution(Status.TIMED_OUT, message=message, solve_seconds=seconds), False
+        has_ended = reply is None or isinstance(reply, Failure)
+        if has_ended or not reusable:
+            self._discard()
+        if not has_ended:
+            return reply, False
+        message = f"The solver's process {reply.cause if reply else child.fate()}."
+        return Solution(Status.CRASHED, message=message), reply is None
 
     def _discard(self) -> None:
         if self._child:
