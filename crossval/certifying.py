@@ -1,10 +1,12 @@
 """Proving the bounds that an output folder's table shows, and listing them in its manifest."""
 
 import hashlib
+import itertools
 import math
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,9 +15,10 @@ from typing import Any
 import numpy as np
 
 from crossval.bounding import prove
-from crossval.bounds import Bound, Ending, Report
-from crossval.files.certificate import load_certificate, save_certificate
+from crossval.bounds import Bound, Ending, Report, certificate_of
+from crossval.files.certificate import save_certificate
 from crossval.files.design import save_design
+from crossval.files.proof_file import stored_proof
 from crossval.files.scenario import load_scenario
 from crossval.rail_bounding import Means, prove_rail
 from crossval.running.process import Child
@@ -25,7 +28,7 @@ from crossval.study.results import Results
 from crossval.study.store import Store
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import CertificateError
-from solvers.problem import InputError, Instance, Problem, Task, decibels
+from solvers.problem import InputError, InputWarning, Instance, Problem, Task, decibels
 
 # (gap in dB, seconds), without and with `certify`.
 _ARRAY_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
@@ -60,7 +63,7 @@ def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:
             proof = prove(task, lambda best_db: best_db - gap_db, report, execution.jobs)
             if np.isfinite(proof.lower_bound_db):
                 name = f"certificates/{array if str(array).isalpha() else f'array-{number}'}.json"
-                proof.save(results.folder / name)
+                save_certificate(results.folder / name, certificate_of(proof))
                 keys = [k for k, own in positions.items() if np.array_equal(own, best.positions)]
                 bounds.append({"array": array, **_entry(proof, name), "keys": keys})
             if (status := proof.status) is Ending.INTERRUPTED:
@@ -87,7 +90,9 @@ def bound_rails(store: Store, execution: Execution, certify: bool) -> None:
     with status_line(execution.progress) as show:
         report = partial(_prefixed, show, "Bounding all positions: ")
         for key, names in sharing.items():
-            bounds.append(_radar(store.folder, instances[key], certify, means, report))
+            own = rows[rows["scenario_file"].isin(names) & rows["feasible"]]
+            best_db = own["islr_db"].min()
+            bounds.append(_radar(store.folder, instances[key], best_db, certify, means, report))
             if certify and bounds[-1]["status"] == Ending.REACHED:
                 bounds += _isac(results, instances[key], bounds[-1]["file"], means, report)
             for entry in bounds:
@@ -98,11 +103,12 @@ def bound_rails(store: Store, execution: Execution, certify: bool) -> None:
 
 
 def _radar(
-    folder: Path, instance: Instance, certify: bool, means: Means, report: Report
+    folder: Path, instance: Instance, best_db: float, certify: bool, means: Means, report: Report
 ) -> dict[str, Any]:
+    """`best_db` is the least ISLR of any feasible design on this rail."""
     digest = hashlib.sha256(repr([float(v) for v in instance.radar_key]).encode()).hexdigest()
     name = f"certificates/any-radar-{digest[:12]}.json"
-    stored = _stored(folder / name)
+    stored = _stored(folder / name, instance, Problem.RADAR, best_db)
     if stored and stored.radar.ratio > 0:
         lower_db = decibels(stored.radar.ratio)
         proof = Bound(np.zeros(0), lower_db, math.nan, Ending.REACHED, "", math.nan)
@@ -124,8 +130,9 @@ def _isac(
     task = Task(instance, None, time_limit_s=_RAIL_SECONDS)
     task = replace(task, start=results.design(rows["key"].iloc[0]) if searched else None)
     means = replace(means, out=results.folder / name)
-    if not _stored(results.folder / name) and (radar := _stored(results.folder / radar_file)):
-        save_certificate(results.folder / name, replace(radar, instance=instance))
+    if not _stored(results.folder / name, instance, Problem.ISAC, rows["islr_db"].iloc[0]):
+        radar = stored_proof(results.folder / radar_file, instance)
+        save_certificate(results.folder / name, replace(radar, problem=Problem.ISAC))
     proof = prove_rail(task, lambda best_db: best_db - _RAIL_GAP_DB, means, report)
     entry = {"problem": Problem.ISAC, **_entry(proof, name)}
     if proof.design and proof.islr_db < rows["islr_db"].iloc[0] - _WORTH_KEEPING_DB:
@@ -134,13 +141,25 @@ def _isac(
     return [entry]
 
 
-def _stored(path: Path) -> RailCertificate | None:
-    """A proof from an earlier run in this folder. A damaged one is removed, to be made again."""
-    with suppress(CertificateError, InputError):
-        if isinstance(certificate := load_certificate(path), RailCertificate):
-            return certificate
-    path.unlink(missing_ok=True)
-    return None
+def _stored(
+    path: Path, instance: Instance, problem: Problem, best_db: float
+) -> RailCertificate | None:
+    """A proof from an earlier run in this folder. Any other file there is set aside, not lost."""
+    if not path.exists():
+        return None
+    try:
+        certificate = stored_proof(path, instance)
+        if problem is Problem.RADAR and certificate.has_users:
+            raise CertificateError("it is a proof for the isac problem")
+        if decibels(certificate.ratio(problem)) > best_db:
+            raise CertificateError("a feasible design is below its bound")
+        return certificate
+    except (CertificateError, InputError) as error:
+        names = (path.with_suffix(f".set-aside-{number}") for number in itertools.count(1))
+        aside = path.rename(next(name for name in names if not name.exists()))
+        message = f"{path} was renamed to {aside.name} and is proven again, because {error}."
+        warnings.warn(message, InputWarning, stacklevel=2)
+        return None
 
 
 def _entry(proof: Bound, name: str) -> dict[str, Any]:

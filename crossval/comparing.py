@@ -1,6 +1,7 @@
 """The commands that fill an output folder and report on it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,10 +10,11 @@ from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.paper.experiments import experiment_cells, load_settings
+from crossval.running.code import checked_solver_name
 from crossval.running.progress import status_line
 from crossval.study.cell import Cell
 from crossval.study.pipeline import Execution, executed
-from crossval.study.results import Results, manifest_of
+from crossval.study.results import Results, manifest_of, withdrawn_bounds
 from crossval.study.spec import default_problem, load_study, refuse_repeats, refuse_several_arrays
 from crossval.study.store import Store
 from solvers.problem import Instance, Problem
@@ -34,6 +36,7 @@ def run(
 ) -> Results:
     """Compare the built-in solvers, and any `extra_solvers`, on one scenario; report into `out`."""
     instance = load_scenario(scenario)
+    extra_solvers = [checked_solver_name(name) for name in extra_solvers]
     arrays = dict.fromkeys(
         map(array_name, [positions] if isinstance(positions, str) else positions)
     )
@@ -112,6 +115,7 @@ def _reported(folder: str | Path) -> Results:
     results = Results(folder)
     builders = {"run": run_document, "study": study_document, "reproduce": reproduction_document}
     document = builders[manifest_of(results)["kind"]](results)
+    document = replace(document, exceptions=[*withdrawn_bounds(results), *document.exceptions])
     write_report(document, results)
     results.findings, results.summary = document.sentences, document.summary.text()
     results._screen = (

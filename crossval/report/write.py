@@ -5,7 +5,6 @@ import io
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,8 @@ from crossval.files.atomic import FileInUse, write_bytes, write_text
 from crossval.report import escape
 from crossval.report.document import Document, Figure, Table
 from crossval.report.style import RC
-from crossval.study.results import Results, manifest_of
+from crossval.study.results import Results, manifest_of, proof_files
+from crossval.study.written import remove_outdated, written_files
 from solvers.problem import InputWarning
 
 _ROWS_ON_PAGE = 300
@@ -25,28 +25,40 @@ _ROWS_ON_PAGE = 300
 def write_report(document: Document, results: Results) -> None:
     """results.csv, report.html and report.md, with figures/ and tables/ beside them."""
     folder, outdated = results.folder, list[str]()
-    attempt = partial(_despite_locks, outdated)
+    earlier, current = written_files(folder), proof_files(results)
+
+    def attempt(write: Callable[..., None], name: str, *content: Any) -> None:
+        """A table that is open in Excel must not cost the rest of the report."""
+        current.append(name)
+        try:
+            write(folder / name, *content)
+        except FileInUse as error:
+            outdated.append(f"{error}.")
+            warnings.warn(str(error), InputWarning, stacklevel=2)
+
     for name, table in {"results.csv": results.table, **document.files}.items():
-        attempt(escape.write_csv, folder / name, table)
+        attempt(escape.write_csv, name, table)
     images = {}
     for item in document.items:
         if isinstance(item, Figure):
             pictures = _draw(item)
             images[item.name] = base64.b64encode(pictures["png"]).decode()
             for suffix, content in pictures.items():
-                attempt(write_bytes, folder / "figures" / f"{item.name}.{suffix}", content)
+                attempt(write_bytes, f"figures/{item.name}.{suffix}", content)
             if item.data is not None:
-                attempt(escape.write_csv, folder / f"figures/{item.name}.csv", item.data, "%.6g")
+                attempt(escape.write_csv, f"figures/{item.name}.csv", item.data, "%.6g")
         else:
-            shown = item.data[list(item.columns)]
-            attempt(escape.write_csv, folder / "tables" / f"{item.name}.csv", shown)
-            attempt(write_text, folder / "tables" / f"{item.name}.tex", _latex(item))
+            attempt(escape.write_csv, f"tables/{item.name}.csv", item.data[list(item.columns)])
+            attempt(write_text, f"tables/{item.name}.tex", _latex(item))
+    for sentence in remove_outdated(folder, earlier, current):
+        outdated.append(sentence)
+        warnings.warn(sentence, InputWarning, stacklevel=2)
     machine = {name.capitalize(): text for name, text in manifest_of(results)["machine"].items()}
     document = replace(
         document, exceptions=[*outdated, *document.exceptions], facts=document.facts | machine
     )
     for name in ("report.html", "report.md"):
-        attempt(write_text, folder / name, _page(name, document, images))
+        attempt(write_text, name, _page(name, document, images))
 
 
 def write_page(document: Document, path: Path) -> None:
@@ -68,15 +80,6 @@ def _page(template: str, document: Document, images: dict[str, str]) -> str:
     return pages.get_template(template).render(
         document=document, images=images, most_rows=_ROWS_ON_PAGE
     )
-
-
-def _despite_locks(outdated: list[str], write: Callable[..., None], *arguments: Any) -> None:
-    """A table that is open in Excel must not cost the rest of the report."""
-    try:
-        write(*arguments)
-    except FileInUse as error:
-        outdated.append(f"{error}.")
-        warnings.warn(str(error), InputWarning, stacklevel=2)
 
 
 def _draw(figure: Figure, with_pdf: bool = True) -> dict[str, bytes]:

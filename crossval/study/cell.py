@@ -11,6 +11,8 @@ import numpy as np
 from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.referee.assessment import Assessment, assess, checked_design
 from crossval.referee.merits import Merits, merits
+from crossval.referee.precision import precision_hint
+from crossval.referee.rivals import other_readings
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.problem import (
     FEASIBILITY_TOLERANCE,
@@ -76,11 +78,16 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class CellResult:
-    """`row` holds plain JSON-ready values, with NaN where a number does not apply."""
+    """`row` holds plain JSON-ready values, with NaN where a number does not apply.
+
+    `imports` has the digest of each of the user's files that a plug-in imported, beyond those in
+    the cell's key. It is None if the result must not be reused.
+    """
 
     row: dict[str, Any]
     design: Design | None
     history: Mapping[str, list[float]]
+    imports: dict[str, str] | None = field(default_factory=dict)
 
 
 def judge(cell: Cell, solution: Solution) -> CellResult:
@@ -100,6 +107,9 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
     if design is not None:
         scores = asdict(assess(cell.instance, design, cell.problem))
         extras = merits(cell.instance, design)
+        if cell.solver not in BUILT_IN:
+            remarks = _remarks(cell, solution.design or design, scores["feasible"])
+            message = " ".join([message, *remarks]).strip()
         if cell.problem is not Problem.COMM:
             bound_db = eigenvalue_bound_db(cell.instance, design.positions)
     held, free = scores.pop("kkt_residual"), scores.pop("kkt_residual_with_positions")
@@ -129,6 +139,15 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
     return CellResult(row, design, solution.history)
 
 
+def _remarks(cell: Cell, design: Design, is_feasible: bool) -> list[str]:
+    """What the author of a plug-in should know about the form of its answer."""
+    advice = "Return x with the shape (n_tx, n_subcarriers, n_symbols)."
+    remarks = other_readings(cell.instance, design, cell.problem, advice)
+    if not is_feasible and (hint := precision_hint(cell.instance, design, cell.problem)):
+        remarks.append(hint)
+    return remarks
+
+
 def _listed(values: Iterable[float]) -> str:
     return " ".join(f"{value:.9g}" for value in values)
 
@@ -137,6 +156,11 @@ def _checked(cell: Cell, design: Design) -> Design:
     design = checked_design(cell.instance, design)
     fixed = cell.task().positions
     if fixed is not None and np.abs(design.positions - fixed).max() > FEASIBILITY_TOLERANCE:
+        if np.array_equal(design.positions, fixed.astype(np.float32)):
+            raise InputError(
+                "the positions came back in single precision, which moves the antennas by more "
+                "than the tolerance; return them in double precision"
+            )
         raise InputError("the solver moved the antennas of a fixed array")
     return design
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 from crossval.files.keys import plain
 from crossval.running.cluster import run_on_cluster
 from crossval.running.code import SolverCode, locate
+from crossval.running.imports import are_current, with_search_path
 from crossval.running.local import Job, run_locally
 from crossval.running.machine import checked_jobs, describe_machine
 from crossval.running.progress import progress_bar
@@ -64,6 +65,13 @@ def plan(cells: Sequence[Cell]) -> list[Job]:
     return jobs
 
 
+def input_files(cells: Sequence[Cell]) -> list[Path]:
+    """The scenario files and the code files that the cells are made from."""
+    codes = [locate(name, Path(folder)) for name, folder in {(c.solver, c.folder) for c in cells}]
+    files = {Path(name) for cell in cells for name in cell.instance.origin.files}
+    return sorted(files | {code.path_of(name) for code in codes for name in code.files})
+
+
 @contextmanager
 def executed(
     cells: Sequence[Cell], folder: Path, about: Mapping[str, Any], execution: Execution
@@ -85,7 +93,7 @@ def executed(
             }
             for key, cell, _ in jobs
         ]
-        todo = {job[0]: job for job in jobs if not _is_done(store, job[0], execution.retry_failed)}
+        todo = {job[0]: job for job in jobs if not _is_done(store, job, execution.retry_failed)}
         distinct = len({key for key, _, _ in jobs})
         store.write_manifest(manifest | {"computed": len(todo), "reused": distinct - len(todo)})
         with (
@@ -93,8 +101,9 @@ def executed(
             closing(run_jobs(list(todo.values()), execution)) as results,
         ):
             for key, result in results:
-                cell = todo[key][1]
-                store.add(key, cell, result)
+                _, cell, code = todo[key]
+                imports = result.imports and with_search_path(result.imports, code)
+                store.add(key, cell, replace(result, imports=imports))
                 advance(f"{cell.label or cell.solver}, {cell.array}: {result.row['status']}")
         yield store
 
@@ -116,9 +125,12 @@ def _resolved_options(cell: Cell, code: SolverCode) -> dict[str, Any]:
     return dict(cell.options)
 
 
-def _is_done(store: Store, key: str, retry_failed: bool) -> bool:
+def _is_done(store: Store, job: Job, retry_failed: bool) -> bool:
+    key, _, code = job
     stored = store.cell(key)
     if stored is None or stored["row"]["status"] == Status.SKIPPED:  # an extra may be there by now
+        return False
+    if not (isinstance(stored["imports"], dict) and are_current(stored["imports"], code)):
         return False
     if retry_failed and stored["row"]["status"] in _FAILURES:
         return False

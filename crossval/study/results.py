@@ -1,5 +1,6 @@
 """The one table that every report and gate reads."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from crossval.files.design import load_design
 from crossval.files.scenario import load_scenario
+from crossval.study.scopes import bound_db, objection, refuted_eigenvalue_bounds, rows_in_scope
 from crossval.study.store import Store
-from solvers.problem import Design, InputError, Instance
+from solvers.problem import Design, InputError, InputWarning, Instance
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_BOUND_COLUMNS = {"global_bounds": "global_lower_bound_db", "bounds": "lower_bound_db"}
 
 
 class Results:
@@ -41,6 +45,7 @@ class Results:
         self.findings: list[str] = []
         self.summary = pd.DataFrame()
         self._screen: tuple[pd.DataFrame, list[str]] = self.summary, []
+        self._withdrawn: list[str] = []
         self.missing_cells = len(self._manifest["cells"]) - len(rows)
         self.table: pd.DataFrame = self._with_certified_bounds(pd.DataFrame(rows))
 
@@ -66,25 +71,40 @@ class Results:
         return rows.iloc[0]
 
     def _with_certified_bounds(self, table: "pd.DataFrame") -> "pd.DataFrame":
-        """A certificate applies to the ISAC rows that have exactly its positions, or to every row
-        of its instances. A radar-only bound holds for ISAC too."""
+        """Every bound is first tested against each feasible design that it holds for."""
+        if (refuted := refuted_eigenvalue_bounds(table)).any():
+            table.loc[refuted, ["lower_bound_db", "eigenvalue_bound_db"]] = np.nan
+            self._withdraw("An eigenvalue bound", "a feasible design is below it")
         table["global_lower_bound_db"] = np.nan
-        for proof in self._manifest.get("global_bounds", []):
-            covered = table["scenario_file"].isin(proof["scenario_files"])
-            covered &= table["problem"].isin(["isac", proof["problem"]])
-            lower_db = -np.inf if proof["lower_bound_db"] is None else proof["lower_bound_db"]
-            table.loc[covered, "global_lower_bound_db"] = np.fmax(
-                table.loc[covered, "global_lower_bound_db"], lower_db
-            )
-        for proof in self._manifest.get("bounds", []):
-            covered = table["key"].isin(proof["keys"])
-            table.loc[covered, "lower_bound_db"] = np.fmax(
-                table.loc[covered, "lower_bound_db"], proof["lower_bound_db"]
-            )
+        for kind, column in _BOUND_COLUMNS.items():
+            for proof in self._manifest.get(kind, [])[:]:
+                if reason := objection(self.folder, table, proof):
+                    self._manifest[kind].remove(proof)
+                    self._withdraw(f"The bound of {proof['file']}", reason)
+                    continue
+                rows = rows_in_scope(table, proof)
+                table.loc[rows, column] = np.fmax(table.loc[rows, column], bound_db(proof))
         for prefix in ("", "global_"):
             gaps = table["islr_db"] - table[f"{prefix}lower_bound_db"]
             table[f"{prefix}gap_db"] = gaps.where(table["feasible"])
         return table
+
+    def _withdraw(self, bound: str, reason: str) -> None:
+        sentence = f"{bound} is left out, because {reason}. Run the command again to prove it anew."
+        self._withdrawn.append(sentence)
+        warnings.warn(sentence, InputWarning, stacklevel=2)
+
+
+def withdrawn_bounds(results: Results) -> list[str]:
+    """A sentence for each stored bound that failed its test."""
+    return results._withdrawn
+
+
+def proof_files(results: Results) -> list[str]:
+    """The files of this run's bounds. Proofs over all positions are left for later runs."""
+    manifest = results._manifest
+    designs = [p["design_file"] for p in manifest.get("global_bounds", []) if "design_file" in p]
+    return [*designs, *(proof["file"] for proof in manifest.get("bounds", []))]
 
 
 def shown_gaps(table: "pd.DataFrame") -> "pd.Series":

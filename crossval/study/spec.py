@@ -4,7 +4,7 @@ import itertools
 import math
 import shlex
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -87,7 +87,8 @@ def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
     if (count := math.prod(map(len, axes))) > MAX_CELLS:
         raise InputError(f"{path}: {count:,} cells are above the limit of {MAX_CELLS:,}")
     folder = path.absolute().parent
-    scenario = gather_keys(study.scenario, path.parent, Remarks())
+    remarks = Remarks()
+    scenario = gather_keys(study.scenario, path.parent, remarks)
     cells = []
     for values in itertools.product(*study.sweep.values()):
         setting = dict(zip(study.sweep, values, strict=True))
@@ -96,7 +97,7 @@ def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
         }
         for seed in seeds:
             changes = setting if seed is None else setting | {"seed": seed}
-            instance = changed_instance(scenario, changes, f"{path}, scenario")
+            instance = changed_instance(scenario, changes, f"{path}, scenario", remarks.files)
             cells += [
                 _cell(study, entry, instance, array, tags, folder)
                 for array in study.positions
@@ -109,9 +110,9 @@ def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
 
 
 def changed_instance(
-    scenario: Mapping[str, Any], changes: Mapping[str, Any], source: str
+    scenario: Mapping[str, Any], changes: Mapping[str, Any], source: str, files: Sequence[str] = ()
 ) -> Instance:
-    """The instance with dotted keys such as `comm.qos_db` replaced."""
+    """The instance with dotted keys such as `comm.qos_db` replaced. It came from `files`."""
     keys = dict(scenario)
     for dotted, value in changes.items():
         section, _, name = dotted.partition(".")
@@ -120,7 +121,7 @@ def changed_instance(
                 f"{source}: {dotted} cannot be swept, because {section} is not a table"
             )
         keys[section] = keys.get(section, {}) | {name: value} if name else value
-    instance = build_instance(keys, source)
+    instance = build_instance(keys, source, Remarks(files=list(files)))
     if not instance.origin.drawn_users and any(key.startswith("channel.") for key in changes):
         raise InputError(f"{source}: sweeping channel keys has no effect, as all paths are listed")
     users = keys.get("users") or [{}]

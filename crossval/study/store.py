@@ -89,15 +89,20 @@ class Store:
             for k, v in result.row.items()
         }
         content = {"row": row | {"design_file": name}, "history": result.history}
-        write_versioned(self._cell_path(key), "cell", CELL_VERSION, content, None)
+        earlier = self.cell(key)
+        write_versioned(
+            self._cell_path(key), "cell", CELL_VERSION, content | {"imports": result.imports}, None
+        )
+        if earlier and (replaced := earlier["row"]["design_file"]) not in ("", name):
+            (self.folder / "designs" / Path(replaced).name).unlink(missing_ok=True)
 
     def cell(self, key: str) -> dict[str, Any] | None:
-        """The stored `row` and `history`; None if the cell is missing or damaged."""
+        """The stored `row`, `history` and `imports`; None if the cell is missing or damaged."""
         with suppress(InputError, KeyError, AttributeError):
             keys = read_versioned(self._cell_path(key), "cell", CELL_VERSION)
             row = {name: _restored(name, value) for name, value in keys["row"].items()}
             if {"status", "feasible", "islr_db", "design_file"} <= row.keys():
-                return {"row": row, "history": keys["history"]}
+                return {"row": row, "history": keys["history"], "imports": keys.get("imports")}
         return None
 
     def _cell_path(self, key: str) -> Path:
