@@ -9,9 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from crossval.bounds import INTERRUPTED, STALLS, BestDesign, Bound, Ending, Report
+from crossval.bounds import (
+    INTERRUPTED,
+    STALLS,
+    TIME_UP,
+    BestDesign,
+    Bound,
+    Ending,
+    Report,
+    after_loading,
+    certificate_of,
+    deadline,
+)
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
-from crossval.files.certificate import load_certificate
+from crossval.files.certificate import load_certificate, save_certificate
+from crossval.files.proof_file import reserved
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.rail_bounding import Means, prove_rail
 from crossval.referee.assessment import as_problem
@@ -23,7 +35,7 @@ from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Certificate, CertificateError, Stall
 from solvers.problem import Array, InputError, Instance, Problem, Status, Task, decibels
 from solvers.problem.arrays import ArraySource, fixed_positions, is_any, resolve_positions
-from solvers.problem.clock import Clock
+from solvers.problem.clock import Clock, TimeUp
 from solvers.problem.radar_beam import radar_model
 from solvers.registry import load_built_in, run_built_in
 
@@ -35,7 +47,8 @@ if TYPE_CHECKING:
 class CertificateCheck:
     """The outcome of re-checking a file. `lower_bound_db` is NaN unless it is `valid`.
 
-    `scope` is `these positions`, which are `positions`, or `all positions`.
+    `scope` is `these positions`, which are `positions`, or `all positions`. `problem` is the
+    problem that the check was about, or None if the file could not be read.
     """
 
     valid: bool
@@ -43,6 +56,7 @@ class CertificateCheck:
     lower_bound_db: float = math.nan
     positions: Array | None = None
     scope: str = THESE_POSITIONS
+    problem: Problem | None = None
 
 
 def bound(
@@ -56,6 +70,7 @@ def bound(
     out: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    force: bool = False,
 ) -> Bound:
     """Prove a bound within `gap_db` of the best design at these positions.
 
@@ -63,29 +78,36 @@ def bound(
     With `any`, it holds for every admissible array; that proof can use a Dask `scheduler`, and it
     resumes from the certificate that it keeps in `out`. At the time limit or on Ctrl-C, the best
     bound proven so far is returned.
+
+    Without `force`, a proof over all positions in `out` is only ever made stronger.
     """
     check_budget(gap_db, time_limit_s)
     instance = load_scenario(scenario)
     if problem not in (Problem.ISAC, Problem.RADAR):
         raise InputError("a lower bound on the ISLR applies to the isac and radar problems only")
-    means = checked_means(is_any(positions), out, jobs, scheduler)
+    means = checked_means(is_any(positions), out, jobs, scheduler, force)
     array = None if is_any(positions) else resolve_positions(instance, positions)
     task, report = Task(instance, array, Problem(problem), 0, time_limit_s), progress or _silent
-    if is_any(positions):
-        return prove_rail(task, lambda best_db: best_db - gap_db, means, report)
-    proof = prove(task, lambda best_db: best_db - gap_db, report, jobs)
-    if out is not None and not math.isnan(proof.lower_bound_db):
-        proof.save(out)
+    with reserved(means.out, instance.origin.files, any_positions=is_any(positions), force=force):
+        if is_any(positions):
+            return prove_rail(task, lambda best_db: best_db - gap_db, means, report)
+        proof = prove(task, lambda best_db: best_db - gap_db, report, jobs)
+        if means.out is not None and not math.isnan(proof.lower_bound_db):
+            save_certificate(means.out, certificate_of(proof))
     return proof
 
 
 def checked_means(
-    any_positions: bool, out: str | Path | None, jobs: int | None, scheduler: str | None
+    any_positions: bool,
+    out: str | Path | None,
+    jobs: int | None,
+    scheduler: str | None,
+    force: bool = False,
 ) -> Means:
     checked_jobs(jobs)
     if scheduler and not any_positions:
         raise InputError("--scheduler is for proofs over all positions; others take seconds")
-    return Means(None if out is None else Path(out), jobs, scheduler)
+    return Means(None if out is None else Path(out), jobs, scheduler, force=force)
 
 
 def _silent(text: str) -> None:
@@ -103,12 +125,18 @@ def prove(
     task: Task, target_db: Callable[[float], float], progress: Report, jobs: int | None = None
 ) -> Bound:
     """Raise the bound to `target_db(best known ISLR)`. `task.start` is a design to beat."""
-    proof = _Proof(task)
+    proof, loading = _Proof(task), Clock()
     try:
         progress("Loading the solvers (the first run compiles them)")
         load_built_in("decomposition")
-        with threadpool_limits(1):  # BLAS would only fight the sweep's own threads
-            return proof.run(target_db, progress, checked_jobs(jobs))
+        import solvers.certificate.prover  # noqa: F401
+
+        task = after_loading(task, loading)
+        # BLAS would only fight the sweep's own threads.
+        with threadpool_limits(1), deadline(task).enforced():
+            return proof.run(task.time_limit_s, target_db, progress, checked_jobs(jobs))
+    except TimeUp as stop:
+        return proof.out_of_time(getattr(stop, "positions", None))
     except KeyboardInterrupt:
         if proof.positions is None:
             raise
@@ -122,11 +150,13 @@ class _Proof:
         self._prover: Prover | None = None
         self._best.offer(task.start)
 
-    def run(self, target_db: Callable[[float], float], progress: Report, threads: int) -> Bound:
+    def run(
+        self, seconds: float, target_db: Callable[[float], float], progress: Report, threads: int
+    ) -> Bound:
         from solvers.certificate.prover import Prover
 
         task = self._task
-        self._clock = clock = Clock(task.time_limit_s)
+        self._clock = clock = Clock(seconds)
         progress("Searching for the best design")
         solution = run_built_in(
             "decomposition", replace(task, start=None, time_limit_s=max(clock.remaining / 2, 1.0))
@@ -155,10 +185,22 @@ class _Proof:
         if reached.lower_bound_db >= target_db(reached.islr_db):
             return reached
         if stall is None:
-            return replace(reached, status=Ending.TIME_LIMIT, message="Stopped by the time limit.")
+            return replace(reached, status=Ending.TIME_LIMIT, message=TIME_UP)
         mixed = ceiling_db(self._prover.mixed_db) if self._prover else ""
         message = STALLS[stall].format(mixed=mixed)
         return replace(reached, status=Ending.STALLED, message=message, stall=stall)
+
+    def out_of_time(self, searched: Array | None) -> Bound:
+        """What is known when a stage was cut short. The search may have chosen an array."""
+        self.positions = searched if self.positions is None else self.positions
+        if self.positions is None:
+            message = "The time limit came before the search had an array. Raise --time-limit."
+            seconds = self._clock.elapsed
+            return Bound(np.zeros(0), math.nan, math.nan, Ending.TIME_LIMIT, message, seconds)
+        if self._best.design is None:
+            message = f"{TIME_UP} No design was found by then, and this is the eigenvalue bound."
+            return self.result(Ending.TIME_LIMIT, message)
+        return self.result(Ending.TIME_LIMIT, TIME_UP)
 
     def result(self, status: Ending, message: str) -> Bound:
         assert self.positions is not None
@@ -181,9 +223,8 @@ class _Proof:
         if self._prover:
             return self._prover.certificate
         instance = self._task.instance
-        return Certificate(
-            instance, self.positions, *eigenvalue_bound(radar_model(instance, self.positions))
-        )
+        islr, multiplier = eigenvalue_bound(radar_model(instance, self.positions))
+        return Certificate(instance, self.positions, islr, multiplier, problem=self._task.problem)
 
 
 def check_certificate(
@@ -191,15 +232,20 @@ def check_certificate(
     scenario: ScenarioSource = None,
     positions: ArraySource | None = None,
     *,
-    problem: Problem | str = Problem.ISAC,
+    problem: Problem | str | None = None,
     progress: Report | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> CertificateCheck:
-    """Prove a saved certificate again. Given a scenario or positions, it must be for those."""
-    expected, problem = None if scenario is None else load_scenario(scenario), as_problem(problem)
+    """Prove a saved certificate again. Given a scenario or positions, it must be for those.
+
+    `problem` is the file's own unless it is given. A proof for radar alone holds for isac too.
+    """
+    expected = None if scenario is None else load_scenario(scenario)
+    problem = None if problem is None else as_problem(problem)
     try:
         certificate = load_certificate(Path(path))
+        problem = problem or certificate.problem
         means = checked_means(isinstance(certificate, RailCertificate), None, jobs, scheduler)
         if problem is Problem.COMM:
             raise CertificateError("it does not hold for the comm problem")
@@ -212,9 +258,11 @@ def check_certificate(
 
             check(certificate, checked_jobs(jobs), progress or _silent)
     except CertificateError as error:
-        return CertificateCheck(False, f"Rejected: {error}.")
-    message = _valid(THESE_POSITIONS, problem, certificate.instance, certificate.islr_db)
-    return CertificateCheck(True, message, certificate.islr_db, certificate.positions)
+        return CertificateCheck(False, f"Rejected: {error}.", problem=problem)
+    message = _valid(THESE_POSITIONS, problem, certificate, certificate.islr_db)
+    return CertificateCheck(
+        True, message, certificate.islr_db, certificate.positions, problem=problem
+    )
 
 
 def _check_rail(
@@ -226,17 +274,22 @@ def _check_rail(
     with crew_of(means.jobs, means.scheduler) as crew:
         check_rail(certificate, problem, crew, progress)
     lower_db = decibels(certificate.ratio(problem))
-    message = _valid(ALL_POSITIONS, problem, certificate.instance, lower_db)
+    message = _valid(ALL_POSITIONS, problem, certificate, lower_db)
     if lower_db == -math.inf:
         message = "Valid, but it proves no bound: its proof over all positions is unfinished."
-    return CertificateCheck(True, message, lower_db, None, ALL_POSITIONS)
+    return CertificateCheck(True, message, lower_db, None, ALL_POSITIONS, problem)
 
 
-def _valid(scope: str, problem: Problem, instance: Instance, lower_db: float) -> str:
-    return (
-        f"Valid: at {scope} no feasible {problem} design of instance {instance.fingerprint[:12]} "
-        f"has an ISLR below {floor_db(lower_db)} dB."
+def _valid(
+    scope: str, problem: Problem, certificate: Certificate | RailCertificate, lower_db: float
+) -> str:
+    claim = (
+        f"Valid: at {scope} no feasible {problem} design of instance "
+        f"{certificate.instance.fingerprint[:12]} has an ISLR below {floor_db(lower_db)} dB."
     )
+    if problem is Problem.ISAC and certificate.problem is Problem.RADAR:
+        return f"{claim} The proof is for the radar problem, so it does not use the users."
+    return claim
 
 
 def _rail_for_subject(

@@ -11,15 +11,27 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from crossval.bounds import INTERRUPTED, STALLS, BestDesign, Bound, Ending, Report
+from crossval.bounds import (
+    INTERRUPTED,
+    STALLS,
+    TIME_UP,
+    BestDesign,
+    Bound,
+    Ending,
+    Report,
+    after_loading,
+    certificate_of,
+    deadline,
+)
 from crossval.files.atomic import FileInUse
-from crossval.files.certificate import load_certificate, save_certificate
+from crossval.files.certificate import save_certificate
+from crossval.files.proof_file import resumed
 from crossval.referee.verdict import ALL_POSITIONS, checked_bound
 from solvers.certificate.rail.record import RailCertificate
-from solvers.certificate.record import CertificateError, Stall
-from solvers.problem import Array, InputError, Instance, Problem, Solution, Status, Task, decibels
+from solvers.certificate.record import Stall
+from solvers.problem import Array, InputError, Problem, Solution, Status, Task, decibels
 from solvers.problem.arrays import refuse_moving
-from solvers.problem.clock import Clock
+from solvers.problem.clock import Clock, TimeUp
 from solvers.registry import load_built_in, run_built_in
 
 if TYPE_CHECKING:
@@ -36,12 +48,16 @@ _PATIENCE = 2.0, 20.0
 
 @dataclass(frozen=True)
 class Means:
-    """`out` keeps the work and resumes it. `jobs` and `scheduler` are as for a study."""
+    """`out` keeps the work and resumes it. `jobs` and `scheduler` are as for a study.
+
+    With `force`, a file at `out` that cannot be resumed is replaced.
+    """
 
     out: Path | None = None
     jobs: int | None = None
     scheduler: str | None = None
     patience: float | None = None
+    force: bool = False
 
 
 class _Incumbent(BestDesign):
@@ -67,21 +83,30 @@ def prove_rail(
     `task.start`, if given, stands for the result of the position search.
     """
     refuse_moving(task.instance, "no bound holds over all positions")
-    proof = _RailProof(task, target_db, means, progress)
+    proof, loading = _RailProof(task, target_db, means, progress), Clock()
     try:
         progress("Loading the solvers (the first run compiles them)")
+        import solvers.certificate.rail.prover
         from crossval.running.crews import crew_of
 
+        load_built_in("eigen")
         if task.problem is Problem.ISAC:
             import solvers.certificate.rail.joint  # noqa: F401
 
             load_built_in("decomposition")
-        with threadpool_limits(1), crew_of(means.jobs, means.scheduler) as crew:
-            result = proof.run(crew)
+        task = after_loading(task, loading)
+        with (
+            threadpool_limits(1),
+            crew_of(means.jobs, means.scheduler) as crew,
+            deadline(task).enforced(),
+        ):
+            result = proof.run(crew, task.time_limit_s)
+    except TimeUp:
+        result = proof.out_of_time()
     except KeyboardInterrupt:
         result = proof.result(Ending.INTERRUPTED, INTERRUPTED)
     if means.out and result.status is not Ending.INFEASIBLE:
-        result.save(means.out)
+        save_certificate(means.out, certificate_of(result))
     return result
 
 
@@ -90,18 +115,20 @@ class _RailProof:
         self, task: Task, target_db: Callable[[float], float], means: Means, progress: Report
     ) -> None:
         self._task, self._target_db, self._means, self._progress = task, target_db, means, progress
-        self._certificate = _resumed(means.out, task.instance)
+        stored = resumed(means.out, task.instance, means.force)
+        problem = Problem.ISAC if stored.has_users else task.problem
+        self._certificate = replace(stored, problem=problem)
         self._is_resumed = bool(self._certificate.radar.levels.any() or self._certificate.has_users)
         self._clock, self._saved_at = Clock(), -math.inf
         self._best = _Incumbent(task.instance, task.problem)
         self._best.offer(task.start)
 
-    def run(self, crew: "Crew") -> Bound:
+    def run(self, crew: "Crew", seconds: float) -> Bound:
         from solvers.certificate.rail.prover import RailProver
         from solvers.certificate.rail.size import is_within_limits
 
         task, best, means = self._task, self._best, self._means
-        self._clock = clock = Clock(task.time_limit_s)
+        self._clock = clock = Clock(seconds)
         patience = means.patience or _PATIENCE[means.out is not None]
         prover = RailProver(self._certificate, crew, clock, patience, self._keep)
         radar = best if task.problem is Problem.RADAR else _Incumbent(task.instance, Problem.RADAR)
@@ -134,8 +161,12 @@ class _RailProof:
             return reached
         if stall:
             return self._stalled(prover, stall)
-        advice = "Run again to resume." if means.out else "With --out, a second run would resume."
-        return self.result(Ending.TIME_LIMIT, f"Stopped by the time limit. {advice}")
+        return self.out_of_time()
+
+    def out_of_time(self) -> Bound:
+        is_kept = self._means.out is not None
+        advice = "Run again to resume." if is_kept else "With --out, a second run would resume."
+        return self.result(Ending.TIME_LIMIT, f"{TIME_UP} {advice}")
 
     def result(self, status: Ending, message: str) -> Bound:
         best, certificate, regions = self._best, self._certificate, None
@@ -183,12 +214,13 @@ class _RailProof:
         self._progress(text)
 
     def _stalled(self, prover: "RailProver", stall: Stall) -> Bound:
+        from crossval.rail_stalls import known_cause
         from solvers.certificate.rail.size import LONGEST_RAIL, MOST_ANTENNAS
 
         instance, seconds = self._task.instance, prover.estimated_seconds
         what = f"{instance.n_tx} antennas on a {instance.aperture_wavelengths:g}-wavelength rail"
         if stall is not Stall.RAIL:
-            message = STALLS[stall]
+            message = known_cause(instance, self._best.positions, stall) or STALLS[stall]
         elif math.isnan(seconds):
             message = (
                 f"The rail is too large: proofs over all positions end at {MOST_ANTENNAS} antennas "
@@ -202,25 +234,3 @@ class _RailProof:
                 "--out, or use more workers."
             )
         return replace(self.result(Ending.STALLED, message), stall=stall)
-
-
-def _resumed(path: Path | None, instance: Instance) -> RailCertificate:
-    """What an earlier run left at `path`. Any other file there is refused, and so kept."""
-    if path is None or not path.exists() or (path.is_file() and not path.stat().st_size):
-        return RailCertificate(instance)
-    try:
-        stored = load_certificate(path)
-        if not isinstance(stored, RailCertificate):
-            raise CertificateError("it is a certificate for fixed positions")
-        same = stored.instance.radar_key == instance.radar_key
-        if not same or (stored.has_users and stored.instance.fingerprint != instance.fingerprint):
-            raise CertificateError("it is a proof for another scenario")
-        from solvers.certificate.rail.check import check_shape
-
-        check_shape(stored)
-    except (CertificateError, InputError) as error:
-        raise InputError(
-            f"cannot resume from {path}: {str(error).rstrip('.')}. Choose another name, or delete "
-            "that file"
-        ) from None
-    return replace(stored, instance=instance)

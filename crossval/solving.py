@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from crossval.defaults import SOLVER_TIME_LIMIT_S
-from crossval.files.design import load_design
+from crossval.files.design import as_design
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, checked_design
+from crossval.running.code import checked_solver_name
 from crossval.study.cell import Cell
 from crossval.study.pipeline import Execution, plan, run_jobs
 from solvers.methods.options import LocalOptions
@@ -55,15 +56,13 @@ def solve(
     solver to improve. A solver's failure is a status in
     the result, not an exception.
     """
-    instance = load_scenario(scenario)
+    instance, solver = load_scenario(scenario), checked_solver_name(solver)
     array = array_name("movable" if positions is None else positions)
     seed = instance.seed if seed is None else seed
     if start is not None:
         if solver not in BUILT_IN or not issubclass(BUILT_IN[solver].options, LocalOptions):
             raise InputError("only pdd-ao, dinkelbach-socp and ipopt can start from a design")
-        start = checked_design(
-            instance, start if isinstance(start, Design) else load_design(start, instance)
-        )
+        start = checked_design(instance, as_design(start, instance))
         fixed_positions(instance, start.positions)
     cell = Cell(
         instance, solver, array, as_problem(problem), seed, options or {}, time_limit_s, start=start

@@ -6,16 +6,21 @@ from dataclasses import replace
 from pathlib import Path
 
 from crossval.bounding import check_budget, checked_means, prove
-from crossval.bounds import BestDesign, Bound, Ending, Report
+from crossval.bounds import BestDesign, Bound, Ending, Report, certificate_of
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
-from crossval.files.design import load_design
-from crossval.files.remarks import describe_sources, sources
+from crossval.files.assumed import assumed_values, refuse_assumed, with_assumed
+from crossval.files.certificate import save_certificate
+from crossval.files.design import as_design
+from crossval.files.outputs import check_outputs
+from crossval.files.proof_file import reserved
+from crossval.files.remarks import Remarks, describe_sources, sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.rail_bounding import Means, prove_rail
 from crossval.referee.assessment import as_problem, assess, checked_design
 from crossval.referee.failures import ci_failures, describe_violations
 from crossval.referee.merits import merits
 from crossval.referee.read_design import ReadDesign
+from crossval.referee.rivals import other_readings
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.slips import hints
 from crossval.referee.verdict import (
@@ -51,6 +56,8 @@ def verify(
     jobs: int | None = None,
     scheduler: str | None = None,
     report_path: str | Path | None = None,
+    strict: bool = False,
+    force: bool = False,
 ) -> Verification:
     """Referee a design or a design file.
 
@@ -61,18 +68,30 @@ def verify(
 
     `report_path` names an HTML page to write about the design. With `search_positions`, that page
     shows the best array that a search finds.
+
+    `strict` refuses a workspace that leaves a key which could change the result to its default.
+    `force` lets the certificate replace a proof over all positions.
     """
     check_budget(gap_db, time_limit_s)
     instance, problem = load_scenario(scenario), as_problem(problem)
-    means = checked_means(any_positions, certificate_path, jobs, scheduler)
+    means = checked_means(any_positions, certificate_path, jobs, scheduler, force)
     if report_path is not None and Path(report_path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"the report is an HTML page, so {report_path} must end in .html")
     if any_positions:
         if not certify or problem is Problem.COMM:
             raise InputError("--any-positions needs --certify, on the isac or radar problem")
         refuse_moving(instance, "a design cannot be judged against every array")
-    stored = design if isinstance(design, Design) else load_design(design, instance)
+    stored = as_design(design, instance)
     design = checked_design(instance, stored)
+    read = stored if isinstance(stored, ReadDesign) else ReadDesign(design.x, design.positions)
+    inputs = [read.file, *instance.origin.files]
+    check_outputs([report_path], inputs, proof=means.out)
+    assumed = assumed_values(instance, problem, in_metres=read.from_metres)
+    if strict:
+        refuse_assumed(assumed)
+    remarks = Remarks()
+    for text in other_readings(instance, stored, problem):
+        remarks.warn(text)
     score = assess(instance, design, problem)
     result = Verification(
         **vars(score),
@@ -93,24 +112,25 @@ def verify(
     elif certify:
         task = Task(instance, design.positions, problem, 0, time_limit_s, design)
         report = progress or (lambda _: None)
-        if any_positions:
-            result = _certified_anywhere(result, task, gap_db, means, report)
-        else:
-            result = _certified(result, task, gap_db, search_positions, means, report)
+        with reserved(means.out, inputs, any_positions=any_positions, force=force):
+            if any_positions:
+                result = _certified_anywhere(result, task, gap_db, means, report)
+            else:
+                result = _certified(result, task, gap_db, search_positions, means, report)
     else:
         result = _with_eigenvalue_bound(result, instance, design)
-    read = stored if isinstance(stored, ReadDesign) else ReadDesign(design.x, design.positions)
     notes = instance.origin.notes + read.notes
     if instance.channel_matrices is not None:
         notes += ("H is taken to be the channel at the design's own positions.",)
     paths_from, symbols_from = sources(instance).values()
     result = replace(
         result,
-        statement=f"{result.statement} {describe_sources(instance)}",
+        statement=f"{with_assumed(result.statement, assumed)} {describe_sources(instance)}",
+        assumed=assumed,
         paths_from=paths_from,
         symbols_from=symbols_from,
         notes=notes,
-        warnings=instance.origin.warnings + read.warnings,
+        warnings=(*instance.origin.warnings, *read.warnings, *remarks.warnings),
     )
     if report_path is not None:
         from crossval.report.design import design_document
@@ -164,7 +184,7 @@ def _certified(
         task = replace(task, time_limit_s=(1 - _SEARCH_SHARE) * time_limit_s)
     proof = prove(task, _target(result, gap_db, True), progress, means.jobs)
     if means.out is not None:
-        proof.save(means.out)
+        save_certificate(means.out, certificate_of(proof))
     result = _judged(result, proof, gap_db, "at these positions", "for these positions only")
     if not can_move:
         reason = "Other arrays cannot be searched, because H is the channel of this one only."

@@ -8,10 +8,10 @@ import typer
 
 import crossval
 from crossval.cli.common import (
+    ForceFlag,
     GapOption,
     JobsOption,
     JsonFlag,
-    ProblemOption,
     ScenarioArgument,
     SchedulerOption,
     TimeLimitOption,
@@ -23,6 +23,7 @@ from crossval.cli.common import (
 )
 from crossval.cli.main import EXIT_FINDING
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
+from crossval.files.assumed import assumed_values, describe_assumed
 from crossval.files.remarks import describe_sources, sources
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.running.progress import status_line
@@ -38,7 +39,10 @@ def bound(
             help="As for solve; movable bounds at the best array found, and any over all arrays."
         ),
     ] = None,
-    problem: ProblemOption = Problem.ISAC,
+    problem: Annotated[
+        Problem | None,
+        typer.Option(help="isac or radar. The default is isac, or with --check the file's own."),
+    ] = None,
     gap_db: GapOption = DEFAULT_GAP_DB,
     time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
     out: Annotated[
@@ -46,17 +50,21 @@ def bound(
         typer.Option(help="Save the certificate here. With --positions any, resume from it too."),
     ] = None,
     check: Annotated[Path | None, typer.Option(help="Re-check this certificate instead.")] = None,
+    force: ForceFlag = False,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Prove a lower bound on the ISLR, for one array or for all. Ctrl-C keeps what is proven."""
-    means: dict[str, Any] = {"problem": problem, "jobs": jobs, "scheduler": scheduler}
+    means: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     if check is not None:
         with status_line(True) as show:
-            result = crossval.check_certificate(check, scenario, positions, progress=show, **means)
-        return _show_check(result, problem, json)
-    instance = crossval.load_scenario(scenario)
+            result = crossval.check_certificate(
+                check, scenario, positions, problem=problem, progress=show, **means
+            )
+        return _show_check(result, json)
+    instance, problem = crossval.load_scenario(scenario), problem or Problem.ISAC
+    assumed = assumed_values(instance, problem)
     with status_line(True) as show:
         proof = crossval.bound(
             instance,
@@ -65,6 +73,8 @@ def bound(
             time_limit_s=time_limit,
             progress=show,
             out=out,
+            problem=problem,
+            force=force,
             **means,
         )
     has_bound = not math.isnan(proof.lower_bound_db)
@@ -74,9 +84,11 @@ def bound(
         fields |= {**sources(instance), "gap_db": proof.gap_db, "certificate": saved}
         if is_any(positions):
             fields |= {"global_lower_bound_db": proof.lower_bound_db, "global_gap_db": proof.gap_db}
-        print_json({"problem": problem, **fields})
+        print_json({"problem": problem, **fields, "assumed": assumed})
     else:
         _show_bound(proof, saved, is_any(positions)) if has_bound else say(proof.message)
+        if assumed:
+            say(describe_assumed(assumed))
         if problem is Problem.ISAC or not is_any(positions):
             print_notes([describe_sources(instance), *instance.origin.notes])
     if not has_bound:
@@ -106,10 +118,10 @@ def _show_bound(proof: "crossval.Bound", saved: Path | None, anywhere: bool) -> 
             say("  " + "  ".join(f"{floor_db(a, 2)}-{ceiling_db(b, 2)}" for a, b in ranges))
 
 
-def _show_check(result: "crossval.CertificateCheck", problem: Problem, as_json: bool) -> None:
+def _show_check(result: "crossval.CertificateCheck", as_json: bool) -> None:
     if as_json:
         verdict = "valid" if result.valid else "rejected"
-        print_json(vars(result) | {"problem": problem, "verdict": verdict})
+        print_json(vars(result) | {"verdict": verdict})
     else:
         say(result.message)
         print_fields({"positions": "" if result.positions is None else _listed(result.positions)})

@@ -23,6 +23,10 @@ PositionsOption = Annotated[
     str,
     typer.Option(help="dense, sparse, random, virtual, movable, or wavelengths such as 0,3,6."),
 ]
+ForceFlag = Annotated[
+    bool,
+    typer.Option("--force", help="Let the new certificate replace a proof over all positions."),
+]
 JobsOption = Annotated[int | None, typer.Option(help="Worker processes; one a core by default.")]
 SchedulerOption = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
 GapOption = Annotated[float, typer.Option("--gap-db", help="The gap to prove, in dB.")]

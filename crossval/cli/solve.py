@@ -21,6 +21,7 @@ from crossval.cli.common import (
 )
 from crossval.cli.main import EXIT_FINDING, EXIT_UNUSABLE_INPUT
 from crossval.defaults import SOLVER_TIME_LIMIT_S
+from crossval.files.assumed import assumed_values, describe_assumed
 from crossval.files.remarks import describe_sources, sources
 from solvers.problem import InputError, Problem, Status
 
@@ -57,10 +58,14 @@ def solve(
 ) -> None:
     """Run one solver and referee its design."""
     from crossval.files.design import checked_design_path
+    from crossval.files.outputs import check_outputs
+    from crossval.study.cell import Cell
+    from crossval.study.pipeline import input_files
 
-    if out is not None:
-        checked_design_path(out)
     instance = crossval.load_scenario(scenario)
+    assumed = assumed_values(instance, problem)
+    if out is not None:
+        check_outputs([checked_design_path(out)], [start, *input_files([Cell(instance, solver)])])
     result = crossval.solve(
         instance,
         solver,
@@ -75,10 +80,11 @@ def solve(
     if saved and result.design:
         crossval.save_design(saved, result.design)
     if json:
-        print_json({**result.row, **sources(instance), "design_file": saved})
+        print_json({**result.row, **sources(instance), "assumed": assumed, "design_file": saved})
     else:
         verdict, message = result.row["verdict"], result.row["message"]
-        say(f"{solver} on the {problem} problem: {verdict}. {message}".strip())
+        sentences = f"{solver} on the {problem} problem: {verdict}.", describe_assumed(assumed)
+        say(" ".join(filter(None, [*sentences, message])))
         print_fields({name: result.row[name] for name in _SHOWN.split()} | {"saved": saved})
         print_notes([describe_sources(instance), *instance.origin.notes])
     exit_on_own_failure([result.row])
@@ -96,18 +102,33 @@ def export(
         bool,
         typer.Option("--ray-tracer", help="The table follows the ray tracers' sign convention."),
     ] = False,
+    select: Annotated[
+        list[str] | None,
+        typer.Option(help="Keep only the table's rows with COLUMN=VALUE. Repeatable."),
+    ] = None,
+    ignore: Annotated[
+        list[str] | None,
+        typer.Option(help="A column of the table that only describes each path. Repeatable."),
+    ] = None,
     json: JsonFlag = False,
 ) -> None:
     """Write the exact instance: parameters, paths and symbols."""
     from crossval.files.scenario import with_path_table
 
-    if ray_tracer and paths is None:
-        raise InputError("--ray-tracer describes a table given with --paths")
-    instance = (
-        crossval.load_scenario(scenario)
-        if paths is None
-        else with_path_table(scenario, paths, ray_tracer)
-    )
+    if paths is None:
+        if ray_tracer or select or ignore:
+            raise InputError(
+                "--ray-tracer, --select and --ignore describe a table given with --paths"
+            )
+        instance = crossval.load_scenario(scenario)
+    else:
+        table = {
+            "file": str(paths),
+            "convention": "ray-tracer" if ray_tracer else "paper",
+            "select": dict(_pair("--select", text) for text in select or []),
+            "ignore": ignore or [],
+        }
+        instance = with_path_table(scenario, table)
     crossval.export_scenario(instance, out)
     origin = instance.origin
     if json:
@@ -118,11 +139,16 @@ def export(
         print_notes([describe_sources(instance), *origin.notes])
 
 
-def _option(text: str) -> tuple[str, Any]:
+def _pair(flag: str, text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals:
-        raise InputError(f"--option {text}: expected NAME=VALUE")
+        raise InputError(f"{flag} {text}: expected NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def _option(text: str) -> tuple[str, Any]:
+    name, value = _pair("--option", text)
     try:
-        return name.strip(), json_module.loads(value)
+        return name, json_module.loads(value)
     except ValueError:
-        return name.strip(), value.strip()
+        return name, value

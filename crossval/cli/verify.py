@@ -9,6 +9,7 @@ import typer
 
 import crossval
 from crossval.cli.common import (
+    ForceFlag,
     GapOption,
     JobsOption,
     JsonFlag,
@@ -36,7 +37,7 @@ _SHOWN = (
 
 
 def verify(
-    design: Annotated[Path, typer.Argument(help=".npz, MATLAB (v5 to v7.3) or Octave text.")],
+    design: Annotated[Path, typer.Argument(help=".npz, HDF5, MATLAB (v5 to v7.3) or Octave text.")],
     scenario: Annotated[
         Path | None,
         typer.Option(help="The scenario that the design was made for, if in a file of its own."),
@@ -75,18 +76,27 @@ def verify(
     positions: Annotated[
         str | None, typer.Option(help="The array, if the file holds none.")
     ] = None,
+    strict: Annotated[
+        bool,
+        typer.Option(
+            "--strict", help="Refuse a workspace that leaves a key that matters to its default."
+        ),
+    ] = False,
+    force: ForceFlag = False,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Say whether a design is feasible and, with --certify, how far it is from optimal."""
     from crossval.files.design import checked_design_path
+    from crossval.files.outputs import check_outputs
 
     if out is not None:
         checked_design_path(out)
     if certificate and (not certify or problem is Problem.COMM):
         raise InputError("--certificate needs --certify, on the isac or radar problem")
     instance = crossval.load_scenario(scenario) if scenario else _scenario_beside(design)
+    check_outputs([out, report], [design, *instance.origin.files], proof=certificate)
     loaded = crossval.load_design(
         design,
         instance,
@@ -111,6 +121,8 @@ def verify(
             jobs=jobs,
             scheduler=scheduler,
             report_path=report,
+            strict=strict,
+            force=force,
         )
     fields: dict[str, Any] = {"problem": problem, **vars(result), "positions": loaded.positions}
     fields["report"] = report
@@ -165,7 +177,7 @@ def _save(design: Design | None, chosen: Path | None, source: Path, word: str) -
     """Save where the user chose, or else under a new name: beside `source`, or here."""
     if design is None:
         return None
-    suffix = ".npz" if source.suffix.lower() == ".npz" else ".mat"
+    suffix = ".npz" if source.suffix.lower() in (".npz", ".h5", ".hdf5") else ".mat"
     folder = source.parent if _writable(source.parent) else Path()
     names = (
         folder / f"{source.stem}.{word}{f'-{n}' if n > 1 else ''}{suffix}"

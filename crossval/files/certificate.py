@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,12 @@ from crossval.files.keys import plain, read_versioned, write_versioned
 from crossval.files.text import MAX_TEXT_BYTES
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.record import LEAF, Certificate, CertificateError, Cover
-from solvers.problem import Array, InputError, Instance
+from solvers.problem import Array, InputError, Instance, Problem
 from solvers.problem.arrays import ANY_POSITIONS
 
-# Version 2 adds drops, shifts and copies, and 3 all positions. Each is written only where needed.
-CERTIFICATE_VERSION = 3
+# Version 2 adds drops, shifts and copies, 3 all positions, and 4 the radar problem, which earlier
+# releases would call isac. Each is written only where needed.
+CERTIFICATE_VERSION = 4
 _TREES = ("radar", "isac", "draft")
 _ENVELOPE = ("format", "version", "sha256")
 _PACKED = {"tree": "i1", "leaf_cuts": "<i4", "leaf_weights": "<u2", "shift_steps": "i1"}
@@ -28,7 +30,7 @@ _TREE_TYPES = {"splits": "i1", "levels": "<f8"}
 
 def save_certificate(path: Path, certificate: Certificate | RailCertificate) -> None:
     if isinstance(certificate, RailCertificate):
-        return _write(path, CERTIFICATE_VERSION, _rail_keys(certificate))
+        return _write(path, 3, certificate.problem, _rail_keys(certificate))
     content: dict[str, Any] = {
         "lower_bound_db": certificate.islr_db,
         "islr": certificate.islr,
@@ -44,7 +46,8 @@ def save_certificate(path: Path, certificate: Certificate | RailCertificate) -> 
             "directions": np.ascontiguousarray(cover.directions).view(float),
             **{name: _pack(getattr(cover, name), dtype) for name, dtype in _PACKED.items()},
         }
-    return _write(path, 2 if cover and (cover.drops.any() or cover.scales.size) else 1, content)
+    version = 2 if cover and (cover.drops.any() or cover.scales.size) else 1
+    return _write(path, version, certificate.problem, content)
 
 
 def load_certificate(path: Path) -> Certificate | RailCertificate:
@@ -55,6 +58,7 @@ def load_certificate(path: Path) -> Certificate | RailCertificate:
     try:
         instance = build_instance(keys["instance"], f"{path}, instance")
         certificate = (_rail if keys["positions"] == ANY_POSITIONS else _fixed)(keys, instance)
+        certificate = replace(certificate, problem=_problem(keys, certificate))
         stated = -np.inf if keys["lower_bound_db"] is None else float(keys["lower_bound_db"])
         consistent = np.isclose(stated, certificate.islr_db, rtol=0, atol=1e-12)
         consistent &= keys["instance_fingerprint"] == instance.fingerprint
@@ -73,8 +77,21 @@ def digest(keys: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _write(path: Path, version: int, content: dict[str, Any]) -> None:
-    content = plain(content)
+def _problem(keys: dict[str, Any], certificate: Certificate | RailCertificate) -> Problem:
+    """A file that names no problem is about radar alone if its proof does not use the users."""
+    if isinstance(certificate, RailCertificate):
+        uses_users = certificate.has_users
+    else:
+        uses_users = certificate.cover is not None
+    problem = Problem(keys.get("problem", Problem.ISAC if uses_users else Problem.RADAR))
+    if problem is Problem.COMM or (uses_users and problem is Problem.RADAR):
+        raise CertificateError(f"its proof is not one for the {problem} problem, which it names")
+    return problem
+
+
+def _write(path: Path, version: int, problem: Problem, content: dict[str, Any]) -> None:
+    version = 4 if problem is Problem.RADAR else version
+    content = plain({"problem": problem, **content})
     write_versioned(path, "certificate", version, {"sha256": digest(content), **content}, None)
 
 

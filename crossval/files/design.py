@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from crossval.files.atomic import atomic_file
-from crossval.files.containers.formats import read_variables
-from crossval.files.containers.selection import last_name, select, walk
+from crossval.files.containers.formats import is_plain_hdf5, read_variables
+from crossval.files.containers.selection import from_parts, is_real, last_name, select, walk
 from crossval.files.containers.variable import Variable, holds_numbers, is_label, listing
 from crossval.files.keys import check_version
 from crossval.files.remarks import Remarks
@@ -21,7 +21,7 @@ from crossval.files.waveform import (
     read_positions,
     read_waveform,
 )
-from crossval.referee.assessment import checked_design
+from crossval.referee.assessment import checked_design, require_design
 from crossval.referee.axes import parse_order
 from crossval.referee.definitions import wavelength_m
 from crossval.referee.read_design import ReadDesign
@@ -29,6 +29,8 @@ from solvers.problem import Array, Design, InputError, Instance
 from solvers.problem.arrays import ArraySource, fixed_positions
 
 DESIGN_VERSION = 1
+# How the names of a real part and of its imaginary part end.
+_PARTS = (("real", "imag"), ("re", "im"), ("r", "i"), ("_i", "_q"), ("", "_imag"), ("", "_im"))
 _VERSION_NAME = "crossval_version"  # users' files may have a `version` of their own
 
 
@@ -42,7 +44,7 @@ def load_design(
     axes: str | None = None,
     positions: ArraySource | None = None,
 ) -> Design:
-    """Read an .npz, MATLAB (v5 to v7.3) or Octave text file, keeping its precision.
+    """Read an .npz, HDF5, MATLAB (v5 to v7.3) or Octave text file, keeping its precision.
 
     `x` may be (n_tx, n_subcarriers, n_symbols), X_RE or vec(X_RE), also in a cell; `axes`, such as
     "subcarrier,symbol,antenna", states any other order. The two names may be MATLAB expressions
@@ -52,21 +54,24 @@ def load_design(
     path, instance, remarks = Path(path), load_scenario(scenario), Remarks()
     metres, order = _is_metres(positions_unit), parse_order(axes) if axes else None
     given = None if positions is None else fixed_positions(instance, positions)
-    variables = read_variables(path)
+    is_known_reversed = instance.origin.reversed_axes and path.samefile(instance.origin.files[0])
+    variables = read_variables(path, reverse_hdf5=is_known_reversed)
     if _VERSION_NAME in variables:
         version = next(iter(variables[_VERSION_NAME].load().ravel().tolist()), None)
         check_version(version, DESIGN_VERSION, path)
-    waveform = _find(variables, x_name, ("x", "x_re"), "--x-name")
+    waveform = _find_waveform(variables, x_name)
     if waveform is None or not holds_numbers(waveform):
         fits = partial(could_be_waveform, instance)
         raise InputError(_missing(path, variables, waveform, x_name or "x", "--x-name", fits))
     waveform.refuse_huge()
-    stored = _find(variables, positions_name, ("positions",), "--positions-name", waveform.name)
+    place = re.sub(r"^complex\(([^,]*).*", r"\1", waveform.name)
+    stored = _find(variables, positions_name, ("positions",), "--positions-name", place)
     if (stored is None or not holds_numbers(stored)) and (given is None or positions_name):
         name, fits = positions_name or "positions", partial(could_be_positions, instance)
         message = _missing(path, variables, stored, name, "--positions-name", fits)
         raise InputError(f"{message}, or give a fixed array with --positions")
-    x, order = read_waveform(waveform, instance, order, remarks)
+    may_be_reversed = not is_known_reversed and is_plain_hdf5(path)
+    x, order, rivals = read_waveform(waveform, instance, order, remarks, may_be_reversed)
     if stored is not None and not holds_numbers(stored):
         remarks.note(f"{stored} is not numeric, so --positions stands in.")
         stored = None
@@ -77,18 +82,27 @@ def load_design(
     whence = "--positions" if stored is None else str(stored)
     unit = f"metres, with c = {instance.speed_of_light:.9g} m/s" if metres else "wavelengths"
     notes = (f"The waveform is {waveform}; the positions are {whence}, in {unit}.", *remarks.notes)
-    for scope in _enclosing(variables, waveform.name):
+    for scope in _enclosing(variables, place):
         warn_of_another_scenario(scope, instance, remarks)
-    design = ReadDesign(x, found, order, metres, notes, tuple(remarks.warnings))
+    design = ReadDesign(
+        x, found, order, metres, notes, tuple(remarks.warnings), rivals, str(path.absolute())
+    )
     _check(path, instance, design, given)
     return design
+
+
+def as_design(design: Design | str | Path, instance: Instance) -> Design:
+    """The design itself, or the one in the file that it names."""
+    return (
+        load_design(design, instance) if isinstance(design, str | Path) else require_design(design)
+    )
 
 
 def save_design(path: str | Path, design: Design) -> None:
     """Write `x` and `positions` as .npz or .mat."""
     from scipy.io import savemat
 
-    path = checked_design_path(path)
+    path, design = checked_design_path(path), require_design(design)
     content: dict[str, Any] = {
         "x": design.x,
         "positions": design.positions,
@@ -114,6 +128,25 @@ def _check(path: Path, instance: Instance, design: Design, given: Array | None) 
             raise InputError("its positions differ from the array given with --positions")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _find_waveform(variables: Mapping[str, Variable], given: str | None) -> Variable | None:
+    """The waveform, joined from its real and imaginary parts where those are two variables."""
+    found = _find(variables, given, ("x", "x_re"), "--x-name")
+    if found and not (is_real(found) or found.is_struct):
+        return found
+    stem = found.name if found else given or "x"
+    candidates = {variable.name.lower(): variable for variable in walk(variables)}
+    for name, real in candidates.items():
+        for ending, other in _PARTS:
+            base = name.removesuffix(ending)
+            if found:
+                is_meant = stem.lower() in (name, base.rstrip("._"))
+            else:
+                is_meant = stem.lower() in (base.rstrip("._"), base.rstrip("._").rpartition(".")[2])
+            if name.endswith(ending) and is_meant and is_real(real) and base + other in candidates:
+                return from_parts(real, candidates[base + other])
+    return found
 
 
 def _find(
@@ -169,7 +202,15 @@ def _missing(
     if found:
         cause = f"{path}: {found} is {'not numeric' if found.size else 'empty'}"
     if fitting := [variable for variable in leaves if holds_numbers(variable) and fits(variable)]:
-        return f"{cause}. Its size suggests {listing(fitting)}: use {flag} {_quoted(fitting[0])}"
+        advice = f"use {flag} {_quoted(fitting[0])}"
+        parts = [variable for variable in fitting if is_real(variable)]
+        if flag == "--x-name" and len(parts) == len(fitting) == 2:
+            real, imaginary = sorted(parts, key=lambda part: "im" in last_name(part).lower())
+            advice = (
+                "if these are its real and imaginary parts, use "
+                f'{flag} "complex({real.name},{imaginary.name})"'
+            )
+        return f"{cause}. Its size suggests {listing(fitting)}: {advice}"
     return f"{cause}. It holds {listing(leaves)}; name the right one with {flag}"
 
 

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from crossval.files.remarks import Remarks
-from crossval.files.schema import Scenario, UserEntry, validate
+from crossval.files.schema import Scenario, SensingSection, UserEntry, validate
 from crossval.files.tables import channel_matrices, count_users, listed_symbols
 from crossval.referee.definitions import receive_correlation
 from solvers.problem import Array, InputError, Instance, Origin, UserPaths
+from solvers.problem.instance import EDGE_DEG
 
 # Each user has streams of their own, so adding a user or a symbol keeps the other draws.
 _PATH_STREAM, _SYMBOL_STREAM = 1, 2
 _RECEIVE_NULL = 1e-3
+_ROUNDING_DEG = 5e-5  # a few steps of single precision at 180°
+_GRID_KEYS = ("target_deg", "mainlobe_halfwidth_deg", "grid_step_deg")
 
 
 def build_instance(
@@ -55,6 +58,7 @@ def _instance(scenario: Scenario, remarks: Remarks) -> Instance:
         for paths, own_qos, own_noise in zip(_paths(scenario, entries), qos, noise, strict=True)
     )
     _remark_on_angles(scenario, entries, remarks)
+    _remark_on_grid(scenario.sensing, remarks)
     return Instance(
         **dict(scenario.array),
         **dict(scenario.ofdm),
@@ -78,6 +82,9 @@ def _instance(scenario: Scenario, remarks: Remarks) -> Instance:
             conventions.ray_tracer_paths,
             tuple(remarks.notes),
             tuple(remarks.warnings),
+            tuple(remarks.files),
+            tuple(remarks.defaults.items()),
+            remarks.reversed_axes,
         ),
     )
 
@@ -123,6 +130,27 @@ def _remark_on_angles(scenario: Scenario, entries: list[UserEntry], remarks: Rem
     for key in idle + ["first_subcarrier"] * (scenario.h is not None):
         if getattr(scenario.conventions, key):
             remarks.warn(f"conventions.{key} has no effect, because no paths are listed.")
+
+
+def _remark_on_grid(sensing: SensingSection, remarks: Remarks) -> None:
+    """Single precision can leave a grid angle just outside the mainlobe, or just beyond 90°."""
+    step, halfwidth = sensing.grid_step_deg, sensing.mainlobe_halfwidth_deg
+    angles = -90.0 + step * np.arange(int((180 + _ROUNDING_DEG) / step) + 1)
+    outside = np.abs(angles - sensing.target_deg) - halfwidth
+    dropped = angles[(outside > EDGE_DEG) & (outside < _ROUNDING_DEG)]
+    if dropped.size:
+        cause = f"The grid angle {dropped[0]:.6g}° lies within rounding of the mainlobe's edge, "
+        cause += "and was counted as a sidelobe."
+    elif angles[-1] > 90 + EDGE_DEG:
+        cause = "The grid angle 90° lies within rounding of the grid's end, and was left out."
+    else:
+        return
+    exact = {key: getattr(sensing, key) for key in _GRID_KEYS}
+    values = ", ".join(f"sensing.{key} = {value:.10g}" for key, value in exact.items())
+    remarks.warn(
+        f"{cause} That changes the ISLR. The file has {values}. If round values were meant, save "
+        "them in double precision."
+    )
 
 
 def _paths(scenario: Scenario, entries: list[UserEntry]) -> list[UserPaths]:

@@ -3,7 +3,7 @@
 import cmath
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,16 @@ EXPECTED = (
 )
 _ELEVATION = re.compile(r"elev|zenith|zod|theta_t|(^|_)el($|_)")
 _PER_USER = re.compile(r"qos|noise")
+# Words in the name of a column that tells whole channels apart, and of one that describes a path.
+_OF_A_CHANNEL = re.compile(
+    r"snap|draw|trial|reali[sz]|sample|scene|scenario|seed|episode|epoch|batch|frame|slot|monte|"
+    r"(^|_)(drop|run|iter|rep|step|mc|bs|tx|time(stamp|step)?$|time_(id|ind|step))"
+)
+_OF_A_PATH = re.compile(
+    r"path|ray|tap|clust|mpc|los|bounc|refl|interact|doppler|elev|zenith|azim|[az]o[ad]|theta|phi|"
+    r"dist|len|loss|pow|gain|delay|toa|phase|pol|note|comment|remark|"
+    r"(^|_)(l|el|az|id|idx|index|type|kind|order|deg|rad|db|dbm|hz|m|ns)$"
+)
 
 
 @dataclass(frozen=True)
@@ -73,3 +83,22 @@ def path_columns(
         elif f"{ignored}." not in remarks.notes:
             remarks.note(f"{ignored}.")
     return columns
+
+
+def divides_channels(name: str, users: Sequence[Hashable], values: Sequence[Hashable]) -> bool:
+    """Whether a further column seems to sort the paths into several channels, such as snapshots.
+
+    `users` and `values` have one entry a path. A column whose name we do not know is judged by its
+    values: it must form several groups of paths, of which one reaches every user.
+    """
+    if len(set(zip(users, values, strict=True))) == len(set(users)):
+        return False
+    if _OF_A_CHANNEL.search(name):
+        return True
+    if not name or _OF_A_PATH.search(name):
+        return False
+    groups: dict[Hashable, list[Hashable]] = {}
+    for user, value in zip(users, values, strict=True):
+        groups.setdefault(value, []).append(user)
+    shared = [set(group) for group in groups.values() if len(group) > 1]
+    return len(shared) > 1 and set(users) in shared

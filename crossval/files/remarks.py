@@ -2,17 +2,24 @@
 
 import warnings
 from dataclasses import dataclass, field
+from typing import Any
 
 from solvers.problem import InputWarning, Instance
 
 
 @dataclass
 class Remarks:
-    """`notes` go with a verdict. `warnings` do too, and are also raised at once."""
+    """`notes` go with a verdict. `warnings` do too, and are also raised at once.
+
+    The other fields are those of `Origin`.
+    """
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     quiet: bool = False
+    files: list[str] = field(default_factory=list)
+    defaults: dict[str, Any] = field(default_factory=dict)
+    reversed_axes: bool = False
 
     def note(self, text: str) -> None:
         self.notes.append(text)

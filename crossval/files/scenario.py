@@ -10,6 +10,7 @@ from crossval.files.containers.variable import Variable, listing
 from crossval.files.draw import build_instance
 from crossval.files.export import scenario_keys, write_instance
 from crossval.files.keys import read_keys, tidy_keys
+from crossval.files.outputs import check_outputs
 from crossval.files.path_table import PathTableEntry, read_path_table
 from crossval.files.remarks import Remarks
 from crossval.files.schema import validate
@@ -27,6 +28,11 @@ def load_scenario(source: ScenarioSource = None) -> Instance:
     """
     if isinstance(source, Instance):
         return source
+    if not isinstance(source, Mapping | str | Path | None):
+        raise InputError(
+            f"a scenario is a file's name, a dict of keys or an Instance, not a "
+            f"{type(source).__name__}"
+        )
     name, remarks = str(source) if isinstance(source, str | Path) else "scenario", Remarks()
     return build_instance(gather_keys(source, Path(), remarks), name, remarks)
 
@@ -39,6 +45,7 @@ def gather_keys(
     if isinstance(source, str | Path):
         path = folder / source
         name, folder = str(path), path.parent
+        remarks.files.append(str(path.absolute()))
         if path.suffix.lower() in (".csv", ".tsv"):
             source = {"path_table": {"file": path.name}}
         else:
@@ -52,7 +59,8 @@ def gather_keys(
                 "and noise in comm.qos_db and comm.noise_dbm"
             )
         table = validate(PathTableEntry, keys.pop("path_table"), f"{name}, path_table")
-        keys["users"] = read_path_table(folder / table.file, remarks)
+        remarks.files.append(str((folder / table.file).absolute()))
+        keys["users"] = read_path_table(folder / table.file, table, remarks)
         conventions = keys.get("conventions", {})
         if table.convention == "ray-tracer" and isinstance(conventions, dict):
             if not conventions.get("ray_tracer_paths", True):
@@ -64,13 +72,13 @@ def gather_keys(
     return keys
 
 
-def with_path_table(scenario: Path | None, table: Path, ray_tracer: bool) -> Instance:
-    """The scenario with its users' channels replaced by those of a path table."""
-    own = gather_keys(scenario, Path(), Remarks())
+def with_path_table(scenario: Path | None, table: Mapping[str, Any]) -> Instance:
+    """The scenario with its users' channels replaced by those of a `path_table`."""
+    first = Remarks()
+    own = gather_keys(scenario, Path(), first)
     keys = {key: value for key, value in own.items() if key not in ("users", "h")}
-    entry = {"file": str(table), "convention": "ray-tracer" if ray_tracer else "paper"}
-    remarks, name = Remarks(), str(scenario or table)
-    keys = gather_keys(keys | {"path_table": entry}, Path(), remarks)
+    remarks, name = Remarks(files=first.files), str(scenario or table["file"])
+    keys = gather_keys(keys | {"path_table": table}, Path(), remarks)
     earlier = own.get("users", [])
     earlier = earlier if isinstance(earlier, list) else [earlier]
     needs = [
@@ -81,7 +89,7 @@ def with_path_table(scenario: Path | None, table: Path, ray_tracer: bool) -> Ins
     if any(needs):
         if len(needs) != len(keys["users"]):
             raise InputError(
-                f"{name} gives QoS or noise for {len(needs)} users, but {table} has "
+                f"{name} gives QoS or noise for {len(needs)} users, but {table['file']} has "
                 f"{len(keys['users'])}"
             )
         keys["users"] = [user | need for user, need in zip(keys["users"], needs, strict=True)]
@@ -121,4 +129,6 @@ def warn_of_another_scenario(
 
 def export_scenario(scenario: ScenarioSource, path: str | Path) -> None:
     """Write the exact instance as .mat or .json. Both read back as a scenario."""
-    write_instance(load_scenario(scenario), Path(path))
+    instance = load_scenario(scenario)
+    check_outputs([path], instance.origin.files)
+    write_instance(instance, Path(path))

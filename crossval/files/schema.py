@@ -214,6 +214,11 @@ SECTION_OF = {
 }
 
 
+def default_of(key: str) -> Any:
+    """The default of a key, named without its section."""
+    return getattr(Scenario.model_fields[SECTION_OF[key]].default, key)
+
+
 def validate(model: type[Model], data: object, source: str) -> Model:
     """`data` as `model`, or an InputError that names `source` and the first offending key."""
     try:

@@ -2,26 +2,37 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from crossval.files.containers.selection import select
+from crossval.files.containers.selection import from_parts, indexed, is_real
 from crossval.files.containers.variable import MAX_NESTING, Variable, squeezed, stacked, unwrapped
 from crossval.files.remarks import Remarks
 from crossval.referee.axes import ORDERS, STANDARD, Order, arranged, order_name
 from solvers.problem import Array, InputError, Instance
 
+_REVERSED, _ROW_MAJOR_MATRIX, _TRANSPOSED_MATRIX = (2, 1, 0), (0, 2, 1), (1, 2, 0)
 
-def as_waveform(x: Array, instance: Instance) -> Array:
-    """`x` in any of the standard layouts, as (n_tx, n_subcarriers, n_symbols)."""
+
+class Waveform(NamedTuple):
+    """x (n_tx, n_subcarriers, n_symbols), its stored order, and other orders that fit as well."""
+
+    x: Array
+    order: Order
+    rival_orders: tuple[Order, ...] = ()
+
+
+def as_waveform(x: Array, instance: Instance) -> Waveform:
+    """`x` from any of the standard layouts."""
     _check_fit(x.shape, instance, STANDARD, "x")
-    return arranged(x, instance.shape, STANDARD)
+    return Waveform(arranged(x, instance.shape, STANDARD), STANDARD, _row_major(x.shape, instance))
 
 
 def could_be_waveform(instance: Instance, variable: Variable) -> bool:
     """Whether it has the size of one waveform, or of several trials."""
     size = math.prod(instance.shape)
-    return _entries(variable) == size or bool(_waveform_trials(variable, instance))
+    return _entries(variable) == size or bool(_waveform_trials(variable, instance, None))
 
 
 def could_be_positions(instance: Instance, variable: Variable) -> bool:
@@ -29,26 +40,96 @@ def could_be_positions(instance: Instance, variable: Variable) -> bool:
 
 
 def read_waveform(
-    variable: Variable, instance: Instance, order: Order | None, remarks: Remarks
-) -> tuple[Array, Order]:
-    """x (n_tx, n_subcarriers, n_symbols), and the order that it was stored in."""
-    variable = unwrapped(variable)
-    if trials := _waveform_trials(variable, instance):
+    variable: Variable,
+    instance: Instance,
+    order: Order | None,
+    remarks: Remarks,
+    may_be_reversed: bool = False,
+) -> Waveform:
+    """`order` is the user's, if they gave one. `may_be_reversed` holds for plain HDF5."""
+    variable = _joined_on_axis(unwrapped(variable), instance, order, remarks)
+    if trials := _waveform_trials(variable, instance, order):
 
         def read(trial: Variable) -> Array:
-            return read_waveform(trial, instance, order, Remarks())[0]
+            return read_waveform(trial, instance, order, Remarks(quiet=True), may_be_reversed).x
 
         _require_equal(variable, trials, read, "--x-name", remarks)
-        return read_waveform(trials[0], instance, order, remarks)
+        return read_waveform(trials[0], instance, order, remarks, may_be_reversed)
     variable.refuse_huge()
     values = None if variable.is_numeric else stacked(variable)
-    if values is not None and order is None:
-        order = _order_of_cell(variable, values.shape, instance)
-        remarks.note(f"{variable} was read with the axes {order_name(order)}.")
     shape = variable.shape if values is None else values.shape
-    _check_fit(shape, instance, order or STANDARD, f"{variable.path}: {variable.name}")
+    rivals: tuple[Order, ...] = ()
+    if order is None and values is not None:
+        order = _order_of_cell(variable, shape, instance)
+        remarks.note(f"{variable} was read with the axes {order_name(order)}.")
+    elif order is None:
+        order, rivals = _order_of_array(shape, instance, may_be_reversed)
+        if order != STANDARD or len(squeezed(shape)) == 1:
+            remarks.note(f"{variable} was read with the axes {order_name(order)}, fastest first.")
+    _refuse_stacked_parts(variable, instance, order)
+    _check_fit(shape, instance, order, f"{variable.path}: {variable.name}")
     values = variable.load() if values is None else values
-    return arranged(values, instance.shape, order or STANDARD), order or STANDARD
+    if not np.iscomplexobj(values) and values.size > 1:
+        remarks.warn(
+            f"{variable} is real. If its imaginary part is stored apart, join the two with "
+            '--x-name "complex(REAL,IMAGINARY)".'
+        )
+    return Waveform(arranged(values, instance.shape, order), order, rivals)
+
+
+def _order_of_array(
+    shape: tuple[int, ...], instance: Instance, may_be_reversed: bool
+) -> tuple[Order, tuple[Order, ...]]:
+    """The order to read an array in, and the rival orders that its shape leaves open."""
+    rivals = _row_major(shape, instance)
+    if may_be_reversed and len(squeezed(shape)) > 1 and _fits(shape, instance, _REVERSED):
+        is_matrix = len(squeezed(shape)) < len(squeezed(instance.shape))
+        turned = (_TRANSPOSED_MATRIX, _REVERSED) if is_matrix else (_REVERSED,)
+        if not _fits(shape, instance, STANDARD):
+            return turned[0], turned[1:]
+        rivals += turned[:1]
+    return STANDARD, rivals
+
+
+def _row_major(shape: tuple[int, ...], instance: Instance) -> tuple[Order, ...]:
+    """The order in which NumPy would have merged the axes that this shape lacks."""
+    if len(squeezed(shape)) == len(squeezed(instance.shape)):
+        return ()
+    return (_REVERSED,) if len(squeezed(shape)) == 1 else (_ROW_MAJOR_MATRIX,)
+
+
+def _joined_on_axis(
+    variable: Variable, instance: Instance, order: Order | None, remarks: Remarks
+) -> Variable:
+    """A real array with a spare axis of length 2 holds the real and the imaginary part."""
+    axes = [axis for axis in _spare_axes(variable, instance, order) if variable.shape[axis] == 2]
+    if not (axes and is_real(variable)):
+        return variable
+    options = [from_parts(*_along(variable, axis)) for axis in axes]
+    if len(options) > 1:
+        flags = " or ".join(f'--x-name "{option.name}"' for option in options)
+        raise InputError(
+            f"{variable.path}: several axes of {variable} could hold the real and imaginary parts; "
+            f"choose with {flags}"
+        )
+    remarks.note(f"Axis {axes[0] + 1} of {variable} was read as the real and imaginary parts.")
+    return options[0]
+
+
+def _refuse_stacked_parts(variable: Variable, instance: Instance, order: Order) -> None:
+    """An axis of twice its length may hold the parts one after the other, or in turns."""
+    shape = variable.shape
+    if not is_real(variable) or _fits(shape, instance, order):
+        return
+    for axis, length in enumerate(shape):
+        half = length // 2
+        if not length % 2 and _fits((*shape[:axis], half, *shape[axis + 1 :]), instance, order):
+            halves = (_part(variable, axis, span) for span in (f"1:{half}", f"{half + 1}:end"))
+            raise InputError(
+                f"{variable.path}: {variable} is real, and its axis {axis + 1} is twice as long as "
+                "the scenario needs. If the real and imaginary parts follow each other there, use "
+                f'--x-name "{from_parts(*halves).name}"; otherwise save x as a complex array'
+            )
 
 
 def read_positions(variable: Variable, n_tx: int, remarks: Remarks) -> Array:
@@ -87,17 +168,34 @@ def read_positions(variable: Variable, n_tx: int, remarks: Remarks) -> Array:
     raise InputError(f"{variable.path}: {variable} is not a row or column of {n_tx}; {advice}")
 
 
-def _waveform_trials(variable: Variable, instance: Instance) -> list[Variable]:
-    """The whole waveforms that a fourth axis, a cell or a struct array holds, if it does."""
-    size = math.prod(instance.shape)
+def _waveform_trials(variable: Variable, instance: Instance, order: Order | None) -> list[Variable]:
+    """The whole waveforms that a spare axis, a cell or a struct array holds, if it does."""
     if variable.has_items and variable.size:
-        return variable.items if _entries(variable.items[0]) == size else []
+        return variable.items if _entries(variable.items[0]) == math.prod(instance.shape) else []
+    axes = _spare_axes(variable, instance, order)
+    return _along(variable, axes[-1]) if axes else []
+
+
+def _spare_axes(variable: Variable, instance: Instance, order: Order | None) -> list[int]:
+    """The axes without which an array has a waveform's shape, in the likeliest order that fits."""
     shape = variable.shape
-    if variable.is_numeric and len(shape) == 4 and math.prod(shape[:3]) == size and shape[3] > 1:
-        variable.refuse_huge()
-        names = (f"x(:,:,:,{number + 1})" for number in range(shape[3]))
-        return [trial for name in names if (trial := select({"x": variable}, name))]
+    if not variable.is_numeric or len(shape) < 2:
+        return []
+    rests = {axis: shape[:axis] + shape[axis + 1 :] for axis, n in enumerate(shape) if n > 1}
+    for tried in [order] if order else [STANDARD, _REVERSED, *ORDERS]:
+        if axes := [axis for axis, rest in rests.items() if _fits(rest, instance, tried)]:
+            return axes
     return []
+
+
+def _along(variable: Variable, axis: int) -> list[Variable]:
+    variable.refuse_huge()
+    return [_part(variable, axis, str(number + 1)) for number in range(variable.shape[axis])]
+
+
+def _part(variable: Variable, axis: int, subscript: str) -> Variable:
+    subscripts = (subscript if other == axis else ":" for other in range(len(variable.shape)))
+    return indexed(variable, f"({','.join(subscripts)})")
 
 
 def _entries(variable: Variable, depth: int = 0) -> int:
@@ -118,11 +216,20 @@ def _require_equal(
     first = read(trials[0])
     if not all(np.array_equal(read(trial), first) for trial in trials[1:]):
         raise InputError(
-            f"{variable.path}: {variable} holds {len(trials)} trials that differ; choose one, as "
-            f'in {flag} "{trials[-1].name}"'
+            f"{variable.path}: {variable} holds {len(trials)} trials that differ"
+            f'{_which_axis(variable, trials[0])}; choose one, from {flag} "{trials[0].name}" to '
+            f'{flag} "{trials[-1].name}"'
         )
     remarks.note(f"The {len(trials)} trials in {variable.name} are equal.")
     return first
+
+
+def _which_axis(variable: Variable, trial: Variable) -> str:
+    if not variable.is_numeric:
+        return ""
+    axis = next(i for i, length in enumerate(variable.shape) if trial.shape[i] != length)
+    name = {0: "its first axis", len(variable.shape) - 1: "its last axis"}.get(axis)
+    return f", along {name or f'axis {axis + 1}'}"
 
 
 def _order_of_cell(cell: Variable, shape: tuple[int, ...], instance: Instance) -> Order:

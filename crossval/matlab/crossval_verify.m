@@ -62,7 +62,7 @@ for k = 1:2:numel(options)
     if strcmp(name, 'search')
         prefixes = {'--no-', '--'};
         words{end + 1} = [prefixes{1 + logical(value)} name];
-    elseif islogical(value) || any(strcmp(name, {'certify', 'any-positions'}))
+    elseif islogical(value) || any(strcmp(name, {'certify', 'any-positions', 'strict', 'force'}))
         words = [words, repmat({['--' name]}, 1, double(logical(value)))];
     elseif isnumeric(value)
         words{end + 1} = sprintf('--%s=%.17g', name, value);

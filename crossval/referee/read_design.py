@@ -8,9 +8,14 @@ from solvers.problem import Design
 
 @dataclass(frozen=True, eq=False)
 class ReadDesign(Design):
-    """`order` is that of the stored axes. `from_metres` says that the positions were converted."""
+    """`order` is that of the stored axes. `from_metres` says that the positions were converted.
+
+    `rival_orders` fit the stored shape as well as `order` does. `file` is where it was read from.
+    """
 
     order: Order = STANDARD
     from_metres: bool = False
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    rival_orders: tuple[Order, ...] = ()
+    file: str | None = None

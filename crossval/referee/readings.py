@@ -76,6 +76,18 @@ def channels(instance: Instance) -> list[Reading[Instance]]:
     return found
 
 
+def fft_order(instance: Instance, design: ReadDesign) -> Reading[tuple[Instance, ReadDesign]]:
+    """The subcarriers as `fftfreq` lists them: 0, 1, ..., and then the negative ones."""
+    first = -(instance.n_subcarriers // 2)
+    x, symbols = (np.fft.fftshift(values, axes=1) for values in (design.x, instance.symbols))
+    text = (
+        "the subcarriers were in the FFT's order (apply fftshift to x and to the symbols along the "
+        f"subcarriers, and set conventions.first_subcarrier = {first})"
+    )
+    shifted = replace(instance, symbols=symbols, first_subcarrier=first)
+    return Reading((text,), (shifted, replace(design, x=x)))
+
+
 def labellings(instance: Instance) -> list[Reading[Array]]:
     """Other maps from a file's symbols to the resource elements and the points."""
     order, indices, origin = instance.psk_order, instance.symbols, instance.origin

@@ -13,11 +13,11 @@ import numpy as np
 
 from crossval.referee import definitions, readings
 from crossval.referee.assessment import checked_design, required_margin, violations
+from crossval.referee.precision import precision_hint, rounding_allowance
 from crossval.referee.read_design import ReadDesign
 from crossval.referee.readings import Reading
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem
 
-_SINGLE_PRECISION = 2.0**-24
 _SCREENED_ELEMENTS = 48
 _MOST_REFEREED = 200  # on a tiny frame, many readings pass the screen by chance
 _MOST_HINTS = 3
@@ -27,17 +27,22 @@ _Candidate = Reading[tuple[Instance, Design]]
 
 def hints(instance: Instance, stored: Design, problem: Problem) -> list[str]:
     """One sentence for each smallest set of changes that would make the design feasible."""
+    if hint := precision_hint(instance, stored, problem):
+        return [hint]
     precise = checked_design(instance, stored)
-    allowance = _rounding_allowance(instance, stored)
-    tolerance = FEASIBILITY_TOLERANCE + allowance
-    if allowance and max(violations(instance, precise, problem).values()) <= tolerance:
-        return [
-            f"The design is stored in single precision, whose rounding can cause violations of "
-            f"{allowance:.0e}. Save it in double precision."
-        ]
+    tolerance = FEASIBILITY_TOLERANCE + rounding_allowance(instance, stored)
     read = stored if isinstance(stored, ReadDesign) else ReadDesign(stored.x, stored.positions)
     read = replace(read, x=precise.x, positions=precise.positions)
-    screened = sorted(_screened(instance, read, problem, tolerance), key=lambda c: len(c.changes))
+    screened = list(_screened(instance, read, problem, tolerance))
+    has_order = instance.channel_matrices is None and not instance.origin.drawn_symbols
+    if has_order and problem is not Problem.RADAR and instance.n_subcarriers > 1:
+        shift, (shifted, shifted_design) = readings.fft_order(instance, read)
+        screened += [
+            Reading(shift + changes, both)
+            for changes, both in _screened(shifted, shifted_design, problem, tolerance)
+            if both[0].first_subcarrier == shifted.first_subcarrier
+        ]
+    screened.sort(key=lambda candidate: len(candidate.changes))
     # A lower QoS fits many designs, so it is the last resort and counts for more.
     cures: dict[tuple[str, ...], float] = {}
     for changes, (restated, design) in screened[:_MOST_REFEREED]:
@@ -164,18 +169,3 @@ def _own_qos(instance: Instance, design: Design) -> Reading[Instance] | None:
 
 def _listed(changes: tuple[str, ...]) -> str:
     return " and ".join(filter(None, [", ".join(changes[:-1]), changes[-1]]))
-
-
-def _rounding_allowance(instance: Instance, design: Design) -> float:
-    """The CI violation that storing x or the positions in single precision can cause."""
-    x, positions = np.asarray(design.x), np.asarray(design.positions)
-    relative = _SINGLE_PRECISION * (x.dtype in (np.complex64, np.float32))
-    if positions.dtype == np.float32:
-        relative += 2 * np.pi * _SINGLE_PRECISION * float(np.abs(positions).max())
-    strongest = np.array([np.abs(user.gains).sum() for user in instance.users])
-    if instance.channel_matrices is not None:
-        strongest = np.abs(instance.channel_matrices).max(axis=(1, 2))
-    # The amplitude of a design within the budget, so that a wrong scale does not inflate this.
-    largest = min(float(np.abs(x).sum(axis=0).max()), np.sqrt(instance.n_tx * instance.max_power_w))
-    gain = float((strongest / definitions.ci_thresholds(instance).ravel()).max())
-    return min(relative * gain * largest, 1e-2)

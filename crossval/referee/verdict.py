@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from crossval.referee.assessment import Assessment
 from crossval.referee.merits import Merits
@@ -34,6 +35,9 @@ class Verification(Merits, Assessment):
     `paths_from` and `symbols_from` are `file`, `seed` or `file and seed`. `notes` say how the files
     were read, and `warnings` what in them looks unintended. `ci_failures` counts the received
     symbols outside their CI region; the worst one's place counts from 1, and is 0 if none fails.
+
+    `assumed` has each key that a workspace did not set and that could change the verdict or the
+    ISLR, with the default that was used.
     """
 
     verdict: Verdict
@@ -43,6 +47,7 @@ class Verification(Merits, Assessment):
     symbols_from: str = "file"
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    assumed: dict[str, Any] = field(default_factory=dict, hash=False)
     ci_failures: int = 0
     worst_user: int = 0
     worst_subcarrier: int = 0

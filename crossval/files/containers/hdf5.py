@@ -26,20 +26,20 @@ _NUMERIC = {"", "double", "single", "logical", "canonical empty"} | {
 
 
 def hdf5_values(path: Path) -> dict[str, Stored]:
-    return _Place(path).opened(_members)
+    return Place(path).opened(_members)
 
 
-class _Place:
+class Place:
     """A way to an object: the names and references that lead there from the root."""
 
     def __init__(self, path: Path, *steps: Any) -> None:
         self._path, self._steps = path, steps
 
-    def then(self, step: Any) -> "_Place":
+    def then(self, step: Any) -> "Place":
         kept = self._steps if isinstance(step, str) else ()  # a reference is absolute
-        return _Place(self._path, *kept, step)
+        return Place(self._path, *kept, step)
 
-    def opened(self, read: Callable[[Any, "_Place"], Read]) -> Read:
+    def opened(self, read: Callable[[Any, "Place"], Read]) -> Read:
         """The file is open only while it is read, so that Windows lets its owner replace it."""
         with library("h5py").File(self._path, "r") as item:
             for step in self._steps:
@@ -47,16 +47,16 @@ class _Place:
             return read(item, self)
 
 
-def _members(group: Any, place: _Place) -> dict[str, Stored]:
+def _members(group: Any, place: Place) -> dict[str, Stored]:
     """Groups such as `#refs#` hold the insides of cells and objects."""
     return {
-        name: _describe(group[name], place.then(name)) if _inside(group, name) else Stored("link")
+        name: _describe(group[name], place.then(name)) if is_inside(group, name) else Stored("link")
         for name in group
         if not name.startswith("#")
     }
 
 
-def _describe(item: Any, place: _Place) -> Stored:
+def _describe(item: Any, place: Place) -> Stored:
     kind, is_group = _class(item), hasattr(item, "keys")
     if kind == "function_handle":
         return Stored(HANDLE)
@@ -66,7 +66,7 @@ def _describe(item: Any, place: _Place) -> Stored:
         shape = int(item.attrs["MATLAB_sparse"]), _part(item, "jc").size - 1
         return Stored("sparse", shape, lambda: place.opened(lambda g, _: _sparse(g, shape)))
     if is_group:
-        columns = [name for name in item if _inside(item, name) and _spans_array(item[name])]
+        columns = [name for name in item if is_inside(item, name) and _spans_array(item[name])]
         shape = item[columns[0]].shape[::-1] if columns else (1, 1)
         return structs(shape, partial(place.opened, _records if columns else _single_record))
     if item.external or item.is_virtual:
@@ -79,7 +79,9 @@ def _describe(item: Any, place: _Place) -> Stored:
         return Stored(CELL, shape, items=partial(place.opened, _referenced))
     parts = [item.dtype[name] for name in names] if names == ("real", "imag") else [item.dtype]
     if kind == "char" or any(part.kind not in "iufc" for part in parts):
-        return Stored(TEXT if kind == "char" else "HDF5 data", shape)
+        if kind == "char":
+            return Stored(TEXT, shape, text=partial(place.opened, _characters))
+        return Stored("HDF5 data", shape)
     kind = f"{'complex ' * bool(names)}{kind or parts[0].name}"
     return Stored(kind, shape, lambda: place.opened(lambda dataset, _: _numbers(dataset).T))
 
@@ -89,7 +91,7 @@ def _class(item: Any) -> str:
     return name.decode() if isinstance(name, bytes) else str(name)
 
 
-def _inside(group: Any, name: str) -> bool:
+def is_inside(group: Any, name: str) -> bool:
     """Links could lead to other files."""
     return isinstance(group.get(name, getlink=True), library("h5py").HardLink)
 
@@ -99,24 +101,28 @@ def _spans_array(field: Any) -> bool:
     return not hasattr(field, "keys") and field.dtype.kind == "O" and not _class(field)
 
 
-def _referenced(dataset: Any, place: _Place) -> list[Stored]:
+def _referenced(dataset: Any, place: Place) -> list[Stored]:
     return [_describe(dataset.file[r], place.then(r)) for r in dataset[()].ravel()]
 
 
-def _single_record(group: Any, place: _Place) -> list[dict[str, Stored]]:
+def _single_record(group: Any, place: Place) -> list[dict[str, Stored]]:
     return [_members(group, place)]
 
 
-def _records(group: Any, place: _Place) -> list[dict[str, Stored]]:
+def _records(group: Any, place: Place) -> list[dict[str, Stored]]:
     columns = [_referenced(_part(group, name), place) for name in group]
     return [dict(zip(group, record, strict=True)) for record in zip(*columns, strict=True)]
 
 
 def _part(group: Any, name: str) -> Any:
-    dataset = group[name] if _inside(group, name) else None
+    dataset = group[name] if is_inside(group, name) else None
     if dataset is None or dataset.external or dataset.is_virtual or dataset.size > MAX_ENTRIES:
         raise ValueError(f"{name} is stored elsewhere, or too large")
     return dataset
+
+
+def _characters(dataset: Any, place: Place) -> str:
+    return str(dataset[()].T.astype("<u2").tobytes().decode("utf-16-le", errors="replace"))
 
 
 def _numbers(dataset: Any) -> Array:

@@ -129,7 +129,15 @@ class _File:
             return name, structs(shape, lambda: self._records(shape, content()))
         if code == _OBJECT:
             return name, Stored(f"{_text(next(parts))} object")
-        return name, Stored({_CHAR: TEXT, _HANDLE: HANDLE}.get(code, f"class {code}"), shape)
+        if code == _CHAR:
+            return name, Stored(TEXT, shape, text=lambda: self._characters(content()))
+        return name, Stored(HANDLE if code == _HANDLE else f"class {code}", shape)
+
+    def _characters(self, content: list[Element]) -> str:
+        kind, body = content[0] if content else (0, memoryview(b""))
+        ending = "-le" if self._order == "<" else "-be"
+        wide = {4: "utf-16", 17: "utf-16", 18: "utf-32"}
+        return bytes(body).decode(wide[kind] + ending if kind in wide else "utf-8", "replace")
 
     def _inner(self, element: Element) -> Stored:
         kind, body = element

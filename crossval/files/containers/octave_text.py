@@ -62,7 +62,9 @@ class _Parser:
         name, kind = header.groups()
         self._at = header.end()
         if kind.endswith("string"):
-            return name, Stored(TEXT, self._skip_text())
+            shape = self._skip_text()
+            last_row = self._text[self._at - (shape[-1] if len(shape) == 2 else 0) : self._at]
+            return name, Stored(TEXT, shape, text=lambda: last_row)
         following = _ENTRY.search(self._text, self._at)
         body = self._text[self._at : following.start() if following else None]
         self._at += len(body)

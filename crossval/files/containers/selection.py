@@ -1,4 +1,4 @@
-"""Finding a variable by its name, or by a MATLAB expression such as `res(2).x` or `W{3}`."""
+"""Finding a variable by its name, or by an expression such as `res(2).x`, `W{3}` or `x[0]`."""
 
 import math
 import re
@@ -6,24 +6,38 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from crossval.files.containers.variable import MAX_NESTING, Stored, Variable, listing
+from crossval.files.containers.variable import (
+    MAX_NESTING,
+    Stored,
+    Variable,
+    joined,
+    listing,
+    unwrapped,
+)
 from solvers.problem import InputError
 
-_STEP = re.compile(r"\.(\w+)|\(([^()]*)\)|\{([^{}]*)\}")
+_STEP = re.compile(r"\.(\w+)|\(([^()]*)\)|\{([^{}]*)\}|\[([^][]*)\]")
+_PART = r"(?:[\w.]|\([^()]*\)|\{[^{}]*\}|\[[^][]*\])+"
 _EXPRESSION = re.compile(rf"(\w+)((?:{_STEP.pattern})*)")
+_COMPLEX = re.compile(rf"complex\(({_PART}),({_PART})\)")
 
 
 def select(variables: Mapping[str, Variable], expression: str) -> Variable | None:
     """The value that `expression` names, or None if its first name is not in the file."""
     if expression in variables:
         return variables[expression]
-    parsed = _EXPRESSION.fullmatch(expression.replace(" ", "").strip("'\""))
+    expression = expression.replace(" ", "").strip("'\"").replace("/", ".").lstrip(".")
+    if pair := _COMPLEX.fullmatch(expression):
+        real, imaginary = (select(variables, part) for part in pair.groups())
+        return real and imaginary and from_parts(real, imaginary)
+    parsed = _EXPRESSION.fullmatch(expression)
     if parsed is None or parsed[1] not in variables:
         return None
     variable = variables[parsed[1]]
     for step in _STEP.finditer(parsed[2]):
         if step[1] is None:
-            variable = _indexed(variable, step[0])
+            is_python = step[4] is not None
+            variable = indexed(variable, _as_matlab(variable, step[4]) if is_python else step[0])
         elif step[1] in variable.fields:
             variable = variable.fields[step[1]]
         else:
@@ -32,6 +46,23 @@ def select(variables: Mapping[str, Variable], expression: str) -> Variable | Non
                 f"{listing(variable.fields.values())}"
             )
     return variable
+
+
+def from_parts(real: Variable, imaginary: Variable) -> Variable:
+    """The complex array with these two parts."""
+    parts = unwrapped(real), unwrapped(imaginary)
+    if parts[0].shape != parts[1].shape or not all(map(is_real, parts)):
+        raise InputError(
+            f"{real.path}: {real} and {imaginary} are not the real and imaginary parts of one array"
+        )
+    stored = Stored(
+        f"complex {parts[0].kind}", parts[0].shape, lambda: joined(*(p.load() for p in parts))
+    )
+    return Variable(real.path, f"complex({real.name},{imaginary.name})", stored)
+
+
+def is_real(variable: Variable) -> bool:
+    return variable.is_numeric and not ("complex" in variable.kind or variable.kind == "sparse")
 
 
 def walk(
@@ -48,8 +79,19 @@ def last_name(variable: Variable) -> str:
     return variable.name.rpartition(".")[2]
 
 
-def _indexed(variable: Variable, subscript: str) -> Variable:
-    """Subscripts count from 1, and may be `end` or `:`. The last one spans all further axes."""
+def _as_matlab(variable: Variable, subscripts: str) -> str:
+    """Python's subscripts, which count from 0 and may leave axes out, as MATLAB's."""
+    words = subscripts.split(",")
+    at = words.index("...") if "..." in words else len(words)
+    words = [word for word in words if word != "..."]
+    words[at:at] = [":"] * (len(variable.shape) - len(words)) * variable.is_numeric
+    named = {"-1": "end", ":": ":"}
+    counted = (str(int(w) + 1) if w.isdecimal() else named.get(w, "?") for w in words)
+    return f"({','.join(counted)})"
+
+
+def indexed(variable: Variable, subscript: str) -> Variable:
+    """Subscripts count from 1, or are `end`, `:` or `1:4`. The last one spans all further axes."""
     words, name = subscript[1:-1].split(","), variable.name + subscript
     shape = variable.shape + (1,) * len(words)
     shape = (*shape[: len(words) - 1], math.prod(shape[len(words) - 1 :]))
@@ -73,10 +115,10 @@ def _indexed(variable: Variable, subscript: str) -> Variable:
 def _slice(variable: Variable, subscript: str, word: str, length: int) -> slice:
     if word == ":":
         return slice(0, length)
-    number = length if word == "end" else int(word) if word.isdecimal() else 0
-    if not 1 <= number <= length:
+    ends = [length if e == "end" else int(e) if e.isdecimal() else 0 for e in word.split(":", 1)]
+    if not 1 <= ends[0] <= ends[-1] <= length:
         raise InputError(
             f"{variable.path}: {variable} has no element {subscript}; a subscript counts from 1, "
             "or is end or :"
         )
-    return slice(number - 1, number)
+    return slice(ends[0] - 1, ends[-1])

@@ -20,16 +20,17 @@ MAX_ITEMS = 2**20  # of one cell or struct array
 MAX_NESTING = 8
 CELL, STRUCT, STRUCT_ARRAY = "cell", "struct", "struct array"
 TEXT, HANDLE = "text", "function handle"
+PICKLED = "Python objects, which are never unpickled"
 
 Member = Union["Stored", "Variable"]
 
 
 @dataclass(frozen=True)
 class Stored:
-    """What a format's reader knows of one value. With none of the three readers, it is opaque.
+    """What a format's reader knows of one value. With none of the four readers, it is opaque.
 
     `items` gives the elements of a cell or struct array in column order, and `fields` those of a
-    scalar struct.
+    scalar struct. `text` gives the characters of a text.
     """
 
     kind: str
@@ -37,6 +38,7 @@ class Stored:
     numbers: Callable[[], Array] | None = None
     items: Callable[[], Sequence[Member]] | None = None
     fields: Callable[[], Mapping[str, Member]] | None = None
+    text: Callable[[], str] | None = None
 
 
 def structs(
@@ -115,6 +117,14 @@ class Variable:
         with damage_reported(self.path):
             return self.stored.numbers()
 
+    @cached_property
+    def text(self) -> str:
+        """Its characters, or nothing if it is no text."""
+        if self.stored.text is None or self.size > MAX_ENTRIES:
+            return ""
+        with damage_reported(self.path):
+            return self.stored.text()
+
     def refuse_huge(self) -> None:
         limit = MAX_ITEMS if self.has_items else MAX_ENTRIES
         if self.size > limit:
@@ -181,6 +191,15 @@ def is_label(variable: Variable) -> bool:
     """Text, a function handle or a cell of those: nothing that could hide numbers."""
     members = variable.items if variable.kind == CELL and variable.size else [variable]
     return all(member.kind in (TEXT, HANDLE, "string object") for member in members)
+
+
+def is_opaque(variable: Variable) -> bool:
+    """Whether it is an object whose content we cannot read. A function handle holds only code."""
+    variable = unwrapped(variable)
+    if variable.has_items:
+        return any(is_opaque(item) for item in variable.items if not item.has_items)
+    is_read = variable.is_numeric or variable.is_struct or variable.kind in (TEXT, HANDLE)
+    return variable.text.startswith("\x80") or not (is_read or variable.size == 0)
 
 
 def stacked(variable: Variable, depth: int = 0) -> Array:

@@ -1,10 +1,13 @@
 """Sorting a workspace's variables into the scenario's and the rest."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from crossval.files.containers.formats import read_variables
+from crossval.files.assumed import defaults_used, listed_values
+from crossval.files.containers.formats import is_plain_hdf5, read_variables
+from crossval.files.containers.json_text import json_structs
 from crossval.files.containers.selection import last_name, walk
 from crossval.files.containers.variable import (
     Variable,
@@ -14,10 +17,12 @@ from crossval.files.containers.variable import (
     stacked,
     unwrapped,
 )
+from crossval.files.draw import build_instance
+from crossval.files.keys import tidy_keys
 from crossval.files.remarks import Remarks
 from crossval.files.schema import SECTION_OF, OfdmSection, validate
 from crossval.files.tables import Table
-from crossval.files.workspace.omissions import note_defaults, refuse_omissions
+from crossval.files.workspace.omissions import refuse_omissions
 from crossval.files.workspace.users import listed_users, numbers, users_of_paths
 from solvers.problem import InputError
 
@@ -25,27 +30,57 @@ _SECTIONS = set(SECTION_OF.values())
 _PARTS = {*_SECTIONS, "paths", "users", "symbols", "H", "path_table"}
 _NAMES = {*_PARTS, *SECTION_OF, "version", "seed", "task"}
 _DATA = ({"paths", "users", "H"}, {"symbols"})
-_DESIGN = ("x", "x_re", "positions", "crossval_version")
+_DESIGN = re.compile(r"x(_?(re|im|real|imag))?|positions|crossval_version", re.IGNORECASE)
 
 
 def read_workspace(path: Path, remarks: Remarks) -> dict[str, Any]:
     """Scenario keys. A variable with a scenario's name is used or refused, never passed over."""
     variables = read_variables(path)
-    top = _named(variables)
-    home = _home(variables, top, remarks)
+    if is_plain_hdf5(path) and not _is_consistent(path, variables):
+        turned = read_variables(path, reverse_hdf5=True)
+        if _is_consistent(path, turned):
+            variables, remarks.reversed_axes = turned, True
+            remarks.note(f"The axes in {path.name} were read in reverse, as Julia writes them.")
+    return _read(path, variables, remarks)
+
+
+def _is_consistent(path: Path, variables: dict[str, Variable]) -> bool:
+    try:
+        keys = tidy_keys(_read(path, variables, Remarks(quiet=True)), "", keep=("h",))
+        build_instance(keys, "", Remarks(quiet=True))
+    except InputError:
+        return False
+    return True
+
+
+def _read(path: Path, variables: dict[str, Variable], remarks: Remarks) -> dict[str, Any]:
+    top, texts = _named(variables), json_structs(variables)
+    whole = {t.name: t for t in texts if any(part & t.fields.keys() for part in _DATA)}
+    home = _home(variables | whole, top, remarks)
     inner = _named(home.fields) if home else {}
-    used = {v.name for v in (*top.values(), *inner.values(), *filter(None, [home]))}
+    texts = [text for text in texts if not home or text.name != home.name]
+    used = {v.name for v in (*top.values(), *inner.values(), *texts, *filter(None, [home]))}
     others = [
         variable
         for variable in (*variables.values(), *(home.fields.values() if home else ()))
-        if variable.name not in used and last_name(variable).lower() not in _DESIGN
+        if variable.name not in used and not _DESIGN.fullmatch(last_name(variable))
     ]
-    keys = _keys([inner, top], others, remarks)
+    keys = _keys([inner, top, *_settings(texts, others)], others, remarks)
     refuse_omissions(path, keys, others, variables)
-    note_defaults(keys, remarks)
+    remarks.defaults = defaults_used(keys)
+    if remarks.defaults:
+        listed = listed_values(remarks.defaults)
+        remarks.note(f"The paper's values stand for what is not set: {listed}.")
     if others:
         remarks.note(f"Not part of the scenario: {listing(others, 12)}.")
     return keys
+
+
+def _settings(texts: list[Variable], others: list[Variable]) -> list[dict[str, Variable]]:
+    """Each value in the JSON `texts` that has a key's name. The rest are added to `others`."""
+    leaves = [v for text in texts for v in walk(text.fields) if not v.is_struct]
+    others += [leaf for leaf in leaves if last_name(leaf).lower() not in SECTION_OF]
+    return [{name: leaf} for leaf in leaves if (name := last_name(leaf).lower()) in SECTION_OF]
 
 
 def _named(variables: Mapping[str, Variable]) -> dict[str, Variable]:
@@ -57,10 +92,12 @@ def _named(variables: Mapping[str, Variable]) -> dict[str, Variable]:
 def keys_beside(scope: Mapping[str, Variable]) -> tuple[list[Variable], dict[str, Any] | None]:
     """A scope's variables that have a scenario's names, and their keys if they can be read."""
     ours = {name: v for name, v in _named(scope).items() if name in _PARTS | SECTION_OF.keys()}
+    settings = _settings(json_structs(scope), [])
+    found = [variable for named in (ours, *settings) for variable in named.values()]
     try:
-        return list(ours.values()), _keys([ours], [], Remarks(quiet=True))
+        return found, _keys([ours, *settings], [], Remarks(quiet=True))
     except InputError:
-        return list(ours.values()), None
+        return found, None
 
 
 def _home(

@@ -6,7 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from crossval.files.containers.variable import Variable, stacked, unwrapped
-from crossval.files.path_columns import EXPECTED, PathColumns, path_columns
+from crossval.files.path_columns import EXPECTED, PathColumns, divides_channels, path_columns
 from crossval.files.remarks import Remarks
 from solvers.problem import Array, InputError
 
@@ -52,6 +52,7 @@ def users_of_paths(variable: Variable, count: int, remarks: Remarks) -> list[Pat
     columns = path_columns(
         list(fields), f"{variable.path}, {variable.name}", remarks, numbered=False
     )
+    _refuse_several_channels(variable, records, columns)
     if "user" in fields:
         return _by_number(variable, records, columns)
     if count == 1:
@@ -72,6 +73,29 @@ def users_of_paths(variable: Variable, count: int, remarks: Remarks) -> list[Pat
         f"{variable.path}: {variable} does not say which user each path belongs to; add "
         f"{variable.name}.user, counting from 1"
     )
+
+
+def _refuse_several_channels(
+    variable: Variable, records: list[Variable], columns: PathColumns
+) -> None:
+    """A further field with one value a path may tell snapshots apart, as in a path table."""
+    fields = _fields(variable)
+
+    def column(name: str) -> list[Any]:
+        parts = [_fields(record).get(name) for record in records]
+        numbers = [stacked(p).ravel().tolist() for p in parts if p and p.is_numeric]
+        return [value for part in numbers for value in part] or [p.text for p in parts if p]
+
+    count = len(column("angle_deg"))
+    users = column("user") if "user" in fields else [0] * count
+    for name in fields.keys() - {"user", *columns.names}:
+        values = column(name)
+        if len(values) == len(users) == count and divides_channels(name, users, values):
+            raise InputError(
+                f"{variable.path}: the field {fields[name].name} divides the paths into several "
+                f"channels. Save only the paths where it has one value, such as {values[0]}. If it "
+                "only describes each path, remove that field"
+            )
 
 
 def _records(variable: Variable, expected: str) -> list[Variable]:
