@@ -126,7 +126,7 @@ FAILED = {"status": "crashed", "feasible": False, "objective_db": None}
         ({}, FAILED | {"status": "skipped"}, None, "new failure"),
         (FAILED | {"status": "skipped"}, FAILED, None, "new failure"),
         (FAILED | {"status": "infeasible"}, FAILED, None, "new failure"),
-        (FAILED, FAILED, None, "unchanged"),
+        (FAILED, FAILED, None, "no design"),
         (FAILED, {}, None, "improved"),
         ({}, {"relative_time": 100.0}, None, "unchanged"),
         ({}, {"relative_time": 100.0}, 2, "slower"),
@@ -136,7 +136,7 @@ FAILED = {"status": "crashed", "feasible": False, "objective_db": None}
 def test_what_counts_as_a_regression(before, now, time_ratio, kind):
     gate, _ = compare([_outcome(**before)], [_outcome(**now)], 0.02, time_ratio)
     assert [change.kind for change in gate.changes] == [kind]
-    assert gate.passed == (kind in ("unchanged", "improved"))
+    assert gate.passed == (kind in ("unchanged", "improved") and before != FAILED)
 
 
 def test_a_missing_row_fails_and_small_losses_do_not_accumulate():

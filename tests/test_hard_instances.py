@@ -1,5 +1,9 @@
 """Instances on which a proof is easily wrong, or given up too early."""
 
+import json
+import re
+import tomllib
+
 import pytest
 from cases import ROOT
 from odd_instances import examine, odd_instance
@@ -59,3 +63,24 @@ def test_a_ceiling_is_claimed_where_a_mixture_shows_it():
 @pytest.mark.parametrize("seed", range(40))
 def test_odd_instances(seed, tmp_path):
     assert examine(seed, 1.0, tmp_path / "certificate.json")
+
+
+@pytest.mark.parametrize(
+    "remedy", [{"power": {"illumination_w": 0.1}}, {"array": {"min_spacing_wavelengths": 0.02}}]
+)
+def test_antennas_that_may_coincide_in_the_dark(remedy):
+    proof = crossval.bound(HARD / "close.toml", "any", problem="radar", jobs=1)
+    ((section, change),) = remedy.items()
+    ((key, value),) = change.items()
+    assert proof.status == "stalled" and re.search(f"{key} to (at least )?{value}", proof.message)
+    keys = tomllib.loads((HARD / "close.toml").read_text())
+    keys[section] |= change
+    assert crossval.bound(keys, "any", problem="radar", jobs=1).status == "reached"
+
+
+def test_a_budget_that_the_constraints_nearly_use_up():
+    proof = crossval.bound(HARD / "odd-124.json", "any", jobs=1)
+    assert proof.status == "stalled" and "96% of the power budget" in proof.message
+    keys = json.loads((HARD / "odd-124.json").read_text())
+    keys["power"]["budget_w"] *= 4
+    assert crossval.bound(keys, "any", jobs=1).status == "reached"

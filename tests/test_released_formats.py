@@ -1,11 +1,16 @@
 """Files as each format was first released. They are never regenerated."""
 
+import dataclasses
+import pickle
 import shutil
 
 import pytest
 from cases import ROOT
 
 import crossval
+from crossval.paper.experiments import load_settings, stored_settings
+from crossval.study.results import manifest_of
+from crossval.study.written import written_files
 
 FILES = ROOT / "tests/data/released"
 ISLR_DB = pytest.approx(2.635179, abs=1e-5)
@@ -57,3 +62,48 @@ def test_a_version_three_certificate():
 def test_a_version_two_certificate():
     result = crossval.check_certificate(FILES / "v2/certificate.json")
     assert result.valid and result.lower_bound_db == pytest.approx(-3.176649, abs=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["run", "study", "reproduce"])
+def test_folders_of_the_second_release(kind, tmp_path):
+    shutil.unpack_archive(FILES / "8fa3b86" / f"{kind}.zip", tmp_path)
+    results = (
+        crossval.Results(tmp_path) if kind == "reproduce" else crossval.rebuild_report(tmp_path)
+    )
+    rows = results.table[results.table["feasible"] & (results.table["problem"] != "comm")]
+    assert not results.missing_cells and (rows["global_gap_db"] >= 0).all()
+    for row in rows[-2:].itertuples():
+        result = crossval.verify(results.design(row.key), results.instance(row.key))
+        assert result.islr_db == pytest.approx(row.islr_db)
+    assert all(crossval.check_certificate(p, jobs=1).valid for p in tmp_path.glob("cert*/*"))
+    if kind == "reproduce":
+        assert stored_settings(manifest_of(results)["settings"], kind).n_tx == [4, 5]
+
+
+def test_a_baseline_of_the_second_release():
+    assert crossval.check_baseline(FILES / "8fa3b86/baseline.json").passed
+
+
+def test_reproduce_settings_without_a_version():
+    assert load_settings(FILES / "settings.toml", False).detection_trials == 2000
+
+
+@pytest.mark.parametrize("folder", ["8fa3b86", "v4"])
+@pytest.mark.parametrize(("name", "bound_db"), [("any", 1.0499), ("fixed", 1.7398)])
+def test_radar_certificates(folder, name, bound_db):
+    result = crossval.check_certificate(FILES / folder / f"radar-{name}.json", jobs=1)
+    assert result.valid and result.problem == "radar"
+    assert result.lower_bound_db == pytest.approx(bound_db, abs=1e-4)
+
+
+def test_a_list_of_written_files(tmp_path):
+    shutil.copy(FILES / "v4/file-list.json", tmp_path / ".crossval-files.json")
+    assert "figures/intervals.png" in written_files(tmp_path)
+
+
+def test_pickled_objects():
+    objects = pickle.loads((FILES / "8fa3b86/objects.pickle").read_bytes())
+    instance = objects["instance"]
+    assert dataclasses.replace(instance).fingerprint[:12] == "42b7324aedb3"
+    for design in (objects["design"], objects["loaded_design"], objects["bound"].design):
+        assert crossval.verify(design, instance).islr_db == pytest.approx(1.739851, abs=1e-6)

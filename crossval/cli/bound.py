@@ -23,7 +23,6 @@ from crossval.cli.common import (
 )
 from crossval.cli.main import EXIT_FINDING
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
-from crossval.files.assumed import assumed_values, describe_assumed
 from crossval.files.remarks import describe_sources, sources
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.running.progress import status_line
@@ -56,6 +55,8 @@ def bound(
     json: JsonFlag = False,
 ) -> None:
     """Prove a lower bound on the ISLR, for one array or for all. Ctrl-C keeps what is proven."""
+    from crossval.files.assumed import assumed_values, describe_assumed
+
     means: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     if check is not None:
         with status_line(True) as show:

@@ -21,7 +21,6 @@ from crossval.cli.common import (
 )
 from crossval.cli.main import EXIT_FINDING, EXIT_UNUSABLE_INPUT
 from crossval.defaults import SOLVER_TIME_LIMIT_S
-from crossval.files.assumed import assumed_values, describe_assumed
 from crossval.files.remarks import describe_sources, sources
 from solvers.problem import InputError, Problem, Status
 
@@ -57,6 +56,7 @@ def solve(
     json: JsonFlag = False,
 ) -> None:
     """Run one solver and referee its design."""
+    from crossval.files.assumed import assumed_values, describe_assumed
     from crossval.files.design import checked_design_path
     from crossval.files.outputs import check_outputs
     from crossval.study.cell import Cell

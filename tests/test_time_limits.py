@@ -1,0 +1,57 @@
+"""Nothing hangs, and every stage of a proof looks at the clock."""
+
+import subprocess
+import sys
+
+import pytest
+from cases import tiny, tiny_keys
+
+import crossval
+from solvers.problem import clock
+
+CALLER = """
+import crossval
+
+class Config:
+    steps = 3
+
+result = crossval.solve({keys}, "mine.py:solve", "sparse", options={{"cfg": Config()}})
+print(result.status, result.row["message"])
+"""
+MANY_ANTENNAS = {
+    "array": {"n_tx": 32, "aperture_wavelengths": 100},
+    "comm": {"n_users": 8},
+    "ofdm": {"n_subcarriers": 1024, "n_symbols": 14},
+    "power": {"budget_w": 320, "illumination_w": 256},
+}
+LONG_FRAME = {
+    "comm": {"n_users": 4},
+    "ofdm": {"n_subcarriers": 3300, "n_symbols": 14},
+    "power": {"budget_w": 1031, "illumination_w": 825},
+}
+
+
+def test_an_option_that_the_child_cannot_rebuild_comes_back_with_its_cause(tmp_path):
+    (tmp_path / "mine.py").write_text("def solve(instance, positions, seed, cfg): ...")
+    (tmp_path / "caller.py").write_text(CALLER.format(keys=tiny_keys()))
+    ended = subprocess.run(
+        [sys.executable, "caller.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120
+    )
+    assert ended.stdout.startswith("crashed") and "Config" in ended.stdout, ended.stderr
+
+
+def test_an_option_that_cannot_be_sent():
+    with pytest.raises(crossval.InputError, match="cannot be sent"):
+        crossval.solve(tiny(), "examples/my_solver.py:solve", options={"steps": sys.stdout})
+
+
+@pytest.mark.parametrize(
+    ("scenario", "positions"),
+    [(MANY_ANTENNAS, "movable"), (MANY_ANTENNAS, "virtual"), (LONG_FRAME, "movable")],
+    ids=["antennas-movable", "antennas-virtual", "frame-movable"],
+)
+def test_a_large_proof_ends_at_its_time_limit(scenario, positions):
+    """Each look at the counted clock takes 5 ms. A stage that ignores it runs on to a design."""
+    watch = clock.Clock()
+    proof = crossval.bound(scenario, positions, time_limit_s=0.2, jobs=1)
+    assert (proof.status, proof.design) == ("time_limit", None) and watch.elapsed < 0.4
