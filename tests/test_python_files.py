@@ -238,7 +238,7 @@ def test_a_default_is_named_in_the_verdicts_own_sentence(own, run):
 )
 def test_other_python_names(own, run, name, key):
     np.savez("a.npz", **own.workspace(key), **{name: 4})
-    assert re.search(f"{key} for {name}", _refusal(run("verify a.npz")))
+    assert re.search(f"{key}[^.]* for {name}", _refusal(run("verify a.npz")))
 
 
 def test_settings_as_json_text(own, run):
@@ -350,8 +350,14 @@ def test_spellings_of_one_name_are_one_user(own, run, twin):
     assert _answer(run(f"verify a.npz {ON}")) == own.right
 
 
-def test_names_that_may_be_one_user_are_refused(own, run):
-    names = ["ue-a", "ue a", "ue-a", "Bo", "Bo", "Bo"]
+def test_a_number_in_brackets_may_be_negative(own, run):
+    own.use_table([[*row[:4], f"({abs(row[4])})"] for row in own.rows])
+    assert "angle_deg is '(" in _refusal(run(f"verify a.npz {ON}"))
+
+
+@pytest.mark.parametrize("twin", ["ue a", "<b>ue-a</b>", "\x1b[1mue-a\x1b[0m"])
+def test_names_that_may_be_one_user_are_refused(own, run, twin):
+    names = ["ue-a", twin, "ue-a", "Bo", "Bo", "Bo"]
     own.use_table([[name, *row[1:]] for name, row in zip(names, own.rows, strict=True)])
     assert "differ only in" in _refusal(run(f"verify a.npz {ON}"))
 

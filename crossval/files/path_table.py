@@ -97,6 +97,8 @@ def _by_user(
                 users.setdefault(as_label(user), [])
         elif _PADDING.fullmatch(user) or _SHEET_ERROR.fullmatch(user):
             raise InputError(f"{row.where}: user is {user or 'empty'}")
+        elif re.search(r"[\t\r\n]", user):
+            raise InputError(f"{row.where}: the user {user!r} has a tab or a line break inside")
         else:
             users.setdefault(as_label(user), []).append(row)
     if not users:

@@ -8,11 +8,15 @@ _NUMBER = re.compile(
     rf"[+-]?{_UNSIGNED}|(?:[+-]?{_UNSIGNED} *(?:\+ *-|[+-]) *|[+-]?){_UNSIGNED} *\*?(?:im|[ij])"
 )
 _WRAPPED = re.compile(r"(?:np\.\w+|numpy\.\w+|tensor|array)?[(\[](.*)[)\]]|['=](.*)")
+_IN_BRACKETS = re.compile(rf"\( *{_UNSIGNED} *\)")
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z][^<>]*>|&#?\w+;")  # colour codes and HTML
 
 
 def as_number(text: str) -> complex | None:
     """Such as 2, 2.0e+00, "2,0", 2D0, (2+0j), 2 + 0im and np.float64(2.0). None for a word."""
     text = _folded(text)
+    if _IN_BRACKETS.fullmatch(text):  # spreadsheets write negative numbers so
+        return None
     while wrapped := _WRAPPED.fullmatch(text):
         text = (wrapped[1] or wrapped[2] or "").strip('" ')
     if not _NUMBER.fullmatch(text):
@@ -31,7 +35,8 @@ def as_label(text: str) -> float | str:
 
 def skeleton(label: str) -> str:
     """Only the letters and digits, without accents. Names that share these are easily confused."""
-    return "".join(mark for mark in unicodedata.normalize("NFKD", label) if mark.isalnum())
+    plain = unicodedata.normalize("NFKD", _MARKUP.sub("", label))
+    return "".join(mark for mark in plain if mark.isalnum())
 
 
 def _folded(text: str) -> str:
