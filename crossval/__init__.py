@@ -15,7 +15,6 @@ if sys.argv[:1] != ["-m"]:  # `python -m crossval` reports it with the right exi
 
 if TYPE_CHECKING:
     from crossval.bounding import CertificateCheck, bound, check_certificate
-    from crossval.bounds import Bound
     from crossval.comparing import rebuild_report, reproduce, run, run_study
     from crossval.files.design import load_design, save_design
     from crossval.files.scenario import export_scenario, load_scenario
@@ -41,6 +40,7 @@ if TYPE_CHECKING:
         optimal_slack,
         rank_one_optimum,
     )
+    from crossval.proofs.result import Bound
     from crossval.referee.definitions import ambiguity, steering
     from crossval.referee.verdict import Verdict, Verification
     from crossval.solving import Result, solve
@@ -111,7 +111,7 @@ __all__ = [
 
 _HOMES = {
     "crossval.bounding": ("CertificateCheck", "bound", "check_certificate"),
-    "crossval.bounds": ("Bound",),
+    "crossval.proofs.result": ("Bound",),
     "crossval.comparing": ("rebuild_report", "reproduce", "run", "run_study"),
     "crossval.files.design": ("load_design", "save_design"),
     "crossval.files.scenario": ("export_scenario", "load_scenario"),

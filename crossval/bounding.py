@@ -9,7 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from crossval.bounds import (
+from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
+from crossval.files.certificate import load_certificate, save_certificate
+from crossval.files.proof_file import reserved
+from crossval.files.scenario import ScenarioSource, load_scenario
+from crossval.proofs.all_positions import Means, prove_rail
+from crossval.proofs.result import (
     INTERRUPTED,
     STALLS,
     TIME_UP,
@@ -21,11 +26,6 @@ from crossval.bounds import (
     certificate_of,
     deadline,
 )
-from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
-from crossval.files.certificate import load_certificate, save_certificate
-from crossval.files.proof_file import reserved
-from crossval.files.scenario import ScenarioSource, load_scenario
-from crossval.rail_bounding import Means, prove_rail
 from crossval.referee.assessment import as_problem
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import ALL_POSITIONS, THESE_POSITIONS, checked_bound
@@ -33,11 +33,11 @@ from crossval.running.machine import checked_jobs
 from solvers.certificate.eigenvalue import eigenvalue_bound
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Certificate, CertificateError, Stall
+from solvers.methods.registry import load_built_in, run_built_in
 from solvers.problem import Array, InputError, Instance, Problem, Status, Task, decibels
 from solvers.problem.arrays import ArraySource, fixed_positions, is_any, resolve_positions
 from solvers.problem.clock import Clock, TimeUp
 from solvers.problem.radar_beam import radar_model
-from solvers.registry import load_built_in, run_built_in
 
 if TYPE_CHECKING:
     from solvers.certificate.prover import Prover
@@ -268,7 +268,7 @@ def check_certificate(
 def _check_rail(
     certificate: RailCertificate, problem: Problem, means: Means, progress: Report
 ) -> CertificateCheck:
-    from crossval.running.crews import crew_of
+    from crossval.running.proof_pool import crew_of
     from solvers.certificate.rail.check import check_rail
 
     with crew_of(means.jobs, means.scheduler) as crew:

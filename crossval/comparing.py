@@ -5,14 +5,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from crossval.certifying import bound_arrays, bound_rails, compiling_ahead
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.paper.experiments import experiment_cells, load_settings
+from crossval.running.cell import Cell
 from crossval.running.code import checked_solver_name
 from crossval.running.progress import status_line
-from crossval.study.cell import Cell
+from crossval.study.bounds import bound_arrays, bound_rails, compiling_ahead
 from crossval.study.pipeline import Execution, executed
 from crossval.study.results import Results, manifest_of, withdrawn_bounds
 from crossval.study.spec import default_problem, load_study, refuse_repeats, refuse_several_arrays

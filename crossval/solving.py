@@ -9,13 +9,13 @@ from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.files.design import as_design
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, checked_design
+from crossval.running.cell import Cell
 from crossval.running.code import checked_solver_name
-from crossval.study.cell import Cell
 from crossval.study.pipeline import Execution, plan, run_jobs
 from solvers.methods.options import LocalOptions
+from solvers.methods.registry import BUILT_IN
 from solvers.problem import Design, InputError, Problem, Status
 from solvers.problem.arrays import ArraySource, array_name, fixed_positions
-from solvers.registry import BUILT_IN
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,23 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 
 from crossval.bounding import check_budget, checked_means, prove
-from crossval.bounds import BestDesign, Bound, Ending, Report, certificate_of
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.assumed import assumed_values, refuse_assumed, with_assumed
 from crossval.files.certificate import save_certificate
 from crossval.files.design import as_design
+from crossval.files.loaded_design import ReadDesign
 from crossval.files.outputs import check_outputs
 from crossval.files.proof_file import reserved
 from crossval.files.remarks import Remarks, describe_sources, sources
 from crossval.files.scenario import ScenarioSource, load_scenario
-from crossval.rail_bounding import Means, prove_rail
+from crossval.hints.rival_orders import other_readings
+from crossval.hints.search import hints
+from crossval.proofs.all_positions import Means, prove_rail
+from crossval.proofs.result import BestDesign, Bound, Ending, Report, certificate_of
 from crossval.referee.assessment import as_problem, assess, checked_design
 from crossval.referee.failures import ci_failures, describe_violations
 from crossval.referee.merits import merits
-from crossval.referee.read_design import ReadDesign
-from crossval.referee.rivals import other_readings
 from crossval.referee.rounding import ceiling_db, floor_db
-from crossval.referee.slips import hints
 from crossval.referee.verdict import (
     ALL_POSITIONS,
     Verdict,
@@ -31,10 +31,10 @@ from crossval.referee.verdict import (
     decide,
 )
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
+from solvers.methods.registry import load_built_in, run_built_in
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, InputError, Instance, Problem, Task
 from solvers.problem.arrays import refuse_moving
 from solvers.problem.clock import Clock
-from solvers.registry import load_built_in, run_built_in
 
 _BETTER_ARRAY_DB = 0.01
 _REPORT_SEARCH_S = 60.0

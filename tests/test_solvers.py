@@ -8,15 +8,15 @@ from scipy.optimize import minimize, nnls
 import crossval
 from crossval import Problem
 from crossval.referee.assessment import assess
-from solvers import registry
+from solvers.methods import registry
 from solvers.methods.pdd_ao import solver as pdd_ao
 from solvers.methods.pdd_ao.lagrangian import Lagrangian
+from solvers.methods.registry import run_built_in
 from solvers.problem import Task
 from solvers.problem.arrays import named_array, project_positions
 from solvers.problem.classes import merged_classes
 from solvers.problem.scaled import Scaled
 from solvers.problem.small_qp import CiProjector
-from solvers.registry import run_built_in
 
 
 @pytest.mark.parametrize(("name", "array"), FIXED)

@@ -59,7 +59,7 @@ def solve(
     from crossval.files.assumed import assumed_values, describe_assumed
     from crossval.files.design import checked_design_path
     from crossval.files.outputs import check_outputs
-    from crossval.study.cell import Cell
+    from crossval.running.cell import Cell
     from crossval.study.pipeline import input_files
 
     instance = crossval.load_scenario(scenario)

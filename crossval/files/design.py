@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from crossval.files.atomic import atomic_file
+from crossval.files.axes import parse_order
 from crossval.files.containers.formats import is_plain_hdf5, read_variables
 from crossval.files.containers.selection import from_parts, is_real, last_name, select, walk
 from crossval.files.containers.variable import Variable, holds_numbers, is_label, listing
 from crossval.files.keys import check_version
+from crossval.files.loaded_design import ReadDesign
 from crossval.files.remarks import Remarks
 from crossval.files.scenario import ScenarioSource, load_scenario, warn_of_another_scenario
 from crossval.files.waveform import (
@@ -22,9 +24,7 @@ from crossval.files.waveform import (
     read_waveform,
 )
 from crossval.referee.assessment import checked_design, require_design
-from crossval.referee.axes import parse_order
 from crossval.referee.definitions import wavelength_m
-from crossval.referee.read_design import ReadDesign
 from solvers.problem import Array, Design, InputError, Instance
 from solvers.problem.arrays import ArraySource, fixed_positions
 

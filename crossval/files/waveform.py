@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crossval.files.axes import ORDERS, STANDARD, Order, arranged, order_name
 from crossval.files.containers.selection import from_parts, indexed, is_real
 from crossval.files.containers.variable import MAX_NESTING, Variable, squeezed, stacked, unwrapped
 from crossval.files.remarks import Remarks
-from crossval.referee.axes import ORDERS, STANDARD, Order, arranged, order_name
 from solvers.problem import Array, InputError, Instance
 
 _REVERSED, _ROW_MAJOR_MATRIX, _TRANSPOSED_MATRIX = (2, 1, 0), (0, 2, 1), (1, 2, 0)

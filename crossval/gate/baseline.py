@@ -17,8 +17,8 @@ from crossval.defaults import DEFAULT_PROBES
 from crossval.files.keys import read_versioned, write_versioned
 from crossval.files.schema import Section, validate
 from crossval.gate.comparison import DEFAULT_TOLERANCE_DB, Gate, Outcome, compare
+from crossval.running.cell import Cell
 from crossval.running.machine import describe_machine
-from crossval.study.cell import Cell
 from crossval.study.pipeline import Execution, executed, input_files
 from crossval.study.spec import load_study
 from solvers.problem import InputError, InputWarning, Status

@@ -10,7 +10,7 @@ from crossval.files.remarks import Remarks
 from crossval.files.scenario import gather_keys
 from crossval.files.schema import Real, Section, Whole, validate
 from crossval.paper.radar import Target
-from crossval.study.cell import Cell
+from crossval.running.cell import Cell
 from crossval.study.spec import changed_instance
 from solvers.problem import InputError, Instance, Problem
 from solvers.problem.arrays import array_name, fits, random_array, refuse_moving

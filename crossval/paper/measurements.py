@@ -19,7 +19,7 @@ from crossval.paper.detection import (
 from crossval.paper.experiments import BEST, DENSE_ZF, PROPOSED, UNIFORM_STARTS, ZF, Settings
 from crossval.paper.link import expected_ser, simulate_ser
 from crossval.paper.radar import simulate_detection
-from crossval.referee.cuts import angular_cut_db, range_doppler_db, slices_db
+from crossval.referee.ambiguity_slices import angular_cut_db, range_doppler_db, slices_db
 from crossval.referee.merits import merits
 from crossval.study.results import Results
 from solvers.problem import Design, Instance

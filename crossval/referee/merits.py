@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossval.referee.cuts import range_doppler_db
+from crossval.referee.ambiguity_slices import range_doppler_db
 from crossval.referee.definitions import radiated, receive_correlation, steering
 from solvers.problem import Array, Design, Instance
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
-from crossval.referee.cuts import angular_cut_db
+from crossval.referee.ambiguity_slices import angular_cut_db
 from crossval.referee.rounding import ceiling_db
 from crossval.report.design_figures import draw_arrays
 from crossval.report.document import Figure, Table

@@ -7,8 +7,8 @@ from pathlib import Path
 from crossval.running.code import SolverCode
 from crossval.running.plugins import run_plugin
 from crossval.running.process import Receive, Send
+from solvers.methods.registry import load_built_in, run_built_in
 from solvers.problem import Solution, Status
-from solvers.registry import load_built_in, run_built_in
 
 LOADED = "loaded"
 

@@ -14,12 +14,12 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from crossval.running.cell import Cell, CellResult, judge
 from crossval.running.code import SolverCode, built_in_digest, referee_digest
 from crossval.running.import_log import content_digest
 from crossval.running.imports import digest_here
 from crossval.running.local import Job
 from crossval.running.worker import Worker
-from crossval.study.cell import Cell, CellResult, judge
 from solvers.problem import InputError, InstallationError, Solution, Status
 
 _CONNECT_S = 10
@@ -176,7 +176,7 @@ def run_remotely(job: bytes, digests: tuple[str, str]) -> bytes | str:
     request = pickle.loads(job)
     with threadpool_limits(1):
         if hasattr(request, "boxes"):
-            from crossval.running.crews import Hand
+            from crossval.running.proof_pool import Hand
 
             _own.hand = getattr(_own, "hand", None) or Hand(apart=True)
             return pickle.dumps(_own.hand.fulfil(request))

@@ -16,8 +16,8 @@ import solvers
 from crossval.files.text import read_bytes
 from crossval.running.command_line import find_program, is_file, split_command
 from crossval.running.matlab_code import matlab_files
+from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError
-from solvers.registry import BUILT_IN
 
 ENTRY_POINT_GROUP = "isac_crossval.solvers"
 COMMAND_PREFIX = "command:"
@@ -108,7 +108,7 @@ def built_in_digest() -> str:
 @cache
 def referee_digest() -> str:
     root = Path(__file__).parents[1]
-    return _digest(_sources(root / "referee") | {"cell": (root / "study/cell.py").read_bytes()})
+    return _digest(_sources(root / "referee") | {"cell": (root / "running/cell.py").read_bytes()})
 
 
 def _module(name: str, function: str, folder: Path) -> SolverCode:

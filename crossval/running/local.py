@@ -7,9 +7,9 @@ from itertools import islice
 
 from threadpoolctl import threadpool_limits
 
+from crossval.running.cell import Cell, CellResult
 from crossval.running.code import SolverCode
 from crossval.running.worker import Worker
-from crossval.study.cell import Cell, CellResult
 
 Job = tuple[str, Cell, SolverCode]
 _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait

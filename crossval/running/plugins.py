@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 
+from crossval.files.loaded_design import ReadDesign
 from crossval.files.waveform import as_waveform
 from crossval.referee.assessment import checked_design
-from crossval.referee.read_design import ReadDesign
 from crossval.running import import_log
 from crossval.running.code import SolverCode
 from crossval.running.command_line import find_program, is_file, with_files

@@ -13,10 +13,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from crossval.running.cell import Cell, CellResult, judge
 from crossval.running.code import SolverCode
 from crossval.running.imports import Imports, read_log, relative_name
 from crossval.running.process import Child, Failure
-from crossval.study.cell import Cell, CellResult, judge
 from solvers.problem import InputError, Solution, Status, Task
 
 _IMPORT_ERROR = re.compile(r"\b(ModuleNotFound|Import)Error\b|FileNotFoundError.*\.py\b")

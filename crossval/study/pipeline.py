@@ -10,16 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from crossval.files.keys import plain
+from crossval.running.cell import Cell, CellResult
 from crossval.running.cluster import run_on_cluster
 from crossval.running.code import SolverCode, locate
 from crossval.running.imports import are_current, with_search_path
 from crossval.running.local import Job, run_locally
 from crossval.running.machine import checked_jobs, describe_machine
 from crossval.running.progress import progress_bar
-from crossval.study.cell import Cell, CellResult
 from crossval.study.store import MANIFEST, Store
+from solvers.methods.registry import checked_options
 from solvers.problem import InputError, Status
-from solvers.registry import checked_options
 
 _FAILURES = (Status.FAILED, Status.CRASHED, Status.TIMED_OUT, Status.INVALID_OUTPUT)
 

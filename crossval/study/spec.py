@@ -16,11 +16,11 @@ from crossval.files.keys import read_keys, tidy_keys
 from crossval.files.remarks import Remarks, describe_sources
 from crossval.files.scenario import gather_keys
 from crossval.files.schema import Listed, Real, Section, Whole, validate
+from crossval.running.cell import Cell
 from crossval.running.code import COMMAND_PREFIX
-from crossval.study.cell import Cell
+from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError, Instance, Problem
 from solvers.problem.arrays import array_name, refuse_moving
-from solvers.registry import BUILT_IN
 
 STUDY_VERSION = 1
 MAX_CELLS = 200_000

@@ -13,7 +13,7 @@ from crossval.files.atomic import PARTIAL_SUFFIX
 from crossval.files.design import save_design
 from crossval.files.export import write_instance
 from crossval.files.keys import read_versioned, write_versioned
-from crossval.study.cell import Cell, CellResult
+from crossval.running.cell import Cell, CellResult
 from solvers.problem import InputError, Instance
 
 FOLDER_VERSION = CELL_VERSION = 1

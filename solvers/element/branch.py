@@ -7,8 +7,8 @@ usually holds on a long arc. That arc is cut out, and the rest of the cell is qu
 import math
 from typing import NamedTuple
 
-from solvers.element.aim import best_radius, covered_arc
 from solvers.element.cells import Cost, Scratch, cell_bound, combine, solve_point, times
+from solvers.element.propose_arc import best_radius, covered_arc
 from solvers.element.strips import Relaxed, relax, strip_bound
 from solvers.problem import Array
 from solvers.problem.compiled import helper

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from pyscipopt import Model, quicksum
 
-sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from cases import tiny
 
 import crossval

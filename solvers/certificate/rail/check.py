@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.certificate.rail.orders import Crew, Levels
+from solvers.certificate.rail.batches import Crew, Levels
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.rail.rounds import advance
 from solvers.certificate.rail.size import is_within_limits

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
+from solvers.certificate.rail.batches import Crew, Levels
 from solvers.certificate.rail.ladder import Ladder
-from solvers.certificate.rail.orders import Crew, Levels
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.rail.rounds import Round, advance
 from solvers.certificate.rail.size import boxes_left, estimated_boxes, is_within_limits

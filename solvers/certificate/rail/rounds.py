@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.orders import Crew, Levels, Order, root_box
+from solvers.certificate.rail.batches import Crew, Levels, Order, root_box
 from solvers.certificate.rail.record import Tree
 from solvers.certificate.rail.tree import Lead, Outcome, grown, leaf_boxes
 from solvers.problem import Instance, Problem

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.certificate.rail.orders import Levels, radar_search
+from solvers.certificate.rail.batches import Levels, radar_search
 from solvers.certificate.rail.record import Tree
 from solvers.certificate.rail.space import all_gaps
 from solvers.certificate.rail.tree import Outcome, leaf_boxes

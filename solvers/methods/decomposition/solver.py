@@ -3,11 +3,11 @@
 import numpy as np
 
 from solvers.methods import eigen
+from solvers.methods.array_search import searched_array
 from solvers.methods.decomposition.polish import polish
+from solvers.methods.decomposition.positions import ArrayWithoutWaveform, best_joint_design
 from solvers.methods.decomposition.waveform import Waveform, best_waveform
 from solvers.methods.options import Options
-from solvers.positions.joint import ArrayWithoutWaveform, best_joint_design
-from solvers.positions.search import searched_array
 from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.classes import merged_classes

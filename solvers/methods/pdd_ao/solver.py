@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from solvers.methods.array_search import searched_array
 from solvers.methods.options import PddOptions
 from solvers.methods.pdd_ao.lagrangian import Lagrangian, Point
 from solvers.methods.starts import local_start
-from solvers.positions.search import searched_array
 from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.arrays import fits, named_array, project_positions, random_array

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.certificate.rail.lags import enclose
-from solvers.certificate.rail.pencil import Pencil
+from solvers.certificate.rail.radar.pencil import Pencil
 from solvers.certificate.rail.space import MAINLOBE, SIDELOBES, Space
 from solvers.element.cells import dot, square, times
 from solvers.problem import Array

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from crossval.defaults import SOLVER_TIME_LIMIT_S
+from crossval.hints.precision import precision_hint
+from crossval.hints.rival_orders import other_readings
 from crossval.referee.assessment import Assessment, assess, checked_design
 from crossval.referee.merits import Merits, merits
-from crossval.referee.precision import precision_hint
-from crossval.referee.rivals import other_readings
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
+from solvers.methods.registry import BUILT_IN
 from solvers.problem import (
     FEASIBILITY_TOLERANCE,
     Design,
@@ -25,7 +26,6 @@ from solvers.problem import (
     Task,
 )
 from solvers.problem.arrays import resolve_positions
-from solvers.registry import BUILT_IN
 
 # Built-in solvers are asked to stop early enough to hand back a design before they are killed.
 _SOFT_SHARE = 0.8

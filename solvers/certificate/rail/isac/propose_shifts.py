@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.certificate.rail.tangents import Samples
+from solvers.certificate.rail.isac.propose_arcs import Samples
 from solvers.element.cells import dot, square, times
 from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel

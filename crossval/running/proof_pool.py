@@ -10,7 +10,7 @@ from typing import Any
 from crossval.running.cluster import Cluster, connected
 from crossval.running.machine import checked_jobs
 from crossval.running.process import Child, Receive, Send
-from solvers.certificate.rail.orders import Crew, Order, Reply, fulfil
+from solvers.certificate.rail.batches import Crew, Order, Reply, fulfil
 from solvers.problem import InputError, Problem
 from solvers.problem.clock import spend
 
@@ -45,7 +45,7 @@ class Hand:
         if not (self._apart and is_long and order.problem is Problem.ISAC):
             return fulfil(order)
         for _ in range(2):  # a process that dies once may have been killed from outside
-            child = self._child = self._child or Child("crossval.running.crews")
+            child = self._child = self._child or Child("crossval.running.proof_pool")
             child.send(order)
             reply = None if self._closed else child.receive(threading.TIMEOUT_MAX)
             if isinstance(reply, Reply):

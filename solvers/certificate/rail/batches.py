@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from solvers.certificate.rail import radar
+from solvers.certificate.rail.radar import search as radar
 from solvers.certificate.rail.space import (
     all_gaps,
     all_positions,
@@ -19,7 +19,7 @@ from solvers.problem.clock import Clock
 from solvers.problem.radar_beam import radar_model
 
 if TYPE_CHECKING:
-    from solvers.certificate.rail.series import Model
+    from solvers.certificate.rail.isac.series import Model
 
 _CORNERS_PER_CALL = 2**22  # bounds the delay before the clock is looked at
 
@@ -101,7 +101,7 @@ def _radar(order: Order) -> Reply:
 
 
 def _joint(order: Order) -> Reply:
-    from solvers.certificate.rail.joint import JointSearch
+    from solvers.certificate.rail.isac.search import JointSearch
 
     search = JointSearch(
         _model(order.instance), space_of(order.instance), order.levels.enough, order.levels.stubborn
@@ -117,6 +117,6 @@ def _joint(order: Order) -> Reply:
 
 @remembered(lambda instance: instance.exact_text)
 def _model(instance: Instance) -> "Model":
-    from solvers.certificate.rail.series import Model
+    from solvers.certificate.rail.isac.series import Model
 
     return Model(instance)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from solvers.certificate.rail.arcs import bound_on_arcs
-from solvers.certificate.rail.chords import BEST
-from solvers.certificate.rail.lanes import (
+from solvers.certificate.rail.isac.arcs import bound_on_arcs
+from solvers.certificate.rail.isac.corner_terms import (
     TILT,
     Frame,
     Lanes,
@@ -16,7 +15,7 @@ from solvers.certificate.rail.lanes import (
     take_class,
     take_subcarrier,
 )
-from solvers.certificate.rail.tangents import (
+from solvers.certificate.rail.isac.propose_arcs import (
     COST,
     ClassCost,
     Proposal,
@@ -28,7 +27,8 @@ from solvers.certificate.rail.tangents import (
     record,
     record_cheaper,
 )
-from solvers.certificate.rail.tiles import Stack, bound_on_tiles, new_stack
+from solvers.certificate.rail.isac.propose_tiles import BEST
+from solvers.certificate.rail.isac.tiles import Stack, bound_on_tiles, new_stack
 from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 

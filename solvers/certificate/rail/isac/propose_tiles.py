@@ -6,7 +6,7 @@ Row 0 of the plan's multipliers is the tile's. Row `BEST` is that of the cheapes
 import math
 from typing import NamedTuple
 
-from solvers.certificate.rail.tangents import (
+from solvers.certificate.rail.isac.propose_arcs import (
     COST,
     POWER,
     ClassCost,

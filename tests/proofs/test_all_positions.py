@@ -21,7 +21,7 @@ from processes import command, dask_cluster
 import crossval
 from crossval import InputError
 from crossval.files.certificate import load_certificate, save_certificate
-from crossval.running import crews
+from crossval.running import proof_pool as crews
 from solvers.certificate.rail import check
 from solvers.certificate.rail.record import Tree
 
@@ -187,7 +187,7 @@ def test_scopes_are_not_confused(proven, tmp_path):
 @pytest.mark.parametrize(("n_tx", "reason"), [(9, "estimated"), (16, "end at 12 antennas")])
 def test_too_large_a_rail_is_given_up_with_the_reason(n_tx, reason, monkeypatch):
     monkeypatch.setattr("solvers.certificate.rail.prover._SIZED_AFTER", 0)
-    monkeypatch.setattr("solvers.certificate.rail.orders._CORNERS_PER_CALL", 2**16)
+    monkeypatch.setattr("solvers.certificate.rail.batches._CORNERS_PER_CALL", 2**16)
     keys = tiny_keys(array={"n_tx": n_tx, "aperture_wavelengths": 100})
     proof = crossval.bound(keys, "any", problem="radar", jobs=1, time_limit_s=2)
     assert (proof.status, proof.stall, proof.lower_bound_db) == ("stalled", "rail", -np.inf)
@@ -220,7 +220,7 @@ def test_a_study_proves_the_radar_bound_once(tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("out/certificates/*"))) == 1
     assert table["global_lower_bound_db"].nunique() == 1
     assert (table["global_gap_db"] == table["islr_db"] - table["global_lower_bound_db"]).all()
-    monkeypatch.setattr("crossval.certifying.prove_rail", None)
+    monkeypatch.setattr("crossval.study.bounds.prove_rail", None)
     assert crossval.run_study(study, tmp_path / "out", jobs=1).table.equals(table)
 
 

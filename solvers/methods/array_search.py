@@ -13,8 +13,8 @@ from solvers.problem.scaled import Scaled
 
 def searched_array(task: Task, clock: Clock) -> Array:
     """Positions (n_tx,) in wavelengths."""
+    from solvers.methods.decomposition.positions import best_joint_design
     from solvers.positions.comm import thriftiest_arrays
-    from solvers.positions.joint import best_joint_design
 
     rng = np.random.default_rng(task.seed)
     if task.problem is Problem.ISAC:
@@ -29,8 +29,8 @@ def design_near(instance: Instance, problem: Problem, start: Array, clock: Clock
     if problem is Problem.RADAR:
         model = radar_model(instance, refined_array(instance, start).positions)
         return model.to_design(np.array([optimal_beam(model).beam]))
+    from solvers.methods.decomposition.positions import finish
     from solvers.methods.decomposition.solver import feasible_waveform
-    from solvers.positions.joint import finish
 
     best = finish(Scaled(instance, start, merged_classes(instance)), clock)
     x = feasible_waveform(best, clock)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from crossval.referee.axes import STANDARD, Order
+from crossval.files.axes import STANDARD, Order
 from solvers.problem import Design
 
 

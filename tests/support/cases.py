@@ -11,17 +11,17 @@ import numpy as np
 import psutil
 
 from crossval.files.scenario import load_scenario
-from crossval.study.cell import Cell, judge
+from crossval.running.cell import Cell, judge
 from crossval.study.pipeline import Execution, executed
 from crossval.study.results import Results
 from crossval.study.spec import load_study
+from solvers.methods.registry import run_built_in
 from solvers.problem import Design, Problem
 from solvers.problem.arrays import array_name, random_arrays
-from solvers.registry import run_built_in
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared"
-CASES = Path(__file__).parent / "data" / "cases"
+CASES = ROOT / "tests/data/cases"
 REFERENCE = json.loads((CASES / "reference.json").read_text())
 if (SHARED / "cases").is_dir():
     REFERENCE["raytraced"] = json.loads((SHARED / "cases/reference.json").read_text())["raytraced"]

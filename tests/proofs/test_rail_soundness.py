@@ -10,10 +10,15 @@ from cases import solved, tiny
 from odd_instances import examine_rail
 
 import crossval
-from solvers.certificate.rail import cut, guide, joint, lags, pencil, radar, series
-from solvers.certificate.rail.orders import Levels, Order, fulfil, root_box
+from solvers.certificate.rail import lags
+from solvers.certificate.rail.batches import Levels, Order, fulfil, root_box
+from solvers.certificate.rail.isac import cut, series
+from solvers.certificate.rail.isac import propose_cut as guide
+from solvers.certificate.rail.isac import search as joint
+from solvers.certificate.rail.isac.propose_arcs import Samples, Steer
+from solvers.certificate.rail.radar import pencil
+from solvers.certificate.rail.radar import search as radar
 from solvers.certificate.rail.space import SIDELOBES, all_positions, space_of
-from solvers.certificate.rail.tangents import Samples, Steer
 from solvers.certificate.rail.tree import Outcome
 from solvers.problem import Problem
 from solvers.problem.arrays import random_arrays

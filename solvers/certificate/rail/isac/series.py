@@ -12,7 +12,7 @@ import numpy as np
 from scipy.fft import dct
 from scipy.special import jv
 
-from solvers.certificate.rail.lanes import Frame
+from solvers.certificate.rail.isac.corner_terms import Frame
 from solvers.problem import Array, Instance
 from solvers.problem.arrays import movable_antennas
 from solvers.problem.classes import merged_classes

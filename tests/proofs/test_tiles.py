@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from solvers.certificate.rail import tiles
-from solvers.certificate.rail.chords import ALONG, AROUND, KEEP
+from solvers.certificate.rail.isac import tiles
+from solvers.certificate.rail.isac.propose_tiles import ALONG, AROUND, KEEP
 
 _CORNERS = 3
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.certificate.rail import space as spaces
-from solvers.certificate.rail.pencil import (
+from solvers.certificate.rail.radar.pencil import (
     Corners,
     Pencil,
     failing_corner,
@@ -14,9 +14,7 @@ from solvers.certificate.rail.pencil import (
     new_corners,
     new_pencil,
 )
-from solvers.certificate.rail.space import SIDELOBES, Space, tighten
-from solvers.certificate.rail.tree import Outcome
-from solvers.certificate.rail.weakest import (
+from solvers.certificate.rail.radar.propose_beam import (
     LIGHT,
     STEP,
     Probe,
@@ -29,6 +27,8 @@ from solvers.certificate.rail.weakest import (
     relight,
     weaken,
 )
+from solvers.certificate.rail.space import SIDELOBES, Space, tighten
+from solvers.certificate.rail.tree import Outcome
 from solvers.certificate.record import LEAF
 from solvers.element.cells import square
 from solvers.problem import Array

@@ -9,9 +9,9 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from crossval.files.axes import ORDERS, arranged, order_name
+from crossval.files.loaded_design import ReadDesign
 from crossval.referee import definitions
-from crossval.referee.axes import ORDERS, arranged, order_name
-from crossval.referee.read_design import ReadDesign
 from solvers.problem import SPEED_OF_LIGHT, Array, Instance
 
 Value = TypeVar("Value")

@@ -2,9 +2,9 @@
 
 import math
 
+from crossval.files.axes import Order, arranged, order_name
+from crossval.files.loaded_design import ReadDesign
 from crossval.referee.assessment import checked_design, is_feasible
-from crossval.referee.axes import Order, arranged, order_name
-from crossval.referee.read_design import ReadDesign
 from crossval.referee.sidelobes import islr_db
 from solvers.problem import Design, Instance, Problem
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail import radar
-from solvers.certificate.rail.cut import FARTHEST, Cell, Cut, least_value, prove
-from solvers.certificate.rail.guide import (
+from solvers.certificate.rail.isac.cut import FARTHEST, Cell, Cut, least_value, prove
+from solvers.certificate.rail.isac.propose_arcs import Samples, Steer
+from solvers.certificate.rail.isac.propose_cut import (
     Diagnosis,
     Guide,
     blended,
@@ -20,9 +20,9 @@ from solvers.certificate.rail.guide import (
     placed,
     stiffened,
 )
-from solvers.certificate.rail.series import WIDEST, Model
+from solvers.certificate.rail.isac.series import WIDEST, Model
+from solvers.certificate.rail.radar import search as radar
 from solvers.certificate.rail.space import DIMMEST, Space, gaps_between
-from solvers.certificate.rail.tangents import Samples, Steer
 from solvers.certificate.rail.tree import Lead, Outcome, Subtree
 from solvers.certificate.record import LEAF
 from solvers.problem import Array

@@ -5,8 +5,14 @@ It serves every p and every corner, which is what makes the corners enough.
 
 import math
 
-from solvers.certificate.rail.lanes import ROUNDING, Lanes, Work, reset, take_multipliers
-from solvers.certificate.rail.tangents import MOST_BEND, Proposal, touching_power
+from solvers.certificate.rail.isac.corner_terms import (
+    ROUNDING,
+    Lanes,
+    Work,
+    reset,
+    take_multipliers,
+)
+from solvers.certificate.rail.isac.propose_arcs import MOST_BEND, Proposal, touching_power
 from solvers.element.cells import dot, square, times
 from solvers.problem import Array
 from solvers.problem.compiled import helper

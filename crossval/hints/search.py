@@ -11,11 +11,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from crossval.referee import definitions, readings
+from crossval.files.loaded_design import ReadDesign
+from crossval.hints import alternatives as readings
+from crossval.hints.alternatives import Reading
+from crossval.hints.precision import precision_hint, rounding_allowance
+from crossval.referee import definitions
 from crossval.referee.assessment import checked_design, required_margin, violations
-from crossval.referee.precision import precision_hint, rounding_allowance
-from crossval.referee.read_design import ReadDesign
-from crossval.referee.readings import Reading
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem
 
 _SCREENED_ELEMENTS = 48

@@ -10,11 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.classes import sweep
-from solvers.certificate.rail.lanes import PATHS, PULL, TILT, Lanes, Own, rounding, whiten
-from solvers.certificate.rail.series import Model, Series
+from solvers.certificate.rail.isac.class_bounds import sweep
+from solvers.certificate.rail.isac.corner_terms import (
+    PATHS,
+    PULL,
+    TILT,
+    Lanes,
+    Own,
+    rounding,
+    whiten,
+)
+from solvers.certificate.rail.isac.propose_arcs import Steer
+from solvers.certificate.rail.isac.series import Model, Series
 from solvers.certificate.rail.space import DIMMEST, SLACK
-from solvers.certificate.rail.tangents import Steer
 from solvers.problem import Array
 
 FARTHEST = DIMMEST**-0.5  # stands for no limit on s, in such a cell

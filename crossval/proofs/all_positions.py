@@ -11,7 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from crossval.bounds import (
+from crossval.files.atomic import FileInUse
+from crossval.files.certificate import save_certificate
+from crossval.files.proof_file import resumed
+from crossval.proofs.result import (
     INTERRUPTED,
     STALLS,
     TIME_UP,
@@ -23,19 +26,16 @@ from crossval.bounds import (
     certificate_of,
     deadline,
 )
-from crossval.files.atomic import FileInUse
-from crossval.files.certificate import save_certificate
-from crossval.files.proof_file import resumed
 from crossval.referee.verdict import ALL_POSITIONS, checked_bound
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Stall
+from solvers.methods.registry import load_built_in, run_built_in
 from solvers.problem import Array, InputError, Problem, Solution, Status, Task, decibels
 from solvers.problem.arrays import refuse_moving
 from solvers.problem.clock import Clock, TimeUp
-from solvers.registry import load_built_in, run_built_in
 
 if TYPE_CHECKING:
-    from solvers.certificate.rail.orders import Crew
+    from solvers.certificate.rail.batches import Crew
     from solvers.certificate.rail.prover import RailProver
 
 _RADAR_GAP_DB = 0.25  # at most, as the start of an ISAC proof
@@ -70,7 +70,7 @@ class _Incumbent(BestDesign):
         return np.zeros(0) if self.design is None else self.design.positions
 
     def try_near(self, positions: Array) -> None:
-        from solvers.positions.search import design_near
+        from solvers.methods.array_search import design_near
 
         self.offer(design_near(self.instance, self.problem, positions, Clock(_LOCAL_SEARCH_S)))
 
@@ -87,11 +87,11 @@ def prove_rail(
     try:
         progress("Loading the solvers (the first run compiles them)")
         import solvers.certificate.rail.prover
-        from crossval.running.crews import crew_of
+        from crossval.running.proof_pool import crew_of
 
         load_built_in("eigen")
         if task.problem is Problem.ISAC:
-            import solvers.certificate.rail.joint  # noqa: F401
+            import solvers.certificate.rail.isac.search  # noqa: F401
 
             load_built_in("decomposition")
         task = after_loading(task, loading)
@@ -214,7 +214,7 @@ class _RailProof:
         self._progress(text)
 
     def _stalled(self, prover: "RailProver", stall: Stall) -> Bound:
-        from crossval.rail_stalls import known_cause
+        from crossval.proofs.stall_causes import known_cause
         from solvers.certificate.rail.size import LONGEST_RAIL, MOST_ANTENNAS
 
         instance, seconds = self._task.instance, prover.estimated_seconds

@@ -9,10 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from solvers.certificate.rail.arcs import Polygon, polygon_of
-from solvers.certificate.rail.chords import ALONG, KEEP, Tile, judge
-from solvers.certificate.rail.lanes import ROUNDING, Lanes, Work, reset, take_multipliers
-from solvers.certificate.rail.tangents import ClassCost, Proposal
+from solvers.certificate.rail.isac.arcs import Polygon, polygon_of
+from solvers.certificate.rail.isac.corner_terms import (
+    ROUNDING,
+    Lanes,
+    Work,
+    reset,
+    take_multipliers,
+)
+from solvers.certificate.rail.isac.propose_arcs import ClassCost, Proposal
+from solvers.certificate.rail.isac.propose_tiles import ALONG, KEEP, Tile, judge
 from solvers.element.cells import dot, square, times
 from solvers.problem import Array
 from solvers.problem.compiled import helper

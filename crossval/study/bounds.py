@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from crossval.bounding import prove
-from crossval.bounds import Bound, Ending, Report, certificate_of
 from crossval.files.certificate import save_certificate
 from crossval.files.design import save_design
 from crossval.files.proof_file import stored_proof
 from crossval.files.scenario import load_scenario
-from crossval.rail_bounding import Means, prove_rail
+from crossval.proofs.all_positions import Means, prove_rail
+from crossval.proofs.result import Bound, Ending, Report, certificate_of
 from crossval.running.process import Child
 from crossval.running.progress import status_line
 from crossval.study.pipeline import Execution
@@ -40,7 +40,7 @@ _WORTH_KEEPING_DB = 0.01
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """On a first run, compile the proof's kernels on the core that waits for the solvers' own."""
-    child = Child("crossval.running.crews")
+    child = Child("crossval.running.proof_pool")
     try:
         yield
     finally:

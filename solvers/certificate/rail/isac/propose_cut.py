@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.cut import Cell, Choice, Cut
-from solvers.certificate.rail.mixtures import best_mixtures
-from solvers.certificate.rail.series import Model
+from solvers.certificate.rail.isac.cut import Cell, Choice, Cut
+from solvers.certificate.rail.isac.propose_arcs import Samples
+from solvers.certificate.rail.isac.propose_shifts import best_mixtures
+from solvers.certificate.rail.isac.series import Model
 from solvers.certificate.rail.space import DIMMEST
-from solvers.certificate.rail.tangents import Samples
 from solvers.problem import Array
 
 # Steps are damped, since a class's best phase can jump.

@@ -1,0 +1,1 @@
+"""Making lower bounds on the ISLR, and checking saved ones again."""

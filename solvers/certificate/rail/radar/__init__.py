@@ -1,0 +1,1 @@
+"""The radar-only proof over all positions."""
