@@ -5,16 +5,14 @@ loaded on first use, so that commands and child processes start quickly.
 """
 
 import importlib
-import sys
 from typing import TYPE_CHECKING, Any
 
-from crossval.running.shadowing import refuse_shadowing
+from crossval.module_names import register
 
-if sys.argv[:1] != ["-m"]:  # `python -m crossval` reports it with the right exit code
-    refuse_shadowing()
+register()
 
 if TYPE_CHECKING:
-    from crossval.bounding import CertificateCheck, bound, check_certificate
+    from crossval.bounding import bound
     from crossval.comparing import rebuild_report, reproduce, run, run_study
     from crossval.files.design import load_design, save_design
     from crossval.files.scenario import export_scenario, load_scenario
@@ -40,6 +38,7 @@ if TYPE_CHECKING:
         optimal_slack,
         rank_one_optimum,
     )
+    from crossval.proofs.recheck import CertificateCheck, check_certificate
     from crossval.proofs.result import Bound
     from crossval.referee.definitions import ambiguity, steering
     from crossval.referee.verdict import Verdict, Verification
@@ -110,7 +109,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "crossval.bounding": ("CertificateCheck", "bound", "check_certificate"),
+    "crossval.bounding": ("bound",),
+    "crossval.proofs.recheck": ("CertificateCheck", "check_certificate"),
     "crossval.proofs.result": ("Bound",),
     "crossval.comparing": ("rebuild_report", "reproduce", "run", "run_study"),
     "crossval.files.design": ("load_design", "save_design"),
@@ -156,7 +156,6 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            refuse_shadowing()
             globals()[name] = getattr(importlib.import_module(module), name)
             return globals()[name]
     raise AttributeError(f"module 'crossval' has no attribute {name!r}")

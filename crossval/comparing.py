@@ -27,22 +27,25 @@ def run(
     scenario: ScenarioSource = None,
     out: str | Path = DEFAULT_FOLDER,
     *,
-    positions: Sequence[ArraySource] = RUN_ARRAYS,
+    positions: Sequence[ArraySource] | None = None,
     extra_solvers: Sequence[str] = (),
     certify: bool = False,
     time_limit_s: float = SOLVER_TIME_LIMIT_S,
     jobs: int | None = None,
     progress: bool = False,
 ) -> Results:
-    """Compare the built-in solvers, and any `extra_solvers`, on one scenario; report into `out`."""
+    """Compare the built-in solvers, and any `extra_solvers`, on one scenario; report into `out`.
+
+    By default `positions` are dense, random, sparse, movable, and virtual if that fits the rail.
+    """
     instance = load_scenario(scenario)
     extra_solvers = [checked_solver_name(name) for name in extra_solvers]
+    left_out = positions is None and not fits(instance, "virtual")
+    if positions is None:
+        positions = [name for name in RUN_ARRAYS if not (left_out and name == "virtual")]
     arrays = dict.fromkeys(
         map(array_name, [positions] if isinstance(positions, str) else positions)
     )
-    left_out = positions is RUN_ARRAYS and not fits(instance, "virtual")
-    if left_out:
-        del arrays["virtual"]
     cells = [
         cell
         for array in arrays
@@ -53,7 +56,8 @@ def run(
     title = Path(scenario).name if isinstance(scenario, str | Path) else "the given scenario"
     about = {"kind": "run", "title": "the paper's Table I" if scenario is None else title}
     about["sources"] = describe_sources(instance)
-    about["sources"] += " The virtual array is left out, as it does not fit the rail." * left_out
+    if left_out:
+        about["sources"] += " The virtual array is left out, as it does not fit the rail."
     execution = Execution(jobs, retry_failed=True, progress=progress)
     with compiling_ahead(), executed(cells, Path(out), about, execution) as store:
         if bound_arrays(store, execution, certify):
@@ -74,7 +78,7 @@ def run_study(
     cells, about = load_study(Path(study))
     execution = Execution(jobs, scheduler, retry_failed, progress)
     with executed(cells, Path(out), about, execution) as store:
-        bound_rails(store, execution, False)
+        bound_rails(store, execution, certify=False)
         return _reported(out)
 
 
@@ -92,7 +96,7 @@ def reproduce(
     about = {"kind": "reproduce", "title": "the paper", "settings": chosen.model_dump()}
     execution = Execution(jobs, scheduler, progress=progress)
     with executed(experiment_cells(chosen), Path(out), about, execution) as store:
-        bound_rails(store, execution, False)
+        bound_rails(store, execution, certify=False)
         with status_line(progress) as show:
             show("Simulating the link and the radar")
             return _reported(out)

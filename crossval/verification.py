@@ -5,22 +5,24 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from crossval.bounding import check_budget, checked_means, prove
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.assumed import assumed_values, refuse_assumed, with_assumed
 from crossval.files.certificate import save_certificate
 from crossval.files.design import as_design
-from crossval.files.loaded_design import ReadDesign
+from crossval.files.loaded_design import LoadedDesign
 from crossval.files.outputs import check_outputs
 from crossval.files.proof_file import reserved
 from crossval.files.remarks import Remarks, describe_sources, sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.hints.rival_orders import other_readings
 from crossval.hints.search import hints
-from crossval.proofs.all_positions import Means, prove_rail
-from crossval.proofs.result import BestDesign, Bound, Ending, Report, certificate_of
+from crossval.proofs.all_positions import prove_over_positions
+from crossval.proofs.fixed_positions import prove_at_positions
+from crossval.proofs.result import BestDesign, Bound, Ending, certificate_of
+from crossval.proofs.settings import Progress, ProofSettings, check_budget, checked_settings, silent
 from crossval.referee.assessment import as_problem, assess, checked_design
-from crossval.referee.failures import ci_failures, describe_violations
+from crossval.referee.constraints import ci_failures
+from crossval.referee.failures import describe_violations
 from crossval.referee.merits import merits
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import (
@@ -51,7 +53,7 @@ def verify(
     time_limit_s: float = PROOF_TIME_LIMIT_S,
     search_positions: bool = True,
     certificate_path: str | Path | None = None,
-    progress: Report | None = None,
+    progress: Progress | None = None,
     any_positions: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -74,7 +76,13 @@ def verify(
     """
     check_budget(gap_db, time_limit_s)
     instance, problem = load_scenario(scenario), as_problem(problem)
-    means = checked_means(any_positions, certificate_path, jobs, scheduler, force)
+    settings = checked_settings(
+        any_positions=any_positions,
+        jobs=jobs,
+        scheduler=scheduler,
+        out=certificate_path,
+        force=force,
+    )
     if report_path is not None and Path(report_path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"the report is an HTML page, so {report_path} must end in .html")
     if any_positions:
@@ -83,9 +91,9 @@ def verify(
         refuse_moving(instance, "a design cannot be judged against every array")
     stored = as_design(design, instance)
     design = checked_design(instance, stored)
-    read = stored if isinstance(stored, ReadDesign) else ReadDesign(design.x, design.positions)
+    read = stored if isinstance(stored, LoadedDesign) else LoadedDesign(design.x, design.positions)
     inputs = [read.file, *instance.origin.files]
-    check_outputs([report_path], inputs, proof=means.out)
+    check_outputs([report_path], inputs, proof=settings.out)
     assumed = assumed_values(instance, problem, in_metres=read.from_metres)
     if strict:
         refuse_assumed(assumed)
@@ -103,7 +111,7 @@ def verify(
         result = replace(
             result,
             verdict=Verdict.INFEASIBLE,
-            statement=describe_violations(instance, design, problem, score),
+            statement=describe_violations(instance, design, problem),
             hints=tuple(hints(instance, stored, problem)),
             **ci_failures(instance, design, problem),
         )
@@ -111,16 +119,16 @@ def verify(
         result = _verify_comm(result, instance, design, gap_db if certify else None)
     elif certify:
         task = Task(instance, design.positions, problem, 0, time_limit_s, design)
-        report = progress or (lambda _: None)
-        with reserved(means.out, inputs, any_positions=any_positions, force=force):
+        report = progress or silent
+        with reserved(settings.out, inputs, any_positions=any_positions, force=force):
             if any_positions:
-                result = _certified_anywhere(result, task, gap_db, means, report)
+                result = _certified_anywhere(result, task, gap_db, settings, report)
             else:
-                result = _certified(result, task, gap_db, search_positions, means, report)
+                result = _certified(result, task, gap_db, search_positions, settings, report)
     else:
         result = _with_eigenvalue_bound(result, instance, design)
     notes = instance.origin.notes + read.notes
-    if instance.channel_matrices is not None:
+    if not instance.antennas_can_move:
         notes += ("H is taken to be the channel at the design's own positions.",)
     paths_from, symbols_from = sources(instance).values()
     result = replace(
@@ -136,7 +144,7 @@ def verify(
         from crossval.report.design import design_document
         from crossval.report.write import write_page
 
-        can_search = search_positions and instance.channel_matrices is None
+        can_search = search_positions and instance.antennas_can_move
         task = Task(instance, None, problem, 0, min(time_limit_s, _REPORT_SEARCH_S))
         best = _best_array(result, design, task, progress) if can_search else None
         write_page(design_document(instance, design, problem, result, best), Path(report_path))
@@ -144,11 +152,11 @@ def verify(
 
 
 def _best_array(
-    result: Verification, design: Design, task: Task, progress: Report | None
+    result: Verification, design: Design, task: Task, progress: Progress | None
 ) -> Design | None:
     """The best feasible design known, searching unless `certify` already has."""
-    if result.scope == ALL_POSITIONS and result.better_design:
-        return result.better_design
+    if result.scope == ALL_POSITIONS:
+        return result.better_design or design
     if not math.isnan(result.searched_islr_db):
         return result.searched_design or result.better_design or design
     if progress:
@@ -175,18 +183,19 @@ def _certified(
     task: Task,
     gap_db: float,
     search_positions: bool,
-    means: Means,
-    progress: Report,
+    settings: ProofSettings,
+    progress: Progress,
 ) -> Verification:
     instance, problem, time_limit_s = task.instance, task.problem, task.time_limit_s
-    can_move = instance.channel_matrices is None
-    if search_positions and can_move:
+    if search_positions and instance.antennas_can_move:
         task = replace(task, time_limit_s=(1 - _SEARCH_SHARE) * time_limit_s)
-    proof = prove(task, _target(result, gap_db, True), progress, means.jobs)
-    if means.out is not None:
-        save_certificate(means.out, certificate_of(proof))
+    proof = prove_at_positions(
+        task, _target(result, gap_db, even_if_beaten=True), progress, settings.jobs
+    )
+    if settings.out is not None:
+        save_certificate(settings.out, certificate_of(proof))
     result = _judged(result, proof, gap_db, "at these positions", "for these positions only")
-    if not can_move:
+    if not instance.antennas_can_move:
         reason = "Other arrays cannot be searched, because H is the channel of this one only."
         return replace(result, statement=f"{result.statement} {reason}")
     if not search_positions or proof.status is Ending.INTERRUPTED:
@@ -196,7 +205,7 @@ def _certified(
 
 
 def _certified_anywhere(
-    result: Verification, task: Task, gap_db: float, means: Means, progress: Report
+    result: Verification, task: Task, gap_db: float, settings: ProofSettings, progress: Progress
 ) -> Verification:
     instance, best = task.instance, BestDesign(task.instance, task.problem)
     best.offer(task.start)
@@ -208,7 +217,9 @@ def _certified_anywhere(
         best.offer(run_built_in("decomposition", replace(search, positions=positions)).design)
     task = Task(instance, None, task.problem, 0, max(clock.remaining, 1e-3), best.design)
     # A better design settles the verdict, so a long proof is worth it only if it is to be kept.
-    proof = prove_rail(task, _target(result, gap_db, means.out is not None), means, progress)
+    proof = prove_over_positions(
+        task, _target(result, gap_db, even_if_beaten=settings.out is not None), settings, progress
+    )
     result = _judged(result, proof, gap_db, "over all positions", "for every admissible array")
     return replace(
         result,

@@ -103,9 +103,8 @@ def test_an_unexpected_exception_exits_with_three(cli, monkeypatch, error):
     assert "in fail" in Path(re.search(r"is in (.*)", err)[1]).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(("name", "cause"), [("numpy", "ValueError: bad"), ("solvers", "shadows")])
-def test_so_does_an_installation_that_cannot_be_imported(tmp_path, name, cause):
-    (tmp_path / f"{name}.py").write_text("raise ValueError('bad')")
+def test_so_does_an_installation_that_cannot_be_imported(tmp_path):
+    (tmp_path / "numpy.py").write_text("raise ValueError('bad')")
     ended = subprocess.run(
         [sys.executable, "-m", "crossval", *VERIFY],
         cwd=tmp_path,
@@ -114,7 +113,10 @@ def test_so_does_an_installation_that_cannot_be_imported(tmp_path, name, cause):
         text=True,
         check=False,
     )
-    assert (ended.returncode, ended.stderr.count("\n")) == (3, 1) and cause in ended.stderr
+    assert (ended.returncode, ended.stderr.count("\n")) == (
+        3,
+        1,
+    ) and "ValueError: bad" in ended.stderr
 
 
 @pytest.fixture

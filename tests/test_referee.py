@@ -1,8 +1,6 @@
-import ast
-
 import numpy as np
 import pytest
-from cases import EVERY, REFERENCE, ROOT, best_known, case, random_design, solved, tiny
+from cases import EVERY, REFERENCE, best_known, case, random_design, solved, tiny
 
 import crossval
 from crossval import Design
@@ -142,19 +140,3 @@ def test_a_zero_waveform_is_infeasible_and_has_no_islr():
     result = crossval.verify(Design(np.zeros((4, 4, 2)), np.arange(4.0)), tiny())
     assert result.verdict == "infeasible"
     assert np.isnan(result.islr_db)
-
-
-def _imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom):
-                yield node.module
-            elif isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-
-
-def test_referee_and_solvers_share_only_data_types():
-    assert {m for m in _imports("crossval/referee") if m.startswith("solvers")} == {
-        "solvers.problem"
-    }
-    assert not [m for m in _imports("solvers") if m.startswith("crossval")]

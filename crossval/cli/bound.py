@@ -21,12 +21,12 @@ from crossval.cli.common import (
     print_notes,
     say,
 )
-from crossval.cli.main import EXIT_FINDING
+from crossval.cli.exit_codes import EXIT_FINDING
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources, sources
-from crossval.referee.rounding import ceiling_db, floor_db
+from crossval.referee.rounding import ceiling_db, floor_db, listed
 from crossval.running.progress import status_line
-from solvers.problem import Array, Problem
+from solvers.problem import Problem
 from solvers.problem.arrays import is_any
 
 
@@ -59,14 +59,14 @@ def bound(
 
     means: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler}
     if check is not None:
-        with status_line(True) as show:
+        with status_line(shown=True) as show:
             result = crossval.check_certificate(
                 check, scenario, positions, problem=problem, progress=show, **means
             )
         return _show_check(result, json)
     instance, problem = crossval.load_scenario(scenario), problem or Problem.ISAC
     assumed = assumed_values(instance, problem)
-    with status_line(True) as show:
+    with status_line(shown=True) as show:
         proof = crossval.bound(
             instance,
             positions or "movable",
@@ -105,7 +105,7 @@ def _show_bound(proof: "crossval.Bound", saved: Path | None, anywhere: bool) -> 
     say(f"{claim} {proof.message}".strip())
     print_fields(
         {
-            "best positions" if anywhere else "positions": _listed(proof.positions),
+            "best positions" if anywhere else "positions": listed(proof.positions),
             "best islr_db": proof.islr_db,
             **interval_fields(proof),
             "seconds": round(proof.seconds, 1),
@@ -125,10 +125,6 @@ def _show_check(result: "crossval.CertificateCheck", as_json: bool) -> None:
         print_json(vars(result) | {"verdict": verdict})
     else:
         say(result.message)
-        print_fields({"positions": "" if result.positions is None else _listed(result.positions)})
+        print_fields({"positions": "" if result.positions is None else listed(result.positions)})
     if not result.valid:
         raise typer.Exit(EXIT_FINDING)
-
-
-def _listed(positions: Array) -> str:
-    return " ".join(f"{value:.9g}" for value in positions)

@@ -10,7 +10,7 @@ import typer
 from rich.console import Console
 
 import crossval
-from crossval.cli.main import EXIT_FAULT
+from crossval.cli.exit_codes import EXIT_FAULT
 from crossval.files.keys import plain
 from crossval.referee.rounding import ceiling_db, floor_db
 from solvers.problem import Problem, Status
@@ -60,7 +60,7 @@ def exit_on_own_failure(rows: Iterable[Mapping[Any, Any]]) -> None:
 
 def interval_fields(result: "crossval.Bound | crossval.Verification") -> dict[str, str]:
     """The bound and the gap, rounded outwards, and named for their scope."""
-    prefix = "global_" * (result.scope == "all positions")
+    prefix = "global_" if result.scope == "all positions" else ""
     fields = {
         f"{prefix}lower_bound_db": floor_db(result.lower_bound_db),
         f"{prefix}gap_db": ceiling_db(result.gap_db),

@@ -16,9 +16,9 @@ from crossval.cli.common import (
     print_json,
     say,
 )
-from crossval.cli.main import EXIT_FINDING
+from crossval.cli.exit_codes import EXIT_FINDING
 from crossval.cli.screen import print_screen
-from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
+from crossval.defaults import DEFAULT_FOLDER, SOLVER_TIME_LIMIT_S
 
 OutOption = Annotated[Path, typer.Option(help="A new or empty folder, or an earlier run's.")]
 
@@ -46,7 +46,7 @@ def run(
     results = crossval.run(
         scenario,
         out,
-        positions=positions or RUN_ARRAYS,
+        positions=positions or None,
         extra_solvers=solver or (),
         certify=certify,
         time_limit_s=time_limit,

@@ -12,7 +12,7 @@ from crossval.cli.common import (
     print_json,
     say,
 )
-from crossval.cli.main import EXIT_FINDING, EXIT_UNUSABLE_INPUT
+from crossval.cli.exit_codes import EXIT_FINDING, EXIT_UNUSABLE_INPUT
 from crossval.defaults import DEFAULT_PROBES
 
 

@@ -10,11 +10,8 @@ import traceback
 import warnings
 from typing import NoReturn
 
-from crossval.running.shadowing import refuse_shadowing
-
-EXIT_FINDING = 1
-EXIT_UNUSABLE_INPUT = 2
-EXIT_FAULT = 3
+from crossval.cli.exit_codes import EXIT_FAULT, EXIT_UNUSABLE_INPUT
+from crossval.module_names import hide_users_solvers
 
 
 def main() -> None:
@@ -28,7 +25,7 @@ def main() -> None:
 
 
 def _run() -> None:
-    refuse_shadowing()
+    hide_users_solvers()
     from crossval.cli.app import app
     from solvers.problem.errors import InputError, InputWarning
 

@@ -19,7 +19,7 @@ from crossval.cli.common import (
     print_notes,
     say,
 )
-from crossval.cli.main import EXIT_FINDING, EXIT_UNUSABLE_INPUT
+from crossval.cli.exit_codes import EXIT_FINDING, EXIT_UNUSABLE_INPUT
 from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources, sources
 from solvers.problem import InputError, Problem, Status

@@ -22,7 +22,7 @@ from crossval.cli.common import (
     print_notes,
     say,
 )
-from crossval.cli.main import EXIT_FINDING
+from crossval.cli.exit_codes import EXIT_FINDING
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.remarks import sources
 from crossval.matlab import install_function

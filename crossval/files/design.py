@@ -14,7 +14,7 @@ from crossval.files.containers.formats import is_plain_hdf5, read_variables
 from crossval.files.containers.selection import from_parts, is_real, last_name, select, walk
 from crossval.files.containers.variable import Variable, holds_numbers, is_label, listing
 from crossval.files.keys import check_version
-from crossval.files.loaded_design import ReadDesign
+from crossval.files.loaded_design import LoadedDesign
 from crossval.files.remarks import Remarks
 from crossval.files.scenario import ScenarioSource, load_scenario, warn_of_another_scenario
 from crossval.files.waveform import (
@@ -84,7 +84,7 @@ def load_design(
     notes = (f"The waveform is {waveform}; the positions are {whence}, in {unit}.", *remarks.notes)
     for scope in _enclosing(variables, place):
         warn_of_another_scenario(scope, instance, remarks)
-    design = ReadDesign(
+    design = LoadedDesign(
         x, found, order, metres, notes, tuple(remarks.warnings), rivals, str(path.absolute())
     )
     _check(path, instance, design, given)

@@ -17,6 +17,7 @@ from solvers.problem.instance import EDGE_DEG
 _PATH_STREAM, _SYMBOL_STREAM = 1, 2
 _RECEIVE_NULL = 1e-3
 _ROUNDING_DEG = 5e-5  # a few steps of single precision at 180°
+_EXPORTED_KEYS = {"version", "seed", "symbols"}  # we wrote such a file, so its angles are degrees
 _GRID_KEYS = ("target_deg", "mainlobe_halfwidth_deg", "grid_step_deg")
 
 
@@ -118,7 +119,8 @@ def _per_user(common: float | list[float], own: list[float | None], key: str) ->
 def _remark_on_angles(scenario: Scenario, entries: list[UserEntry], remarks: Remarks) -> None:
     angles = np.abs([path.angle_deg for entry in entries for path in entry.paths or []])
     # Three small angles are more telling than one, so they may be as large as a whole turn.
-    if angles.any() and angles.max() <= (2 * np.pi if angles.size > 2 else np.pi):
+    are_small = angles.any() and angles.max() <= (2 * np.pi if angles.size > 2 else np.pi)
+    if are_small and not scenario.model_fields_set >= _EXPORTED_KEYS:
         remarks.warn(
             f"No path's angle_deg is above {angles.max():.3g}, so they may be radians. They were "
             "read as degrees; if they are radians, multiply them by 180/pi."
@@ -126,8 +128,10 @@ def _remark_on_angles(scenario: Scenario, entries: list[UserEntry], remarks: Rem
     target = abs(scenario.sensing.target_deg)
     if target <= np.pi / 2 and abs(target - round(target, 2)) > 1e-9:
         remarks.warn(f"sensing.target_deg = {target:g} may be in radians. It was read as degrees.")
-    idle = ["mirror_path_angles", "ray_tracer_paths"] * (not angles.size)
-    for key in idle + ["first_subcarrier"] * (scenario.h is not None):
+    idle = [] if angles.size else ["mirror_path_angles", "ray_tracer_paths"]
+    if scenario.h is not None:
+        idle.append("first_subcarrier")
+    for key in idle:
         if getattr(scenario.conventions, key):
             remarks.warn(f"conventions.{key} has no effect, because no paths are listed.")
 

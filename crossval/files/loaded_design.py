@@ -7,7 +7,7 @@ from solvers.problem import Design
 
 
 @dataclass(frozen=True, eq=False)
-class ReadDesign(Design):
+class LoadedDesign(Design):
     """`order` is that of the stored axes. `from_metres` says that the positions were converted.
 
     `rival_orders` fit the stored shape as well as `order` does. `file` is where it was read from.

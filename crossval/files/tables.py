@@ -18,7 +18,7 @@ _TELLING_COUNT = 24  # so many symbols do not all fall on a smaller constellatio
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class StoredArray:
     """Numbers, and what to call them. A cell's axes may come in any order that their sizes tell."""
 
     values: Array
@@ -155,18 +155,18 @@ def _offset_deg(phases: Array, order: int) -> float | None:
     return round(math.degrees(offset), 9)
 
 
-def _matrix_table(scenario: Scenario) -> Table:
+def _matrix_table(scenario: Scenario) -> StoredArray:
     """Text formats have no complex numbers, so there the last axis holds [re, im]."""
     table = _table(scenario.h, "H")
     if not isinstance(scenario.h, list) or table.values.imag.any():
         return table
     if table.values.shape[-1] != 2:
         raise InputError("H must hold [re, im] pairs, as H[user][antenna][subcarrier]")
-    return Table(table.values[..., 0] + 1j * table.values[..., 1], table.label)
+    return StoredArray(table.values[..., 0] + 1j * table.values[..., 1], table.label)
 
 
-def _table(given: Any, name: str) -> Table:
-    table = given if isinstance(given, Table) else Table(given, name)
+def _table(given: Any, name: str) -> StoredArray:
+    table = given if isinstance(given, StoredArray) else StoredArray(given, name)
     try:
         is_boolean = isinstance(given, list) and np.asarray(given).dtype == bool
         values = np.asarray(table.values, dtype=complex)
@@ -174,11 +174,11 @@ def _table(given: Any, name: str) -> Table:
         raise InputError(f"{name} must be an array of numbers, with rows of equal length") from None
     if is_boolean or not values.size or not np.isfinite(values).all():
         raise InputError(f"{table.label} must hold finite numbers")
-    return Table(values, table.label, table.cell_axes)
+    return StoredArray(values, table.label, table.cell_axes)
 
 
 def _arranged(
-    table: Table, name: str, axes: dict[str, int], meaning: str, remarks: Remarks
+    table: StoredArray, name: str, axes: dict[str, int], meaning: str, remarks: Remarks
 ) -> Array:
     """The values with `axes` in their order. Axes of length 1 may be missing or misplaced."""
     values, shape = table.values.squeeze(), tuple(axes.values())

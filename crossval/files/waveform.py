@@ -15,7 +15,7 @@ from solvers.problem import Array, InputError, Instance
 _REVERSED, _ROW_MAJOR_MATRIX, _TRANSPOSED_MATRIX = (2, 1, 0), (0, 2, 1), (1, 2, 0)
 
 
-class Waveform(NamedTuple):
+class StoredWaveform(NamedTuple):
     """x (n_tx, n_subcarriers, n_symbols), its stored order, and other orders that fit as well."""
 
     x: Array
@@ -23,10 +23,12 @@ class Waveform(NamedTuple):
     rival_orders: tuple[Order, ...] = ()
 
 
-def as_waveform(x: Array, instance: Instance) -> Waveform:
+def as_waveform(x: Array, instance: Instance) -> StoredWaveform:
     """`x` from any of the standard layouts."""
     _check_fit(x.shape, instance, STANDARD, "x")
-    return Waveform(arranged(x, instance.shape, STANDARD), STANDARD, _row_major(x.shape, instance))
+    return StoredWaveform(
+        arranged(x, instance.shape, STANDARD), STANDARD, _row_major(x.shape, instance)
+    )
 
 
 def could_be_waveform(instance: Instance, variable: Variable) -> bool:
@@ -45,7 +47,7 @@ def read_waveform(
     order: Order | None,
     remarks: Remarks,
     may_be_reversed: bool = False,
-) -> Waveform:
+) -> StoredWaveform:
     """`order` is the user's, if they gave one. `may_be_reversed` holds for plain HDF5."""
     variable = _joined_on_axis(unwrapped(variable), instance, order, remarks)
     if trials := _waveform_trials(variable, instance, order):
@@ -74,7 +76,7 @@ def read_waveform(
             f"{variable} is real. If its imaginary part is stored apart, join the two with "
             '--x-name "complex(REAL,IMAGINARY)".'
         )
-    return Waveform(arranged(values, instance.shape, order), order, rivals)
+    return StoredWaveform(arranged(values, instance.shape, order), order, rivals)
 
 
 def _order_of_array(

@@ -10,14 +10,14 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 
 from crossval.files.axes import ORDERS, arranged, order_name
-from crossval.files.loaded_design import ReadDesign
+from crossval.files.loaded_design import LoadedDesign
 from crossval.referee import definitions
 from solvers.problem import SPEED_OF_LIGHT, Array, Instance
 
 Value = TypeVar("Value")
 
 
-class Reading(NamedTuple, Generic[Value]):
+class Alternative(NamedTuple, Generic[Value]):
     changes: tuple[str, ...]
     value: Value
 
@@ -30,7 +30,9 @@ class Placed(NamedTuple):
     rail_start: float | None
 
 
-def placements(instance: Instance, design: ReadDesign, tolerance: float) -> list[Reading[Placed]]:
+def placements(
+    instance: Instance, design: LoadedDesign, tolerance: float
+) -> list[Alternative[Placed]]:
     """Only those that meet the position limits."""
     found = []
     for unit, positions in _units(instance, design):
@@ -40,11 +42,11 @@ def placements(instance: Instance, design: ReadDesign, tolerance: float) -> list
         for origin, (shift, start) in _origins(instance, positions[antennas], tolerance):
             placed = Placed(positions[antennas] - shift, antennas, start)
             if _fits(instance, placed.positions, start, tolerance):
-                found.append(Reading(changes + origin, placed))
+                found.append(Alternative(changes + origin, placed))
     return found
 
 
-def waveforms(design: ReadDesign) -> list[Reading[Array]]:
+def waveforms(design: LoadedDesign) -> list[Alternative[Array]]:
     """The same numbers in the same sequence, assigned to the axes in any order, or conjugated."""
     x, found = design.x, []
     seen: set[tuple[int, ...]] = set()
@@ -53,30 +55,33 @@ def waveforms(design: ReadDesign) -> list[Reading[Array]]:
             name = order_name(order)
             text = f"the axes of x were swapped, to be read as {name} (--axes {name})"
             stored = x.transpose(design.order)
-            found.append(Reading((text,) * bool(seen), arranged(stored, x.shape, order)))
+            found.append(Alternative((text,) * bool(seen), arranged(stored, x.shape, order)))
             seen.add(long_axes)
     text = "x were conjugated (x = conj(x); in MATLAB, ' conjugates and .' does not)"
-    return found + [Reading((*changes, text), values.conj()) for changes, values in found]
+    return found + [Alternative((*changes, text), values.conj()) for changes, values in found]
 
 
-def targets(instance: Instance) -> list[Reading[float]]:
+def targets(instance: Instance) -> list[Alternative[float]]:
     angle = instance.target_deg
     text = f"the target's angle had the other sign (sensing.target_deg = {-angle:g})"
-    return [Reading((), angle), *[Reading((text,), -angle)] * bool(angle)]
+    mirrored = [Alternative((text,), -angle)] if angle else []
+    return [Alternative((), angle), *mirrored]
 
 
-def channels(instance: Instance) -> list[Reading[Instance]]:
+def channels(instance: Instance) -> list[Alternative[Instance]]:
     if instance.channel_matrices is not None:
         return _matrices(instance, instance.channel_matrices)
     found = []
     for (signs, signed), (numbering, first) in itertools.product(
         _path_signs(instance), _first_subcarriers(instance)
     ):
-        found.append(Reading(signs + numbering, replace(signed, first_subcarrier=first)))
+        found.append(Alternative(signs + numbering, replace(signed, first_subcarrier=first)))
     return found
 
 
-def fft_order(instance: Instance, design: ReadDesign) -> Reading[tuple[Instance, ReadDesign]]:
+def fft_order(
+    instance: Instance, design: LoadedDesign
+) -> Alternative[tuple[Instance, LoadedDesign]]:
     """The subcarriers as `fftfreq` lists them: 0, 1, ..., and then the negative ones."""
     first = -(instance.n_subcarriers // 2)
     x, symbols = (np.fft.fftshift(values, axes=1) for values in (design.x, instance.symbols))
@@ -85,13 +90,13 @@ def fft_order(instance: Instance, design: ReadDesign) -> Reading[tuple[Instance,
         f"subcarriers, and set conventions.first_subcarrier = {first})"
     )
     shifted = replace(instance, symbols=symbols, first_subcarrier=first)
-    return Reading((text,), (shifted, replace(design, x=x)))
+    return Alternative((text,), (shifted, replace(design, x=x)))
 
 
-def labellings(instance: Instance) -> list[Reading[Array]]:
+def labellings(instance: Instance) -> list[Alternative[Array]]:
     """Other maps from a file's symbols to the resource elements and the points."""
     order, indices, origin = instance.psk_order, instance.symbols, instance.origin
-    found = [Reading((), indices)]
+    found = [Alternative((), indices)]
     if origin.drawn_symbols:
         return found
     found += _permuted("symbols", indices)
@@ -101,42 +106,44 @@ def labellings(instance: Instance) -> list[Reading[Array]]:
             "each user's symbols ran over OFDM symbols first (symbols = "
             f"permute(reshape(symbols, {count}, {symbols}, {subcarriers}), [1 3 2]))"
         )
-        found.append(Reading((text,), indices.swapaxes(1, 2).reshape(indices.shape)))
+        found.append(Alternative((text,), indices.swapaxes(1, 2).reshape(indices.shape)))
     if order > 2 and not order & (order - 1) and not origin.symbols_as_points:
         steps = np.arange(order)
         text = "the symbols were Gray-coded (save the complex points as symbols)"
-        found.append(Reading((text,), np.argsort(steps ^ (steps >> 1))[indices]))
+        found.append(Alternative((text,), np.argsort(steps ^ (steps >> 1))[indices]))
     return found
 
 
-def _units(instance: Instance, design: ReadDesign) -> list[Reading[Array]]:
-    found = [Reading((), design.positions)]
+def _units(instance: Instance, design: LoadedDesign) -> list[Alternative[Array]]:
+    found = [Alternative((), design.positions)]
     metres, flag = (
         design.positions,
         ("the positions were read as metres (--positions-unit metres)",),
     )
     if design.from_metres:
         metres = design.positions * definitions.wavelength_m(instance)
-        found.append(Reading(("the positions were in wavelengths (no --positions-unit)",), metres))
+        found.append(
+            Alternative(("the positions were in wavelengths (no --positions-unit)",), metres)
+        )
     else:
-        found.append(Reading(flag, metres / definitions.wavelength_m(instance)))
+        found.append(Alternative(flag, metres / definitions.wavelength_m(instance)))
     for speed, name in ((3e8, "3e8"), (SPEED_OF_LIGHT, "299792458")):
         if speed != instance.speed_of_light:
             text = f"the speed of light were {name} m/s (conventions.speed_of_light = {name})"
             changes = (*(() if design.from_metres else flag), text)
-            found.append(Reading(changes, metres * instance.carrier_hz / speed))
+            found.append(Alternative(changes, metres * instance.carrier_hz / speed))
     return found
 
 
 def _origins(
     instance: Instance, positions: Array, tolerance: float
-) -> list[Reading[tuple[float, float | None]]]:
+) -> list[Alternative[tuple[float, float | None]]]:
     """What to subtract from the positions, and where the rail starts."""
     own, first = instance.rail_start_wavelengths, float(positions[0])
-    found: list[Reading[tuple[float, float | None]]] = [Reading((), (0.0, own))]
+    found: list[Alternative[tuple[float, float | None]]] = [Alternative((), (0.0, own))]
     if abs(first) > tolerance:
         text = "the positions were measured from the first antenna (subtract its position)"
-        found.append(Reading((text,), (first, own)))
+        found.append(Alternative((text,), (first, own)))
     if _fits(instance, positions, own, tolerance):
         return found
     for start, where in (
@@ -146,7 +153,7 @@ def _origins(
     ):
         if abs(start) <= 1e4 and _fits(instance, positions, start, tolerance):
             text = f"the rail {where} (array.rail_start_wavelengths = {start:.12g})"
-            return [*found, Reading((text,), (0.0, start))]
+            return [*found, Alternative((text,), (0.0, start))]
     return found
 
 
@@ -155,11 +162,11 @@ def _fits(instance: Instance, positions: Array, start: float | None, tolerance: 
     return bool(definitions.position_slack(rail, positions).min() >= -tolerance)
 
 
-def _first_subcarriers(instance: Instance) -> list[Reading[float]]:
+def _first_subcarriers(instance: Instance) -> list[Alternative[float]]:
     count, own = instance.n_subcarriers, instance.first_subcarrier
     usual = dict.fromkeys((0, 1, -(count // 2), -count / 2, 1 - count / 2, (1 - count) / 2))
-    return [Reading((), own)] + [
-        Reading(
+    return [Alternative((), own)] + [
+        Alternative(
             (f"the subcarriers counted from {first:g} (conventions.first_subcarrier = {first:g})",),
             first,
         )
@@ -168,7 +175,7 @@ def _first_subcarriers(instance: Instance) -> list[Reading[float]]:
     ]
 
 
-def _path_signs(instance: Instance) -> list[Reading[Instance]]:
+def _path_signs(instance: Instance) -> list[Alternative[Instance]]:
     origin, found = instance.origin, []
     listed = [k for k in range(instance.n_users) if k not in origin.drawn_users]
     mirror_text = (
@@ -190,24 +197,24 @@ def _path_signs(instance: Instance) -> list[Reading[Instance]]:
             angles = np.rad2deg(users[k].angles_deg) if radians else users[k].angles_deg
             users[k] = replace(users[k], angles_deg=angles).with_signs(mirror, ray)
         changes = (mirror_text,) * mirror + (ray_text,) * ray + (radian_text,) * radians
-        found.append(Reading(changes, replace(instance, users=tuple(users))))
+        found.append(Alternative(changes, replace(instance, users=tuple(users))))
     return found
 
 
-def _permuted(name: str, values: Array) -> list[Reading[Array]]:
+def _permuted(name: str, values: Array) -> list[Alternative[Array]]:
     """Axes of equal length can be swapped without anyone noticing."""
-    found: list[Reading[Array]] = []
+    found: list[Alternative[Array]] = []
     for order in ORDERS[1:]:
         turned = values.transpose(order)
         if turned.shape == values.shape and not np.array_equal(turned, values):
             numbers = " ".join(str(axis + 1) for axis in order)
             text = f"the axes of {name} were swapped ({name} = permute({name}, [{numbers}]))"
-            found.append(Reading((text,), turned))
+            found.append(Alternative((text,), turned))
     return found
 
 
-def _matrices(instance: Instance, matrices: Array) -> list[Reading[Instance]]:
-    forms = [Reading((), matrices), *_permuted("H", matrices)]
+def _matrices(instance: Instance, matrices: Array) -> list[Alternative[Instance]]:
+    forms = [Alternative((), matrices), *_permuted("H", matrices)]
     text = "each user received the conjugate of H times x (H = conj(H))"
-    forms += [Reading((*changes, text), values.conj()) for changes, values in forms]
-    return [Reading(changes, replace(instance, channel_matrices=h)) for changes, h in forms]
+    forms += [Alternative((*changes, text), values.conj()) for changes, values in forms]
+    return [Alternative(changes, replace(instance, channel_matrices=h)) for changes, h in forms]

@@ -3,7 +3,7 @@
 import math
 
 from crossval.files.axes import Order, arranged, order_name
-from crossval.files.loaded_design import ReadDesign
+from crossval.files.loaded_design import LoadedDesign
 from crossval.referee.assessment import checked_design, is_feasible
 from crossval.referee.sidelobes import islr_db
 from solvers.problem import Design, Instance, Problem
@@ -18,7 +18,7 @@ def other_readings(
 
     An order that meets every user's CI where its rival does not is the one that was meant.
     """
-    if not isinstance(design, ReadDesign) or not design.rival_orders:
+    if not isinstance(design, LoadedDesign) or not design.rival_orders:
         return []
     own, warnings = checked_design(instance, design), []
     feasible, own_db = _answer(instance, own, problem)

@@ -11,19 +11,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from crossval.files.loaded_design import ReadDesign
-from crossval.hints import alternatives as readings
-from crossval.hints.alternatives import Reading
+from crossval.files.loaded_design import LoadedDesign
+from crossval.hints import alternatives
+from crossval.hints.alternatives import Alternative
 from crossval.hints.precision import precision_hint, rounding_allowance
 from crossval.referee import definitions
-from crossval.referee.assessment import checked_design, required_margin, violations
+from crossval.referee.assessment import checked_design, violations
+from crossval.referee.constraints import required_margin
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Instance, Problem
 
 _SCREENED_ELEMENTS = 48
 _MOST_REFEREED = 200  # on a tiny frame, many readings pass the screen by chance
 _MOST_HINTS = 3
 _DB_PER_CHANGE = 3.0  # giving up this much QoS is as unlikely as one more convention
-_Candidate = Reading[tuple[Instance, Design]]
+_Candidate = Alternative[tuple[Instance, Design]]
 
 
 def hints(instance: Instance, stored: Design, problem: Problem) -> list[str]:
@@ -32,14 +33,14 @@ def hints(instance: Instance, stored: Design, problem: Problem) -> list[str]:
         return [hint]
     precise = checked_design(instance, stored)
     tolerance = FEASIBILITY_TOLERANCE + rounding_allowance(instance, stored)
-    read = stored if isinstance(stored, ReadDesign) else ReadDesign(stored.x, stored.positions)
+    read = stored if isinstance(stored, LoadedDesign) else LoadedDesign(stored.x, stored.positions)
     read = replace(read, x=precise.x, positions=precise.positions)
     screened = list(_screened(instance, read, problem, tolerance))
     has_order = instance.channel_matrices is None and not instance.origin.drawn_symbols
     if has_order and problem is not Problem.RADAR and instance.n_subcarriers > 1:
-        shift, (shifted, shifted_design) = readings.fft_order(instance, read)
+        shift, (shifted, shifted_design) = alternatives.fft_order(instance, read)
         screened += [
-            Reading(shift + changes, both)
+            Alternative(shift + changes, both)
             for changes, both in _screened(shifted, shifted_design, problem, tolerance)
             if both[0].first_subcarrier == shifted.first_subcarrier
         ]
@@ -58,21 +59,21 @@ def hints(instance: Instance, stored: Design, problem: Problem) -> list[str]:
 
 
 def _screened(
-    instance: Instance, design: ReadDesign, problem: Problem, tolerance: float
+    instance: Instance, design: LoadedDesign, problem: Problem, tolerance: float
 ) -> Iterator[_Candidate]:
     """Readings under which the sampled symbols arrive within one sector, wherever that points."""
     count = min(_SCREENED_ELEMENTS, instance.n_elements)
     elements = np.random.default_rng(0).choice(instance.n_elements, count, replace=False)
     subcarriers, symbols = np.divmod(elements, instance.n_symbols)
-    waveforms, labellings = readings.waveforms(design), readings.labellings(instance)
+    waveforms, labellings = alternatives.waveforms(design), alternatives.labellings(instance)
     sampled = np.array([x[:, subcarriers, symbols] for _, x in waveforms])
     indices = np.array([values[:, subcarriers, symbols] for _, values in labellings])
     sent = np.exp(2j * np.pi * indices / instance.psk_order)
-    channels = readings.channels(instance)
+    channels = alternatives.channels(instance)
     if problem is Problem.RADAR:
         channels, labellings = channels[:1], labellings[:1]
     for (moved, placed), (signs, restated) in itertools.product(
-        readings.placements(instance, design, tolerance), channels
+        alternatives.placements(instance, design, tolerance), channels
     ):
         channel = definitions.channel(restated, placed.positions, subcarriers=subcarriers)
         heard = np.einsum("kbi,wib->wkb", channel.conj(), sampled[:, placed.antennas])
@@ -87,7 +88,7 @@ def _screened(
                 replace(restated, symbols=labelled, rail_start_wavelengths=placed.rail_start),
                 Design(x[placed.antennas], placed.positions),
             )
-            yield Reading(moved + signs + swaps + coding, both)
+            yield Alternative(moved + signs + swaps + coding, both)
 
 
 def _completions(
@@ -95,7 +96,7 @@ def _completions(
 ) -> Iterator[tuple[tuple[str, ...], float, tuple[Instance, Design]]]:
     """The changes that can be computed rather than tried, with what they count for."""
     for (scaling, scaled), (mirror, angle) in itertools.product(
-        _scalings(instance, design), readings.targets(instance)
+        _scalings(instance, design), alternatives.targets(instance)
     ):
         aimed = replace(instance, target_deg=angle)
         if (
@@ -117,22 +118,22 @@ def _unrelated(problem: Problem) -> tuple[str, ...]:
     return ("power",) if problem is Problem.COMM else ("power", "illumination")
 
 
-def _scalings(instance: Instance, design: Design) -> Iterator[Reading[Design]]:
-    yield Reading((), design)
+def _scalings(instance: Instance, design: Design) -> Iterator[Alternative[Design]]:
+    yield Alternative((), design)
     share = float(np.vdot(design.x, design.x).real) / instance.max_power_w
     if share > 0 and abs(share - 1) > FEASIBILITY_TOLERANCE:
         text = (
             f"x were scaled by {share**-0.5:.9g} to the power budget (it uses {share:.7g} times "
             "P_max)"
         )
-        yield Reading((text,), Design(design.x / np.sqrt(share), design.positions))
+        yield Alternative((text,), Design(design.x / np.sqrt(share), design.positions))
 
 
 def _offsets(
     instance: Instance, design: Design, problem: Problem, tolerance: float
-) -> Iterator[Reading[Instance]]:
+) -> Iterator[Alternative[Instance]]:
     """The constellation as it is, and turned by the roundest angle that could serve."""
-    yield Reading((), instance)
+    yield Alternative((), instance)
     if problem is Problem.RADAR or instance.origin.symbols_as_points:
         return
     half_deg = 180 / instance.psk_order
@@ -150,10 +151,10 @@ def _offsets(
             f"the constellation were offset by {offset:.10g}° (conventions.psk_offset_deg = "
             f"{offset:.10g})"
         )
-        yield Reading((text,), replace(instance, psk_offset_deg=offset))
+        yield Alternative((text,), replace(instance, psk_offset_deg=offset))
 
 
-def _own_qos(instance: Instance, design: Design) -> Reading[Instance] | None:
+def _own_qos(instance: Instance, design: Design) -> Alternative[Instance] | None:
     """Where every symbol arrives in the right sector, but some user's not deep enough."""
     depth = definitions.ci_margins(instance, design).min(axis=(0, 2, 3))
     if not 1e-3 < depth.min() < 0.99:  # nearer than that, it is a solver's inaccuracy
@@ -165,7 +166,7 @@ def _own_qos(instance: Instance, design: Design) -> Reading[Instance] | None:
         f"the users needed only the QoS that they get (comm.qos_db = "
         f"[{', '.join(f'{own:g}' for own in qos)}], or as much less comm.noise_dbm)"
     )
-    return Reading((text,), replace(instance, users=users))
+    return Alternative((text,), replace(instance, users=users))
 
 
 def _listed(changes: tuple[str, ...]) -> str:

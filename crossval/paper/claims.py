@@ -86,7 +86,7 @@ def _range_doppler(data: Measurements) -> Iterator[Claim]:
             f"MA's peak {name} sidelobe at the target angle is about {paper} dB below FPA-dense's",
             "FPA-dense's less MA's",
             "dB",
-            by_start(peaks.rsub(peaks[FPA[0]], axis=0).get, 2),
+            by_start(peaks.rsub(peaks[FPA[0]], axis=0).__getitem__, 2),
             "=",
             paper,
             DB_TOLERANCE,
@@ -128,7 +128,7 @@ def _angles(data: Measurements) -> Iterator[Claim]:
             f"{scheme} has pronounced angular sidelobes",
             "its peak angular sidelobe less MA's",
             "dB",
-            by_start(peaks.rsub(peaks[scheme], axis=0).get),
+            by_start(peaks.rsub(peaks[scheme], axis=0).__getitem__),
         )
     fixed = leakage[_FIXED].min(axis=1)
     yield Claim(
@@ -206,7 +206,7 @@ def _ser(data: Measurements) -> Iterator[Claim]:
         "MA's SER falls as the QoS rises",
         quantity,
         "ratio",
-        by_start(ratio.get),
+        by_start(ratio.__getitem__),
         "<",
         0.99,
     )

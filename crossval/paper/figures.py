@@ -27,6 +27,7 @@ from crossval.report import statistics
 from crossval.report.design_figures import FLOOR_DB
 from crossval.report.document import Figure, Table
 from crossval.report.run_figures import draw_iterates
+from crossval.report.statistics import records
 from crossval.report.study_figures import draw_band
 from crossval.report.style import add_legend, layered, line_style, panels, restyled
 
@@ -202,7 +203,7 @@ def _draw_convergence(table: pd.DataFrame) -> Drawing:
                 draw.dropna(subset="iteration"),
                 colour | {"linewidth": 0.9, "label": f"seed {seed}"},
             )
-            for end in draw[draw["iteration"].isna()].itertuples():
+            for end in records(draw[draw["iteration"].isna()]):
                 marker, place = ("o", 1.06) if end.scheme == PROPOSED else ("D", 1.12)
                 ax.plot(place * last, end.islr_db, marker, **colour)
         ax.plot([], [], "o", color="grey", label="its feasible design")

@@ -61,7 +61,7 @@ def answer(claims: pd.DataFrame, data: Measurements) -> list[str]:
     unsettled = (kinds != claims["verdict"]).sum()
     sentences.append(
         f"Of {len(claims)} claims, {listed(counts)}"
-        + f"; {unsettled} of these verdicts are unsettled" * bool(unsettled)
+        + (f"; {unsettled} of these verdicts are unsettled" if unsettled else "")
         + "."
     )
     behind = [
@@ -80,7 +80,8 @@ def answer(claims: pd.DataFrame, data: Measurements) -> list[str]:
 def _counted(count: int, text: str) -> str:
     verb, _, rest = text.partition(" ")
     is_present = verb not in ("served", "could", "did")
-    return f"{count} {verb}{'s' * (count == 1 and is_present)} {rest}"
+    ending = "s" if count == 1 and is_present else ""
+    return f"{count} {verb}{ending} {rest}"
 
 
 def exceptions(data: Measurements, settings: Settings) -> list[str]:
@@ -144,7 +145,7 @@ def detection(data: Measurements) -> list[str]:
         "The paper gives neither its detector nor the targets' ranges. We compare the matched "
         "filter's power with one threshold for all cells, and the weak target is in any of them.",
         f"Here {ranges}. {origin} The far field begins at {data.far_field_m:.1f} m"
-        + ", so the paper's model does not cover these ranges" * is_near
+        + (", so the paper's model does not cover these ranges" if is_near else "")
         + ".",
         *(
             f"With the {other.name}, the weak target stands at {other.weak_m:.1f} m and the strong "

@@ -4,12 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from crossval.paper.detection import (
     PFA,
+    Exposure,
     Geometry,
     exposure,
     far_field_m,
@@ -84,7 +86,7 @@ def measure(results: Results, settings: Settings) -> Measurements:
         detection[detection["seed"] < settings.draws],
     )
     movable, uniform = (
-        [exposure(*stored(key), settings) for key in detection.loc[usable & chosen, "key"]]
+        [_exposure(*stored(key), settings) for key in detection.loc[usable & chosen, "key"]]
         for chosen in (detection["scheme"] == name for name in (PROPOSED, UNIFORM_STARTS))
     )
     readings = geometries(frame, settings, movable)
@@ -111,12 +113,22 @@ def measure(results: Results, settings: Settings) -> Measurements:
     )
 
 
+_exposures: WeakKeyDictionary[Design, Exposure] = WeakKeyDictionary()
+
+
+def _exposure(instance: Instance, design: Design, settings: Settings) -> Exposure:
+    """Several measurements need it. A design is loaded for one instance and one `settings`."""
+    if design not in _exposures:
+        _exposures[design] = exposure(instance, design, settings)
+    return _exposures[design]
+
+
 def _histories(results: Results, cells: pd.DataFrame) -> pd.DataFrame:
     rows = cells[cells["experiment"].isin(("base", "more users")) & (cells["scheme"] == PROPOSED)]
     records = [
         (row.scheme, row.seed, row.users, number, step.islr_db, step.max_violation)
         for row in rows.itertuples()
-        for number, step in enumerate(results.history(row.key).itertuples(), start=1)
+        for number, step in enumerate(results.history(str(row.key)).itertuples(), start=1)
     ]
     columns = ["scheme", "seed", "users", "iteration", "islr_db", "max_violation"]
     return pd.DataFrame(records, columns=columns)
@@ -165,7 +177,7 @@ def _cut(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]
 def _chances(
     readings: list[Geometry], instance: Instance, design: Design, _: Any, settings: Settings
 ) -> Iterator[dict[str, Any]]:
-    own = exposure(instance, design, settings)
+    own = _exposure(instance, design, settings)
     for where in readings:
         yield {
             "geometry": where.name,
@@ -198,7 +210,7 @@ def _roc(
 def _against_rcs(
     readings: list[Geometry], instance: Instance, design: Design, _: Any, settings: Settings
 ) -> Iterator[dict[str, Any]]:
-    own, gains = exposure(instance, design, settings), RCS_DBSM - settings.weak.rcs_dbsm
+    own, gains = _exposure(instance, design, settings), RCS_DBSM - settings.weak.rcs_dbsm
     for where in readings:
         for rcs, chance in zip(RCS_DBSM, own.detections(where, RCS_PFA, list(gains)), strict=True):
             yield {"geometry": where.name, "rcs_dbsm": rcs, "pd": chance}
@@ -207,7 +219,7 @@ def _against_rcs(
 def _against_range(
     where: Geometry, instance: Instance, design: Design, _: Any, settings: Settings
 ) -> Iterator[dict[str, Any]]:
-    own = exposure(instance, design, settings)
+    own = _exposure(instance, design, settings)
     nearest = min(
         max(far_field_m(instance) / min(where.weak_m, where.strong_m), 1 / _RANGE_FACTOR), 1.0
     )

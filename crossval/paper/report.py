@@ -8,7 +8,7 @@ from crossval.paper.detection_claims import gain_shares
 from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, ZF, stored_settings
 from crossval.paper.figures import detection_figures, figures
 from crossval.paper.measurements import Measurements, measure
-from crossval.report.document import Columns, Document, Section, Table
+from crossval.report.document import Chapter, Columns, Document, Table
 from crossval.report.run import describe
 from crossval.study.results import Results, manifest_of
 from solvers.problem import InputError
@@ -58,13 +58,13 @@ def reproduction_document(results: Results) -> Document:
         {"id": ("Id", ""), "reading": ("Reading", ""), **_FIGURES},
     )
     sections = [
-        Section("Claims", [Table("open-claims", caption, others, _CLAIMS)] if len(others) else []),
-        Section(
+        Chapter("Claims", [Table("open-claims", caption, others, _CLAIMS)] if len(others) else []),
+        Chapter(
             "Detection", [*detection_figures(data), _gains(data)], False, findings.detection(data)
         ),
-        Section("The other figures", figures(data)),
-        Section("Every claim", [Table("claims", verdicts.RULE, shown, _CLAIMS)], True),
-        Section("Every reading", [by_reading], True),
+        Chapter("The other figures", figures(data)),
+        Chapter("Every claim", [Table("claims", verdicts.RULE, shown, _CLAIMS)], True),
+        Chapter("Every reading", [by_reading], True),
     ]
     seeds = data.cells.groupby("experiment")["seed"].max()
     facts = {

@@ -64,7 +64,9 @@ def verdict(claim: Claim) -> tuple[str, str]:
     ]
     if not decisive:
         return (DIFFERS, DRAW, AGREES)[first], ""
-    settings = list(dict.fromkeys(decisive)) + ["the draw"] * (max(first, *others) < _Found.USUALLY)
+    settings = list(dict.fromkeys(decisive))
+    if max(first, *others) < _Found.USUALLY:
+        settings.append("the draw")
     return CONFLICT if claim.conflict else SETTING, " and ".join(settings)
 
 

@@ -4,8 +4,8 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,21 +21,21 @@ from crossval.proofs.result import (
     BestDesign,
     Bound,
     Ending,
-    Report,
     after_loading,
     certificate_of,
     deadline,
 )
+from crossval.proofs.settings import Progress, ProofSettings
 from crossval.referee.verdict import ALL_POSITIONS, checked_bound
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Stall
+from solvers.certificate.support import require_support
 from solvers.methods.registry import load_built_in, run_built_in
 from solvers.problem import Array, InputError, Problem, Solution, Status, Task, decibels
 from solvers.problem.arrays import refuse_moving
 from solvers.problem.clock import Clock, TimeUp
 
 if TYPE_CHECKING:
-    from solvers.certificate.rail.batches import Crew
     from solvers.certificate.rail.prover import RailProver
 
 _RADAR_GAP_DB = 0.25  # at most, as the start of an ISAC proof
@@ -43,21 +43,7 @@ _SEARCH_SHARE = 0.4  # of the time left, for a search of the positions
 _LOCAL_SEARCH_S = 30.0
 _SAVE_EVERY_S = 1.0
 # A proof is begun if it seems to need at most so many time limits: without and with a file.
-_PATIENCE = 2.0, 20.0
-
-
-@dataclass(frozen=True)
-class Means:
-    """`out` keeps the work and resumes it. `jobs` and `scheduler` are as for a study.
-
-    With `force`, a file at `out` that cannot be resumed is replaced.
-    """
-
-    out: Path | None = None
-    jobs: int | None = None
-    scheduler: str | None = None
-    patience: float | None = None
-    force: bool = False
+_PATIENCE, _PATIENCE_WITH_FILE = 2.0, 20.0
 
 
 class _Incumbent(BestDesign):
@@ -75,47 +61,56 @@ class _Incumbent(BestDesign):
         self.offer(design_near(self.instance, self.problem, positions, Clock(_LOCAL_SEARCH_S)))
 
 
-def prove_rail(
-    task: Task, target_db: Callable[[float], float], means: Means, progress: Report
+def prove_over_positions(
+    task: Task, target_db: Callable[[float], float], settings: ProofSettings, progress: Progress
 ) -> Bound:
     """Raise the bound to `target_db(best known ISLR)`.
 
     `task.start`, if given, stands for the result of the position search.
     """
     refuse_moving(task.instance, "no bound holds over all positions")
-    proof, loading = _RailProof(task, target_db, means, progress), Clock()
+    require_support(task.instance, any_positions=True)
+    proof, loading = _RailProof(task, target_db, settings, progress), Clock()
     try:
         progress("Loading the solvers (the first run compiles them)")
-        import solvers.certificate.rail.prover
-        from crossval.running.proof_pool import crew_of
+        import_module("solvers.certificate.rail.prover")
+        from crossval.running.proof_pool import proof_pool
 
         load_built_in("eigen")
         if task.problem is Problem.ISAC:
-            import solvers.certificate.rail.isac.search  # noqa: F401
-
+            import_module("solvers.certificate.rail.isac.search")
             load_built_in("decomposition")
         task = after_loading(task, loading)
         with (
             threadpool_limits(1),
-            crew_of(means.jobs, means.scheduler) as crew,
+            proof_pool(settings.jobs, settings.scheduler) as pool,
             deadline(task).enforced(),
         ):
-            result = proof.run(crew, task.time_limit_s)
+            result = proof.run(pool, task.time_limit_s)
     except TimeUp:
         result = proof.out_of_time()
     except KeyboardInterrupt:
         result = proof.result(Ending.INTERRUPTED, INTERRUPTED)
-    if means.out and result.status is not Ending.INFEASIBLE:
-        save_certificate(means.out, certificate_of(result))
+    if settings.out and result.status is not Ending.INFEASIBLE:
+        save_certificate(settings.out, certificate_of(result))
     return result
 
 
 class _RailProof:
     def __init__(
-        self, task: Task, target_db: Callable[[float], float], means: Means, progress: Report
+        self,
+        task: Task,
+        target_db: Callable[[float], float],
+        settings: ProofSettings,
+        progress: Progress,
     ) -> None:
-        self._task, self._target_db, self._means, self._progress = task, target_db, means, progress
-        stored = resumed(means.out, task.instance, means.force)
+        self._task, self._target_db, self._settings, self._progress = (
+            task,
+            target_db,
+            settings,
+            progress,
+        )
+        stored = resumed(settings.out, task.instance, settings.force)
         problem = Problem.ISAC if stored.has_users else task.problem
         self._certificate = replace(stored, problem=problem)
         self._is_resumed = bool(self._certificate.radar.levels.any() or self._certificate.has_users)
@@ -123,14 +118,14 @@ class _RailProof:
         self._best = _Incumbent(task.instance, task.problem)
         self._best.offer(task.start)
 
-    def run(self, crew: "Crew", seconds: float) -> Bound:
+    def run(self, pool: "ProofPool", seconds: float) -> Bound:
         from solvers.certificate.rail.prover import RailProver
         from solvers.certificate.rail.size import is_within_limits
 
-        task, best, means = self._task, self._best, self._means
+        task, best, settings = self._task, self._best, self._settings
         self._clock = clock = Clock(seconds)
-        patience = means.patience or _PATIENCE[means.out is not None]
-        prover = RailProver(self._certificate, crew, clock, patience, self._keep)
+        patience = settings.patience or (_PATIENCE_WITH_FILE if settings.out else _PATIENCE)
+        prover = RailProver(self._certificate, pool, clock, patience, self._keep)
         radar = best if task.problem is Problem.RADAR else _Incumbent(task.instance, Problem.RADAR)
         if not is_within_limits(task.instance):
             return self._stalled(prover, Stall.RAIL)
@@ -164,7 +159,7 @@ class _RailProof:
         return self.out_of_time()
 
     def out_of_time(self) -> Bound:
-        is_kept = self._means.out is not None
+        is_kept = self._settings.out is not None
         advice = "Run again to resume." if is_kept else "With --out, a second run would resume."
         return self.result(Ending.TIME_LIMIT, f"{TIME_UP} {advice}")
 
@@ -172,13 +167,13 @@ class _RailProof:
         best, certificate, regions = self._best, self._certificate, None
         lower_db = decibels(certificate.ratio(self._task.problem))
         if self._is_resumed and lower_db > best.islr_db:
-            raise InputError(f"{self._means.out} states a bound that a feasible design refutes")
+            raise InputError(f"{self._settings.out} states a bound that a feasible design refutes")
         if self._task.problem is Problem.RADAR and best.design and certificate.radar.ratio > 0:
             from solvers.certificate.rail.regions import surviving_regions
 
             regions = surviving_regions(certificate.instance, certificate.radar, best.ratio)
         if self._is_resumed:
-            message += f" Resumed from {self._means.out}, whose proof only --check repeats."
+            message += f" Resumed from {self._settings.out}, whose proof only --check repeats."
         return Bound(
             best.positions,
             checked_bound(lower_db, best.islr_db),
@@ -207,9 +202,9 @@ class _RailProof:
         if self._best.problem is Problem.ISAC and self._best.design:
             certificate = replace(certificate, positions=self._best.positions)
         self._certificate = certificate
-        if self._means.out and time.monotonic() - self._saved_at > _SAVE_EVERY_S:
+        if self._settings.out and time.monotonic() - self._saved_at > _SAVE_EVERY_S:
             with suppress(FileInUse):  # the last save says so
-                save_certificate(self._means.out, certificate)
+                save_certificate(self._settings.out, certificate)
             self._saved_at = time.monotonic()
         self._progress(text)
 
@@ -227,7 +222,7 @@ class _RailProof:
                 f"and {LONGEST_RAIL:g} wavelengths, and there are {what}."
             )
         else:
-            kept = "This is the radar-only bound. " * (self._certificate.radar.ratio > 0)
+            kept = "This is the radar-only bound. " if self._certificate.radar.ratio > 0 else ""
             message = (
                 f"{kept}The rail is too large for the time limit: {what} would need an estimated "
                 f"{seconds:.0e} s, and often far more. Raise --time-limit and name a file with "

@@ -1,7 +1,6 @@
 """What a proof returns, and the best design that it is measured against."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
@@ -15,7 +14,6 @@ from solvers.certificate.record import Certificate, Stall
 from solvers.problem import Array, Design, InputError, Instance, Problem, Task
 from solvers.problem.clock import Clock, spend
 
-Report = Callable[[str], None]
 INTERRUPTED = "Interrupted; this is the bound proven so far."
 TIME_UP = "Stopped by the time limit."
 _GRACE_SHARE, _GRACE_S = 1.03, 0.05
@@ -73,6 +71,27 @@ class Bound:
     stall: Stall | None = None
     scope: str = THESE_POSITIONS
     regions: Array | None = None
+
+    @classmethod
+    def unproven(
+        cls,
+        positions: Array,
+        status: Ending,
+        message: str,
+        *,
+        seconds: float,
+        required_budget_w: float = math.nan,
+    ) -> "Bound":
+        """An ending with neither a bound nor a design."""
+        return cls(
+            positions,
+            math.nan,
+            math.nan,
+            status,
+            message,
+            seconds,
+            required_budget_w=required_budget_w,
+        )
 
     @property
     def gap_db(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crossval.referee import definitions
+from crossval.referee.constraints import CONSTRAINTS
 from crossval.referee.kkt import kkt_residuals
 from crossval.referee.sidelobes import sidelobes
 from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, InputError, Instance, Problem
@@ -51,13 +52,10 @@ def assess(instance: Instance, design: Design, problem: Problem | str = Problem.
         islr_db=islr_db,
         feasible=max(found.values()) <= FEASIBILITY_TOLERANCE,
         max_violation=max(found.values()),
-        ci_violation=found["ci"],
-        illumination_violation=found["illumination"],
-        power_violation=found["power"],
-        position_violation=found["position"],
+        **{f"{name}_violation": value for name, value in found.items()},
         ci_margin=float(definitions.ci_margins(instance, design).min()),
-        power_w=_energy(design.x) / instance.n_symbols,
-        illumination_w=_illumination(instance, design) / instance.n_symbols,
+        power_w=definitions.energy(design.x) / instance.n_symbols,
+        illumination_w=definitions.illumination(instance, design) / instance.n_symbols,
         kkt_residual=held,
         kkt_residual_with_positions=free,
         rank=waveform_rank(design.x),
@@ -69,23 +67,8 @@ def is_feasible(instance: Instance, design: Design, problem: Problem) -> bool:
 
 
 def violations(instance: Instance, design: Design, problem: Problem) -> dict[str, float]:
-    """The violation of `ci`, `illumination`, `power` and `position`, as in `Assessment`."""
-    found = {
-        "ci": 0.0,
-        "illumination": 0.0,
-        "power": _energy(design.x) / instance.max_power_w - 1,
-        "position": -definitions.position_slack(instance, design.positions).min(),
-    }
-    if problem is not Problem.RADAR:
-        found["ci"] = required_margin(problem) - definitions.ci_margins(instance, design).min()
-    if problem is not Problem.COMM and instance.illumination_w > 0:
-        found["illumination"] = 1 - _illumination(instance, design) / instance.min_illumination_w
-    return {name: max(0.0, float(value)) for name, value in found.items()}
-
-
-def required_margin(problem: Problem) -> float:
-    """The least CI margin of a feasible design. Comm-only asks only for t ≥ 0."""
-    return {Problem.ISAC: 1.0, Problem.COMM: 0.0, Problem.RADAR: -np.inf}[problem]
+    """The violation of each constraint by its name, as in `Assessment`."""
+    return {c.name: max(0.0, float(c.violation(instance, design, problem))) for c in CONSTRAINTS}
 
 
 def waveform_rank(x: Array) -> int:
@@ -131,11 +114,3 @@ def checked_design(instance: Instance, design: Design) -> Design:
     if 0 < np.abs(x).max() < 1 / _LARGEST_ENTRY:
         raise InputError(f"x holds only values below {1 / _LARGEST_ENTRY:g}, too small to evaluate")
     return Design(x, positions.real.copy())
-
-
-def _illumination(instance: Instance, design: Design) -> float:
-    return _energy(definitions.radiated(design, instance.target_deg))
-
-
-def _energy(values: Array) -> float:
-    return float(np.vdot(values, values).real)

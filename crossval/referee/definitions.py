@@ -112,6 +112,16 @@ def radiated(design: Design, angles_deg: Array | float) -> Array:
     return np.tensordot(steering(design.positions, angles_deg).conj(), design.x, axes=1)
 
 
+def energy(values: Array) -> float:
+    """Σ|value|². For a waveform, that is its power summed over the frame, in W."""
+    return float(np.vdot(values, values).real)
+
+
+def illumination(instance: Instance, design: Design) -> float:
+    """Σ|a(θ0)ᴴx|² over the frame, in W."""
+    return energy(radiated(design, instance.target_deg))
+
+
 def ambiguity(instance: Instance, design: Design, angles_deg: Array | None = None) -> Array:
     """χ[angle, delay bin, Doppler bin] in W, on the scenario's grid unless angles are given.
 

@@ -5,14 +5,24 @@ residual is the norm of the Lagrangian's gradient together with each multiplier 
 to its constraint, over max(1, ‖objective gradient‖). No active set has to be guessed.
 """
 
+from typing import TypeVar
+
 import numpy as np
 
 from crossval.referee import definitions
+from crossval.referee.constraints import CONSTRAINTS
+from crossval.referee.gradients import (
+    ElementGradients,
+    FrameGradients,
+    PositionGradients,
+    by_element,
+)
 from crossval.referee.sidelobes import Sidelobes
 from solvers.problem import Array, Design, Instance, Problem
 
 _RIDGE = 1e-13  # BPSK's two CI rows coincide
 _MAX_PASSES = 40
+Form = TypeVar("Form", ElementGradients, FrameGradients, PositionGradients)
 
 
 def kkt_residuals(
@@ -20,38 +30,52 @@ def kkt_residuals(
 ) -> tuple[float, float]:
     """The residual with positions held, and with positions free (NaN where none can move)."""
     unit = np.sqrt(instance.max_power_w)
-    x = _by_element(design.x) / unit
-    power = float(np.vdot(x, x).real)
-    margins = _by_element(definitions.ci_margins(instance, design))
-    rows, row_slopes = (unit * _ci_rows(instance, design, slope) for slope in (False, True))
+    x = by_element(design.x) / unit
     if problem is Problem.COMM:
         # Maximising the margin t is minimising power at that t, then spending the budget.
-        level, unspent = margins.min(), abs(1 - power)
+        power = definitions.energy(x)
         gradient, by_position = x / max(power, 1e-300), np.zeros(instance.n_tx)
-        shared, shared_slack = np.zeros((0, *x.shape), dtype=complex), np.zeros(0)
-        shared_slopes = np.zeros((0, instance.n_tx))
+        unspent = abs(1 - power)
+    elif sidelobes.islr > 0:
+        gradient = unit * by_element(sidelobes.waveform_gradient) / sidelobes.islr
+        by_position, unspent = sidelobes.position_gradient / sidelobes.islr, 0.0
     else:
-        if not sidelobes.islr > 0:
-            return np.nan, np.nan
-        level, unspent = 1.0, 0.0
-        gradient = unit * _by_element(sidelobes.waveform_gradient) / sidelobes.islr
-        by_position = sidelobes.position_gradient / sidelobes.islr
-        shared, shared_slack, shared_slopes = _power_and_illumination(instance, design, x)
-    if problem is Problem.RADAR:
-        rows, row_slopes, margins = rows[:, :0], row_slopes[:, :0], margins[:, :0]
-
-    norms = np.maximum(np.linalg.norm(rows, axis=2), 1e-300)
-    distances = np.maximum(margins - level, 0) / norms * np.sqrt(instance.n_elements)
-    held, local, common = _fit(gradient, rows / norms[..., None], distances, shared, shared_slack)
+        return np.nan, np.nan
+    elements, frame, rail = _gathered(instance, design, problem)
+    norms = np.maximum(np.linalg.norm(elements.by_waveform, axis=2), 1e-300)
+    distances = np.maximum(elements.slacks, 0) / norms * np.sqrt(instance.n_elements)
+    rows = elements.by_waveform / norms[..., None]
+    held, local, common = _fit(
+        gradient, rows, distances, frame.by_waveform, np.maximum(frame.slacks, 0)
+    )
     by_position = (
         by_position
-        - np.einsum("br,bri,bi->i", local / norms, row_slopes.conj(), x).real
-        - common @ shared_slopes
+        - np.einsum("br,bri,bi->i", local / norms, elements.row_slopes.conj(), x).real
+        - common @ frame.by_position
     )
-    moving = _position_residual(instance, design.positions, by_position)
+    moving = _position_residual(instance, rail, by_position)
     scale = max(1.0, float(np.linalg.norm(gradient)))
     held = float(np.hypot(held, unspent))
     return held / scale, float(np.hypot(held, moving)) / scale
+
+
+def _gathered(
+    instance: Instance, design: Design, problem: Problem
+) -> tuple[ElementGradients, FrameGradients, PositionGradients]:
+    """The gradients of all constraints, joined into one record of each form."""
+    found = [constraint.gradients(instance, design, problem) for constraint in CONSTRAINTS]
+
+    def joined(empty: Form, axis: int) -> Form:
+        records = [empty, *(record for record in found if isinstance(record, type(empty)))]
+        return type(empty)(*(np.concatenate(parts, axis) for parts in zip(*records, strict=True)))
+
+    count, size = instance.n_elements, instance.n_tx
+    no_rows, no_slopes = np.zeros((count, 0, size), complex), np.zeros((0, size))
+    return (
+        joined(ElementGradients(np.zeros((count, 0)), no_rows, no_rows), axis=1),
+        joined(FrameGradients(np.zeros(0), no_rows.swapaxes(0, 1), no_slopes), axis=0),
+        joined(PositionGradients(np.zeros(0), no_slopes), axis=0),
+    )
 
 
 def _nnls(matrix: Array, target: Array) -> tuple[Array, float]:
@@ -65,31 +89,6 @@ def _nnls(matrix: Array, target: Array) -> tuple[Array, float]:
         # Parallel gradients defeat SciPy 1.13's normal equations, and any version may cycle.
         fit = np.maximum(lsq_linear(matrix, target, (0, np.inf), method="bvls").x, 0)
         return fit, float(np.linalg.norm(matrix @ fit - target))
-
-
-def _by_element(values: Array) -> Array:
-    """(..., subcarrier, symbol) as (resource element, everything else)."""
-    return values.reshape(-1, values.shape[-2] * values.shape[-1]).T
-
-
-def _ci_rows(instance: Instance, design: Design, slope: bool) -> Array:
-    """The gradients of the CI margins: (resource element, 2K, n_tx)."""
-    rows = definitions.ci_rows(instance, design.positions, derivative=slope)
-    return rows.transpose(2, 3, 0, 1, 4).reshape(instance.n_elements, -1, instance.n_tx)
-
-
-def _power_and_illumination(
-    instance: Instance, design: Design, x: Array
-) -> tuple[Array, Array, Array]:
-    """Both constraints' waveform gradients, slacks and position gradients."""
-    beam = definitions.steering(design.positions, instance.target_deg) / np.sqrt(instance.n_tx)
-    at_target = x @ beam.conj()
-    along_beam = 2 * np.outer(at_target, beam)
-    floor = instance.min_illumination_w / instance.max_power_w / instance.n_tx
-    slacks = [1 - np.vdot(x, x).real, np.vdot(at_target, at_target).real - floor]
-    turn = 2j * np.pi * np.sin(np.deg2rad(instance.target_deg))
-    slope = ((turn * along_beam).conj() * x).real.sum(axis=0)
-    return np.stack([-2 * x, along_beam]), np.maximum(slacks, 0), np.stack([0 * slope, slope])
 
 
 def _fit(
@@ -139,14 +138,12 @@ def _common_multipliers(
     return _nnls(columns[:, 1:], columns[:, 0])[0]
 
 
-def _position_residual(instance: Instance, positions: Array, gradient: Array) -> float:
-    """What the spacing and rail constraints cannot absorb. A pinned antenna never moves."""
-    if instance.channel_matrices is not None:
+def _position_residual(instance: Instance, rail: PositionGradients, gradient: Array) -> float:
+    """What the constraints on the positions cannot absorb. A pinned antenna never moves."""
+    if not instance.antennas_can_move:
         return np.nan
     free = slice(int(instance.is_pinned), None)
     if not gradient[free].size:
         return 0.0
-    normals = np.diff(np.eye(instance.n_tx), axis=0, prepend=0, append=0)[free, free]
-    slack = definitions.position_slack(instance, positions)[free]
-    columns = np.vstack([normals.T, np.diag(np.maximum(slack, 0))])
-    return float(_nnls(columns, np.append(gradient[free], np.zeros(slack.size)))[1])
+    columns = np.vstack([rail.by_position[:, free].T, np.diag(np.maximum(rail.slacks, 0))])
+    return float(_nnls(columns, np.append(gradient[free], np.zeros(rail.slacks.size)))[1])

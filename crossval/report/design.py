@@ -1,15 +1,16 @@
 """The page of `crossval verify --report`."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from crossval.referee.assessment import assess
+from crossval.referee.assessment import Assessment, assess
 from crossval.referee.merits import OVERSAMPLING, merits
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import Verification
 from crossval.report import design_figures
-from crossval.report.document import Columns, Document, Figure, Section, Table, yes_no
+from crossval.report.document import Chapter, Columns, Document, Figure, Table, yes_no
 from crossval.report.run import MERITS, MERITS_CAPTION, describe
 from crossval.running.machine import describe_machine
 from solvers.problem import Design, Instance, Problem
@@ -21,10 +22,13 @@ def design_document(
     instance: Instance, design: Design, problem: Problem, result: Verification, best: Design | None
 ) -> Document:
     """`best` is a feasible design from the position search, if one was made."""
-    designs = {_OWN: design}
-    if best is not None and not _is_beaten(instance, best, problem, result):
-        designs[_BEST] = best
-    scores = _scores(instance, designs, problem)
+    designs, rows = {_OWN: design}, [{"design": _OWN, **vars(result)}]
+    if best is not None and best is not design:
+        rival = assess(instance, best, problem)
+        if not _is_beaten(rival, problem, result):
+            designs[_BEST] = best
+            rows.append({"design": _BEST, **vars(rival), **vars(merits(instance, best))})
+    scores = _scores(rows, problem)
     if best is None:
         searched = "No search gave another to compare it with."
     elif _BEST in designs:
@@ -32,11 +36,11 @@ def design_document(
     else:
         searched = "A search found no better one, which is not a proof that none exists."
     sections = [
-        Section("Received symbols", _constellation(instance, design, problem)),
-        Section(
+        Chapter("Received symbols", _constellation(instance, design, problem)),
+        Chapter(
             "Ambiguity function", _ambiguity(instance, designs) if result.illumination_w else []
         ),
-        Section(
+        Chapter(
             "Array",
             [
                 Figure(
@@ -47,8 +51,8 @@ def design_document(
                 _antennas(design, result),
             ],
         ),
-        Section("Constraints and bounds", [_constraints(result)], True),
-        Section("How the files were read", [], True, list(result.notes)),
+        Chapter("Constraints and bounds", [_constraints(result)], True),
+        Chapter("How the files were read", [], True, list(result.notes)),
     ]
     facts = {"Scenario": describe(instance), "Problem": str(problem)}
     facts |= {"Instance": instance.fingerprint[:12], "Versions": describe_machine()["versions"]}
@@ -57,22 +61,13 @@ def design_document(
     return Document(title, [result.statement], [scores], exceptions, sections, facts, scores)
 
 
-def _is_beaten(instance: Instance, best: Design, problem: Problem, result: Verification) -> bool:
-    rival = assess(instance, best, problem)
+def _is_beaten(rival: Assessment, problem: Problem, result: Verification) -> bool:
     if problem is Problem.COMM:
         return result.feasible and result.ci_margin >= rival.ci_margin
     return result.feasible and result.islr_db <= rival.islr_db
 
 
-def _scores(instance: Instance, designs: dict[str, Design], problem: Problem) -> Table:
-    rows = [
-        {
-            "design": name,
-            **vars(assess(instance, design, problem)),
-            **vars(merits(instance, design)),
-        }
-        for name, design in designs.items()
-    ]
+def _scores(rows: list[dict[str, Any]], problem: Problem) -> Table:
     columns: Columns = {
         "design": ("Design", ""),
         "feasible": ("Feasible", yes_no),

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure as Drawing
 
 from crossval.referee import definitions
 from crossval.referee.ambiguity_slices import range_doppler_db, slices_db
-from crossval.referee.assessment import required_margin
+from crossval.referee.constraints import required_margin
 from crossval.report.style import PAGE_WIDTH_IN, add_legend, layered, line_style, panels, restyled
 from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, Instance, Problem
 

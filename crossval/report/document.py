@@ -52,7 +52,7 @@ class Figure:
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class Chapter:
     """A `folded` section is shown only when it is opened. `notes` are listed before the items."""
 
     title: str
@@ -73,7 +73,7 @@ class Document:
     answer: list[str]
     lead: list[Table | Figure]
     exceptions: list[str]
-    sections: list[Section]
+    sections: list[Chapter]
     facts: dict[str, str]
     summary: Table
     screen: Table | None = None

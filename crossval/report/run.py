@@ -7,7 +7,7 @@ import pandas as pd
 
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.report import run_figures, run_findings
-from crossval.report.document import Columns, Document, Figure, Section, Table, yes_no
+from crossval.report.document import Chapter, Columns, Document, Figure, Table, yes_no
 from crossval.report.run_findings import ranked
 from crossval.study.results import Results, manifest_of
 from solvers.problem import Array, Instance
@@ -47,14 +47,14 @@ def run_document(results: Results) -> Document:
     optima, rails = _optima(isac), manifest.get("global_bounds", [])
     broken = table[(table["design_file"] != "") & ~table["feasible"]]
     sections = [
-        Section("Infeasible designs", [_feasibility("infeasible", broken)] if len(broken) else []),
-        Section("More findings", [], True, run_findings.details(table, intervals)),
-        Section("Ambiguity, arrays and convergence", run_figures.figures(results, table), True),
-        Section("Every ISAC design", [optima, _merits(isac)], True),
-        Section("Certified intervals", _interval_items(intervals), True),
-        Section("Radar only", [_radar_optima(radar)] if len(radar) else [], True),
-        Section("Agreement between formulations", [_agreement(table)], True),
-        Section(
+        Chapter("Infeasible designs", [_feasibility("infeasible", broken)] if len(broken) else []),
+        Chapter("More findings", [], True, run_findings.details(table, intervals)),
+        Chapter("Ambiguity, arrays and convergence", run_figures.figures(results, table), True),
+        Chapter("Every ISAC design", [optima, _merits(isac)], True),
+        Chapter("Certified intervals", _interval_items(intervals), True),
+        Chapter("Radar only", [_radar_optima(radar)] if len(radar) else [], True),
+        Chapter("Agreement between formulations", [_agreement(table)], True),
+        Chapter(
             "Feasibility and notes", [_feasibility("feasibility", table), *_notes(table)], True
         ),
     ]

@@ -14,6 +14,7 @@ from crossval.report.design_figures import draw_arrays
 from crossval.report.document import Figure, Table
 from crossval.report.escape import plot_label
 from crossval.report.run_findings import FROM_PDD_DESIGN, SEARCHED_START, is_random_start
+from crossval.report.statistics import records
 from crossval.report.style import add_legend, panels, restyled, solver_styles
 from crossval.study.results import Results
 from solvers.problem import FEASIBILITY_TOLERANCE
@@ -83,9 +84,7 @@ def _draw_intervals(intervals: pd.DataFrame, rows: pd.DataFrame, solvers: list[s
     ]
     tops = np.cumsum([0, *lanes])
     figure, (ax,) = panels(1, height_in=0.085 * tops[-1] + 1.0)
-    for best, bound, top, bottom in zip(
-        intervals.itertuples(), bounds, tops, tops[1:], strict=False
-    ):
+    for best, bound, top, bottom in zip(records(intervals), bounds, tops, tops[1:], strict=False):
         if bound > least - margin:
             ax.fill_betweenx([top, bottom], least - margin, bound, **_EXCLUDED)
         ax.axhline(bottom, color="grey", linewidth=0.5)
@@ -95,8 +94,8 @@ def _draw_intervals(intervals: pd.DataFrame, rows: pd.DataFrame, solvers: list[s
             ax.plot(scores, np.full(len(scores), lane), **style)
     labels = [
         f"{plot_label(best.array)}\n{best.islr_db:.2f} dB"
-        + f", gap {ceiling_db(best.proven_gap_db, 2)}" * bool(np.isfinite(best.proven_gap_db))
-        for best in intervals.itertuples()
+        + (f", gap {ceiling_db(best.proven_gap_db, 2)}" if np.isfinite(best.proven_gap_db) else "")
+        for best in records(intervals)
     ]
     ax.set_yticks((tops[:-1] + tops[1:]) / 2, labels)
     ax.set(xlim=(least - margin, rows["islr_db"].max() + margin), ylim=(tops[-1], 0))
@@ -114,7 +113,7 @@ def _draw_convergence(
     styles = solver_styles(solvers)
     for (array, group), left, right in zip(groups, axes[::2], axes[1::2], strict=True):
         left.axhline(group["islr_db"].min(), color="grey", linestyle=":")
-        for row in group[group["key"].isin(histories)].itertuples():
+        for row in records(group[group["key"].isin(histories)]):
             history, style = histories[row.key], restyled(styles[row.solver], marker="")
             steps = history.assign(iteration=history.index + 1)
             draw_iterates(left, steps, style)
@@ -146,7 +145,7 @@ def _draw_cuts(results: Results, rows: pd.DataFrame, solvers: list[str]) -> Draw
     target, width = instance.target_deg, instance.mainlobe_halfwidth_deg
     for ax, (array, group) in zip(axes, groups, strict=True):
         ax.axvspan(target - width, target + width, color="grey", alpha=0.2, linewidth=0)
-        for layer, row in enumerate(group.itertuples()):
+        for layer, row in enumerate(records(group)):
             cut = angular_cut_db(instance, results.design(row.key))
             ax.plot(
                 instance.angles_deg,

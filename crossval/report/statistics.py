@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -118,3 +120,8 @@ def time_ratios(cells: pd.DataFrame, sweep: list[str]) -> pd.Series:
         [cells[key] for key in ("problem", "array", "seed", *sweep)]
     ).transform("min")
     return (seconds / fastest).fillna(math.inf)
+
+
+def records(table: pd.DataFrame) -> Iterator[Any]:
+    """Each row, with its columns as attributes. pandas cannot state their types."""
+    return table.itertuples()

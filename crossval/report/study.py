@@ -7,7 +7,7 @@ import pandas as pd
 
 from crossval.referee.rounding import ceiling_db
 from crossval.report import statistics, study_figures
-from crossval.report.document import Columns, Document, Section, Table
+from crossval.report.document import Chapter, Columns, Document, Table
 from crossval.report.run import describe
 from crossval.report.run_findings import listed
 from crossval.study.results import Results, manifest_of
@@ -28,11 +28,11 @@ def study_document(results: Results) -> Document:
     quality = _quality(summary, who)
     medians = _medians(cells)
     sections = [
-        Section("Cells without a feasible design", _failures(cells)),
-        Section("Figures", study_figures.figures(cells, sweep)),
-        Section("Quality", [quality, _gaps(summary, who)], True, list(_details(cells))),
-        Section("Success and time", [_success(summary, who)], True),
-        Section("Paired differences", [_pairs(pairs, where)] if len(pairs) else [], True),
+        Chapter("Cells without a feasible design", _failures(cells)),
+        Chapter("Figures", study_figures.figures(cells, sweep)),
+        Chapter("Quality", [quality, _gaps(summary, who)], True, list(_details(cells))),
+        Chapter("Success and time", [_success(summary, who)], True),
+        Chapter("Paired differences", [_pairs(pairs, where)] if len(pairs) else [], True),
     ]
     seeds = sorted(cells["seed"].unique())
     facts = {
@@ -81,7 +81,8 @@ def _answer(cells: pd.DataFrame, missing: int, is_swept: bool) -> Iterator[str]:
         if math.isfinite(best := scores.min()):
             tied = scores[scores <= best + _TIED_DB].sort_values(kind="stable").index
             names = [f"{solver} ({array})" for _, solver, array in tied[:_MOST_NAMED]]
-            names += [f"{len(tied) - _MOST_NAMED} more"] * (len(tied) > _MOST_NAMED)
+            if len(tied) > _MOST_NAMED:
+                names.append(f"{len(tied) - _MOST_NAMED} more")
             close = f", with {listed(names[1:])} within {_TIED_DB:g} dB" if names[1:] else ""
             measure = "-20·log10(CI margin)" if problem == "comm" else "ISLR"
             yield (
@@ -101,8 +102,8 @@ def _exceptions(cells: pd.DataFrame) -> Iterator[str]:
     for solver, group in broken.groupby("solver", sort=False):
         yield f"{solver} returned {len(group)} designs that the referee finds infeasible."
     held = cells[(cells["array"] == "movable") & cells["message"].str.contains("Antennas held at")]
-    for solver, message in held.groupby("solver", sort=False)["message"].first().items():
-        yield f"{solver} does not move the antennas itself. {message}"
+    for name, message in held.groupby("solver", sort=False)["message"].first().items():
+        yield f"{name} does not move the antennas itself. {message}"
 
 
 def _details(cells: pd.DataFrame) -> Iterator[str]:

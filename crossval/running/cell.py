@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
@@ -13,6 +13,7 @@ from crossval.hints.precision import precision_hint
 from crossval.hints.rival_orders import other_readings
 from crossval.referee.assessment import Assessment, assess, checked_design
 from crossval.referee.merits import Merits, merits
+from crossval.referee.rounding import listed
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import (
@@ -132,8 +133,8 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "setup_seconds": solution.setup_seconds,
         "solve_seconds": solution.solve_seconds,
         "time_limit_s": float(cell.time_limit_s),
-        **{k: _listed(v) if isinstance(v, tuple) else v for k, v in vars(extras).items()},
-        "positions": "" if design is None else _listed(design.positions),
+        **{k: listed(v) if isinstance(v, tuple) else v for k, v in vars(extras).items()},
+        "positions": "" if design is None else listed(design.positions),
         "message": message or ("" if status is Status.SOLVED else status.advice),
     }
     return CellResult(row, design, solution.history)
@@ -146,10 +147,6 @@ def _remarks(cell: Cell, design: Design, is_feasible: bool) -> list[str]:
     if not is_feasible and (hint := precision_hint(cell.instance, design, cell.problem)):
         remarks.append(hint)
     return remarks
-
-
-def _listed(values: Iterable[float]) -> str:
-    return " ".join(f"{value:.9g}" for value in values)
 
 
 def _checked(cell: Cell, design: Design) -> Design:

@@ -47,7 +47,7 @@ def _with_helpers(jobs: Iterable[Job]) -> Iterator[Job]:
         if code.kind in ("file", "module") and code not in complete:
             with closing(Worker()) as worker:
                 complete[code] = worker.with_helpers(code, cell.time_limit_s)
-        yield key, cell, complete.get(code, code)
+        yield Job(key, cell, complete.get(code, code))
 
 
 def _from_our_code(cell: Cell, code: SolverCode, result: CellResult) -> CellResult:
@@ -114,7 +114,7 @@ class Cluster:
         return int(slots)
 
     def results(self, requests: Iterable[tuple[Label, Any]]) -> Iterator[tuple[Label, Any]]:
-        """Each label with the answer to its job or order, or None if its workers all died."""
+        """Each label with the answer to its job or batch, or None if its workers all died."""
         import distributed
 
         running: dict[Any, Label] = {}
@@ -170,18 +170,18 @@ def _courier() -> Callable[[bytes, tuple[str, str]], bytes | str]:
 
 
 def run_remotely(job: bytes, digests: tuple[str, str]) -> bytes | str:
-    """The pickled answer to a pickled job or order. Dask would take anything else apart."""
+    """The pickled answer to a pickled job or batch. Dask would take anything else apart."""
     if tuple(digests) != (built_in_digest(), referee_digest()):
         return _OTHER_VERSION
     request = pickle.loads(job)
     with threadpool_limits(1):
-        if hasattr(request, "boxes"):
-            from crossval.running.proof_pool import Hand
+        if isinstance(request, Job):
+            _own.worker = getattr(_own, "worker", None) or Worker()
+            return pickle.dumps(_own.worker.run(request.cell, request.code))
+        from crossval.running.proof_worker import ProofWorker
 
-            _own.hand = getattr(_own, "hand", None) or Hand(apart=True)
-            return pickle.dumps(_own.hand.fulfil(request))
-        _own.worker = getattr(_own, "worker", None) or Worker()
-        return pickle.dumps(_own.worker.run(*request[1:]))
+        _own.prover = getattr(_own, "prover", None) or ProofWorker(may_use_process=True)
+        return pickle.dumps(_own.prover.prove(request))
 
 
 def _unpacked(reply: bytes | str) -> Any:

@@ -7,13 +7,13 @@ import sys
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from importlib import metadata
-from importlib.machinery import PathFinder
+from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal
 
-import solvers
 from crossval.files.text import read_bytes
+from crossval.module_names import SOLVERS_FOLDER, users_solvers_folders
 from crossval.running.command_line import find_program, is_file, split_command
 from crossval.running.matlab_code import matlab_files
 from solvers.methods.registry import BUILT_IN
@@ -96,13 +96,13 @@ def locate(solver: str, folder: Path) -> SolverCode:
 
 
 def is_our_code(path: Path) -> bool:
-    ours = (Path(__file__).parents[1], Path(solvers.__file__).parent)
+    ours = (Path(__file__).parents[1], SOLVERS_FOLDER)
     return any(path.resolve().is_relative_to(package.resolve()) for package in ours)
 
 
 @cache
 def built_in_digest() -> str:
-    return _digest(_sources(Path(solvers.__file__).parent))
+    return _digest(_sources(SOLVERS_FOLDER))
 
 
 @cache
@@ -113,11 +113,11 @@ def referee_digest() -> str:
 
 def _module(name: str, function: str, folder: Path) -> SolverCode:
     top = name.partition(".")[0]
-    if top in ("solvers", "crossval") and (folder / f"{top}.py").exists():
+    if top == "crossval" and (folder / "crossval.py").exists():
         raise InputError(
-            f"the module name {top} belongs to isac-crossval; write {top}.py:{function}"
+            f"the module name crossval belongs to isac-crossval; write crossval.py:{function}"
         )
-    installed = find_spec(top) if top.isidentifier() else None
+    installed = _installed(top)
     spec = installed or PathFinder.find_spec(top, [str(folder)])
     if spec is None:
         raise InputError(f"solver {name}:{function}: there is no module {top} here or installed")
@@ -125,6 +125,7 @@ def _module(name: str, function: str, folder: Path) -> SolverCode:
         files = {
             f"{top}/{name}": content
             for root in spec.submodule_search_locations
+            if not is_our_code(Path(root))
             for name, content in _sources(Path(root)).items()
         }
     else:
@@ -132,6 +133,14 @@ def _module(name: str, function: str, folder: Path) -> SolverCode:
     if installed:
         return SolverCode("module", name, function, str(folder), elsewhere=_digest(files))
     return SolverCode("module", name, function, str(folder), files)
+
+
+def _installed(top: str) -> ModuleSpec | None:
+    """A top-level module that this Python can import. Our own `solvers` does not count."""
+    if top != "solvers":
+        return find_spec(top) if top.isidentifier() else None
+    spec = PathFinder.find_spec(top)
+    return spec if spec and (spec.origin or users_solvers_folders()) else None
 
 
 def _command(line: str, folder: Path) -> SolverCode:
@@ -162,8 +171,10 @@ def _with_local_imports(path: Path) -> dict[str, bytes]:
     files = {path.name: read_bytes(path)}
     pending = [files[path.name]]
     while pending:
-        for name in _imported(pending.pop()) - {"solvers", "crossval", *sys.stdlib_module_names}:
+        for name in _imported(pending.pop()) - sys.stdlib_module_names:
             module, package = path.parent / f"{name}.py", path.parent / name
+            if is_our_code(package):
+                continue
             found = {f"{name}/{n}": c for n, c in _sources(package).items()}
             found |= {module.name: module.read_bytes()} if module.is_file() else {}
             pending += [content for name, content in found.items() if name not in files]

@@ -4,6 +4,7 @@ import queue
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import islice
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
@@ -11,8 +12,15 @@ from crossval.running.cell import Cell, CellResult
 from crossval.running.code import SolverCode
 from crossval.running.worker import Worker
 
-Job = tuple[str, Cell, SolverCode]
 _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
+
+
+class Job(NamedTuple):
+    """A cell with its solver's code, and the key that its result is stored under."""
+
+    key: str
+    cell: Cell
+    code: SolverCode
 
 
 def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[str, CellResult], None, None]:
@@ -25,7 +33,7 @@ def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[str, CellRes
     def run(job: Job) -> tuple[str, CellResult]:
         worker = idle.get()
         try:
-            return job[0], worker.run(*job[1:])
+            return job.key, worker.run(job.cell, job.code)
         finally:
             idle.put(worker)
 

@@ -17,8 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from crossval.files.loaded_design import ReadDesign
+from crossval.files.loaded_design import LoadedDesign
 from crossval.files.waveform import as_waveform
+from crossval.module_names import hide_users_solvers, show_users_solvers
 from crossval.referee.assessment import checked_design
 from crossval.running import import_log
 from crossval.running.code import SolverCode
@@ -59,6 +60,7 @@ def run_plugin(
     positions = None if task.positions is None else task.positions.copy()
     returned = function(task.instance, positions, task.seed, **options)
     seconds = time.perf_counter() - loaded
+    hide_users_solvers()
     solution = _accepted(lambda: _as_design(returned, task))
     return replace(solution, setup_seconds=loaded - began, solve_seconds=seconds)
 
@@ -92,12 +94,13 @@ def _import_roots() -> list[str]:
 
 def _load_function(code: SolverCode, folder: Path) -> Callable[..., Any]:
     sys.path[:0] = [str(folder), *(os.path.normpath(folder / root) for root in code.roots)]
+    show_users_solvers()
     sys.argv[:] = [code.target]  # for code that parses its options when it is imported
     # Cached bytecode goes by whole seconds and size, and would hide a quick one-character edit.
     sys.dont_write_bytecode = True
     if code.kind == "module":
         return operator.attrgetter(code.function)(importlib.import_module(code.target))
-    # A name of its own, so that a file called solvers.py does not replace our package.
+    # A name of its own, so that a file called numpy.py replaces no library.
     spec = importlib.util.spec_from_file_location("crossval_plugin", folder / code.target)
     assert spec is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
@@ -120,7 +123,7 @@ def _as_design(returned: Any, task: Task) -> Design:
         raise InputError("x is not a numeric array") from None
     waveform = as_waveform(x, task.instance)
     design = checked_design(task.instance, Design(waveform.x, positions))
-    return ReadDesign(design.x, design.positions, rival_orders=waveform.rival_orders)
+    return LoadedDesign(design.x, design.positions, rival_orders=waveform.rival_orders)
 
 
 def _run_command(

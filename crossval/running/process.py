@@ -15,6 +15,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+from crossval.module_names import hide_users_solvers
 from crossval.running.lifetime import APART, adopt_descendants, kill_family
 
 THREADS_VARIABLE = "CROSSVAL_SOLVER_THREADS"
@@ -122,6 +123,7 @@ def serve(module: str) -> None:
     os.dup2(2, 1)
     sys.stdout = sys.stderr  # which suits the terminal, and escapes what it cannot encode
     adopt_descendants()
+    hide_users_solvers()
     pending: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_pass_on, args=(requests, pending), daemon=True).start()
 

@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from crossval.bounding import prove
 from crossval.files.certificate import save_certificate
 from crossval.files.design import save_design
 from crossval.files.proof_file import stored_proof
 from crossval.files.scenario import load_scenario
-from crossval.proofs.all_positions import Means, prove_rail
-from crossval.proofs.result import Bound, Ending, Report, certificate_of
+from crossval.proofs.all_positions import prove_over_positions
+from crossval.proofs.fixed_positions import prove_at_positions
+from crossval.proofs.result import Bound, Ending, certificate_of
+from crossval.proofs.settings import Progress, ProofSettings
 from crossval.running.process import Child
 from crossval.running.progress import status_line
 from crossval.study.pipeline import Execution
@@ -28,7 +29,9 @@ from crossval.study.results import Results
 from crossval.study.store import Store
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import CertificateError
+from solvers.certificate.support import OVER_ALL_POSITIONS
 from solvers.problem import InputError, InputWarning, Instance, Problem, Task, decibels
+from solvers.problem.kernel_cache import is_cached
 
 # (gap in dB, seconds), without and with `certify`.
 _ARRAY_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
@@ -40,11 +43,16 @@ _WORTH_KEEPING_DB = 0.01
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
     """On a first run, compile the proof's kernels on the core that waits for the solvers' own."""
-    child = Child("crossval.running.proof_pool")
+    child = (
+        None
+        if is_cached("solvers.certificate.rail.radar.search")
+        else Child("crossval.running.proof_worker")
+    )
     try:
         yield
     finally:
-        child.kill()
+        if child:
+            child.kill()
 
 
 def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:
@@ -59,10 +67,14 @@ def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:
             key = rows.sort_values("islr_db")["key"].iloc[0]
             best = results.design(key)
             task = Task(results.instance(key), best.positions, time_limit_s=seconds, start=best)
-            report = partial(_prefixed, show, f"Bounding {array}: ")
-            proof = prove(task, lambda best_db: best_db - gap_db, report, execution.jobs)
+            report = partial(_prefixed, show, f"Bounding {array!s}: ")
+            proof = prove_at_positions(
+                task, lambda best_db: best_db - gap_db, report, execution.jobs
+            )
             if np.isfinite(proof.lower_bound_db):
-                name = f"certificates/{array if str(array).isalpha() else f'array-{number}'}.json"
+                name = (
+                    f"certificates/{str(array) if str(array).isalpha() else f'array-{number}'}.json"
+                )
                 save_certificate(results.folder / name, certificate_of(proof))
                 keys = [k for k, own in positions.items() if np.array_equal(own, best.positions)]
                 bounds.append({"array": array, **_entry(proof, name), "keys": keys})
@@ -83,18 +95,18 @@ def bound_rails(store: Store, execution: Execution, certify: bool) -> None:
     instances: dict[tuple[float, ...], Instance] = {}
     for name in dict.fromkeys(rows["scenario_file"]):
         instance = load_scenario(store.folder / name)
-        if instance.channel_matrices is None:
+        if instance.features <= OVER_ALL_POSITIONS:
             sharing[instance.radar_key].append(name)
             instances.setdefault(instance.radar_key, instance)
-    means = Means(None, execution.jobs, execution.scheduler, patience=1.0)
+    settings = ProofSettings(jobs=execution.jobs, scheduler=execution.scheduler, patience=1.0)
     with status_line(execution.progress) as show:
         report = partial(_prefixed, show, "Bounding all positions: ")
         for key, names in sharing.items():
             own = rows[rows["scenario_file"].isin(names) & rows["feasible"]]
             best_db = own["islr_db"].min()
-            bounds.append(_radar(store.folder, instances[key], best_db, certify, means, report))
+            bounds.append(_radar(store.folder, instances[key], best_db, certify, settings, report))
             if certify and bounds[-1]["status"] == Ending.REACHED:
-                bounds += _isac(results, instances[key], bounds[-1]["file"], means, report)
+                bounds += _isac(results, instances[key], bounds[-1]["file"], settings, report)
             for entry in bounds:
                 entry.setdefault("scenario_files", names)
             if bounds[-1]["status"] == Ending.INTERRUPTED:
@@ -103,7 +115,12 @@ def bound_rails(store: Store, execution: Execution, certify: bool) -> None:
 
 
 def _radar(
-    folder: Path, instance: Instance, best_db: float, certify: bool, means: Means, report: Report
+    folder: Path,
+    instance: Instance,
+    best_db: float,
+    certify: bool,
+    settings: ProofSettings,
+    report: Progress,
 ) -> dict[str, Any]:
     """`best_db` is the least ISLR of any feasible design on this rail."""
     digest = hashlib.sha256(repr([float(v) for v in instance.radar_key]).encode()).hexdigest()
@@ -111,16 +128,23 @@ def _radar(
     stored = _stored(folder / name, instance, Problem.RADAR, best_db)
     if stored and stored.radar.ratio > 0:
         lower_db = decibels(stored.radar.ratio)
-        proof = Bound(np.zeros(0), lower_db, math.nan, Ending.REACHED, "", math.nan)
+        proof = Bound(
+            np.zeros(0),
+            lower_db,
+            islr_db=math.nan,
+            status=Ending.REACHED,
+            message="",
+            seconds=math.nan,
+        )
     else:
         task = Task(instance, None, Problem.RADAR, 0, _RADAR_SECONDS[certify])
-        means = replace(means, out=folder / name)
-        proof = prove_rail(task, lambda best_db: best_db - _RAIL_GAP_DB, means, report)
+        settings = replace(settings, out=folder / name)
+        proof = prove_over_positions(task, lambda best_db: best_db - _RAIL_GAP_DB, settings, report)
     return {"problem": Problem.RADAR, **_entry(proof, name)}
 
 
 def _isac(
-    results: Results, instance: Instance, radar_file: str, means: Means, report: Report
+    results: Results, instance: Instance, radar_file: str, settings: ProofSettings, report: Progress
 ) -> list[dict[str, Any]]:
     table, name = results.table, f"certificates/any-isac-{instance.fingerprint[:12]}.json"
     rows = table[(table["problem"] == Problem.ISAC) & table["feasible"]].sort_values("islr_db")
@@ -129,11 +153,11 @@ def _isac(
     searched = (rows["array"] == "movable").any()
     task = Task(instance, None, time_limit_s=_RAIL_SECONDS)
     task = replace(task, start=results.design(rows["key"].iloc[0]) if searched else None)
-    means = replace(means, out=results.folder / name)
+    settings = replace(settings, out=results.folder / name)
     if not _stored(results.folder / name, instance, Problem.ISAC, rows["islr_db"].iloc[0]):
         radar = stored_proof(results.folder / radar_file, instance)
         save_certificate(results.folder / name, replace(radar, problem=Problem.ISAC))
-    proof = prove_rail(task, lambda best_db: best_db - _RAIL_GAP_DB, means, report)
+    proof = prove_over_positions(task, lambda best_db: best_db - _RAIL_GAP_DB, settings, report)
     entry = {"problem": Problem.ISAC, **_entry(proof, name)}
     if proof.design and proof.islr_db < rows["islr_db"].iloc[0] - _WORTH_KEEPING_DB:
         entry |= {"islr_db": proof.islr_db, "design_file": "designs/met-while-proving.npz"}
@@ -172,5 +196,5 @@ def _entry(proof: Bound, name: str) -> dict[str, Any]:
     }
 
 
-def _prefixed(show: Report, prefix: str, text: str) -> None:
+def _prefixed(show: Progress, prefix: str, text: str) -> None:
     show(prefix + text)

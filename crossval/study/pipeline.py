@@ -61,7 +61,7 @@ def plan(cells: Sequence[Cell]) -> list[Job]:
                 hashlib.sha256(cell.start.x.tobytes() + cell.start.positions.tobytes()).hexdigest()
             )
         text = json.dumps(plain(inputs), sort_keys=True)
-        jobs.append((hashlib.sha256(text.encode()).hexdigest()[:24], cell, code))
+        jobs.append(Job(hashlib.sha256(text.encode()).hexdigest()[:24], cell, code))
     return jobs
 
 
@@ -93,7 +93,7 @@ def executed(
             }
             for key, cell, _ in jobs
         ]
-        todo = {job[0]: job for job in jobs if not _is_done(store, job, execution.retry_failed)}
+        todo = {job.key: job for job in jobs if not _is_done(store, job, execution.retry_failed)}
         distinct = len({key for key, _, _ in jobs})
         store.write_manifest(manifest | {"computed": len(todo), "reused": distinct - len(todo)})
         with (

@@ -13,7 +13,7 @@ from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 
 NEEDS_CUT, PAUSED, COVERED, TOO_DEEP = range(4)
-DEPTH, NODES, LEAVES, CUTS_HERE = range(4)  # the entries of `Tree.counters`
+DEPTH, NODES, LEAVES, CUTS_HERE = range(4)  # the entries of `BoxSearch.counters`
 
 _MARGIN = 1e-10  # of the terms' sizes; the checker's own is a hundred times smaller
 _SHALLOW = 0.12  # a box that loses less than this share of its cuts' depth deserves its own cut
@@ -33,22 +33,17 @@ class Claims(NamedTuple):
     depths: Array
 
 
-class Tree(NamedTuple):
-    """A depth-first search in progress, and the part of the proof that it has finished.
+class BoxSearch(NamedTuple):
+    """A depth-first search in progress, and the part of the proof that it has finished."""
 
-    `stack` is (depth, 2, axes). The first `spans[i]` cuts of `order` include all that are positive
-    somewhere in box i. The other arrays are those of `record.Cover`, filled as far as `counters`
-    says. On NEEDS_CUT, `point` is where, and the next leaf's row names the cuts nearby.
-    """
-
-    stack: Array
-    spans: Array
-    order: Array
-    counters: Array
-    splits: Array
-    leaf_cuts: Array
+    stack: Array  # (depth, 2, axes): the open boxes
+    spans: Array  # (depth,): so many cuts of `order` include all that are positive in that box
+    order: Array  # (cuts,)
+    counters: Array  # (4,): how far the other arrays are filled
+    splits: Array  # as `Cover.tree`
+    leaf_cuts: Array  # as in `Cover`; on NEEDS_CUT, the next row names the cuts nearby
     leaf_weights: Array
-    point: Array
+    point: Array  # (axes,): on NEEDS_CUT, where the cut is needed
 
 
 @helper
@@ -103,7 +98,7 @@ def _strongest(claims: Claims, near: Array, point: Array) -> tuple[int, float]:
 
 
 @helper
-def _widest(claims: Claims, tree: Tree, strongest: int) -> tuple[int, float]:
+def _widest(claims: Claims, tree: BoxSearch, strongest: int) -> tuple[int, float]:
     """The axis on which linearising loses most, and the loss on all axes.
 
     That counts the claims in the failed mean, and the one that is really best at its worst point.
@@ -123,7 +118,7 @@ def _widest(claims: Claims, tree: Tree, strongest: int) -> tuple[int, float]:
 
 
 @helper
-def _decide(claims: Claims, tree: Tree, level: float, tableau: Tableau) -> int:
+def _decide(claims: Claims, tree: BoxSearch, level: float, tableau: Tableau) -> int:
     """LEAF, the axis to split, or past the last axis if a cut is needed."""
     top, axes = tree.counters[DEPTH] - 1, tree.point.size
     low, high = tree.stack[top, 0], tree.stack[top, 1]
@@ -165,7 +160,7 @@ def _decide(claims: Claims, tree: Tree, level: float, tableau: Tableau) -> int:
 @kernel(
     (
         Claims(example(float, 2), example(float, 2), example(float, 1), example(float, 1)),
-        Tree(
+        BoxSearch(
             example(float, 3),
             example(np.int64, 1),
             example(np.int64, 1),
@@ -179,7 +174,7 @@ def _decide(claims: Claims, tree: Tree, level: float, tableau: Tableau) -> int:
         1,
     )
 )
-def advance(claims: Claims, tree: Tree, level: float, steps: int) -> int:
+def advance(claims: Claims, tree: BoxSearch, level: float, steps: int) -> int:
     """Work through up to `steps` boxes, and say why it stopped."""
     axes, stack, counters = tree.point.size, tree.stack, tree.counters
     tableau = Tableau(

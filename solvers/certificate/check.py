@@ -46,7 +46,7 @@ def check(certificate: Certificate, threads: int, progress: Callable[[str], None
 
 
 def check_boxes(cover: Cover, reduction: Reduction, level: float) -> None:
-    """The leaves tile the root box, and on each a mean of proven inequalities gives the claim."""
+    """Raise CertificateError unless the leaves tile the root box and each holds (step 6)."""
     if not 1 <= level <= cover.cap:
         raise CertificateError("the stated bound is outside the range that the proof was built for")
     boxes, claims = _leaf_boxes(cover.tree, reduction.reach), _inequalities(cover, reduction)
@@ -70,7 +70,7 @@ class _Inequalities(NamedTuple):
 
 
 def _inequalities(cover: Cover, reduction: Reduction) -> _Inequalities:
-    """Jensen's, the cuts, and their copies.
+    """List Jensen's inequality (step 2), the cuts (step 3) and their copies (step 4).
 
     A copy is its cut applied to the design scaled up to 1/scale times its power.
     """
@@ -96,6 +96,7 @@ def _inequalities(cover: Cover, reduction: Reduction) -> _Inequalities:
 def _leaves_hold(
     claims: _Inequalities, level: float, boxes: Array, cuts: Array, weights: Array
 ) -> bool:
+    """Whether the weighted mean of its cuts gives the claim on each of `boxes` (leaves, 2, 2k)."""
     weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     drops, centres, offsets = (rows[cuts] for rows in claims)
     convex = np.repeat(np.einsum("lw,lwk->lk", weights, drops), 2, axis=1)
@@ -131,6 +132,7 @@ def _leaf_boxes(tree: Array, reach: Array) -> Array:
 
 
 def _check_cuts(reduction: Reduction, cover: Cover, batch: range) -> int:
+    """Prove the offset D of each cut in `batch` again. Returns the batch's end."""
     guess: Array | Sweep = np.tile(reduction.model.beam, (len(reduction.model.weight), 1))
     steps = cover.shift_steps.reshape(-1, len(reduction.model.weight), 2)
     firsts = np.append(0, np.count_nonzero(cover.shift_units, axis=1).cumsum())

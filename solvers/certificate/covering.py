@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solvers.certificate import boxes
-from solvers.certificate.boxes import Tree
+from solvers.certificate.boxes import BoxSearch
 from solvers.certificate.cuts import CutPool
 from solvers.certificate.deepening import CutFinder, Obstacle
 from solvers.certificate.record import Cover, Stall
@@ -55,11 +55,11 @@ def cover_level(
     return None
 
 
-def _root(reach: Array, cuts: int) -> Tree:
+def _root(reach: Array, cuts: int) -> BoxSearch:
     stack = np.empty((_MAX_DEPTH, 2, reach.size))
     stack[0] = -reach, reach
     leaves = MAX_NODES // 2 + 1, reach.size + 1
-    return Tree(
+    return BoxSearch(
         stack,
         np.full(_MAX_DEPTH, cuts, np.int64),
         np.arange(1, cuts + 1, dtype=np.int64),

@@ -50,15 +50,14 @@ _RIVAL = 0.9  # a direction's share of the mainlobe, times the level
 
 
 class Hint(NamedTuple):
-    """What to expect near a cut: its depth and spreads with no branched direction dropped, good
-    multipliers, and the classes' deviations. `size` is ‖s‖ where that was seen."""
+    """What to expect near a cut."""
 
-    size: float
-    depth: float
-    spreads: Array
-    multipliers: Array
-    curvature: Array
-    shifts: Shifts
+    size: float  # ‖s‖ where this was seen
+    depth: float  # the cut's value at its centre, with no branched direction dropped
+    spreads: Array  # (branched,): the classes' spread in each direction
+    multipliers: Array  # (2,): good μ and ν
+    curvature: Array  # (2, 2): of the offset in those
+    shifts: Shifts  # the classes' deviations
 
     def shrunk(self, scale: float) -> "Hint":
         return self._replace(

@@ -1,4 +1,7 @@
-"""Raising the proven bound rung by rung, so that stopping at any time leaves a certificate."""
+"""Raising the proven bound rung by rung, so that stopping at any time leaves a certificate.
+
+This is step 7 of the covering bound in docs/certificates.md. A rung is one level to prove.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,8 +16,7 @@ from solvers.certificate.deepening import CutFinder, Obstacle
 from solvers.certificate.record import Certificate, Cover, Stall
 from solvers.certificate.reduction import leading_reduction, mainlobe_shares
 from solvers.methods.decomposition.polish import Iterate, polish
-from solvers.methods.decomposition.solver import feasible_waveform
-from solvers.methods.decomposition.waveform import Waveform, improve
+from solvers.methods.decomposition.waveform import Waveform, feasible_waveform, improve
 from solvers.problem import Design, decibels
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
@@ -36,7 +38,7 @@ _FINEST_DB = 1e-4
 
 
 @dataclass(frozen=True)
-class Progress:
+class ProverState:
     """The bound so far, the best feasible ISLR known, and the rung being worked on."""
 
     lower_bound_db: float
@@ -75,7 +77,10 @@ class Prover:
         self._failed_db, self._failure = np.inf, Stall.ACCURACY
 
     def climb(
-        self, target_db: Callable[[float], float], clock: Clock, report: Callable[[Progress], None]
+        self,
+        target_db: Callable[[float], float],
+        clock: Clock,
+        report: Callable[[ProverState], None],
     ) -> Stall | None:
         """Work until the bound reaches `target_db(best known ISLR)` or time is up, or stall."""
         while not clock.expired:
@@ -99,7 +104,7 @@ class Prover:
         return None
 
     def _try(
-        self, level_db: float, top_db: float, clock: Clock, report: Callable[[Progress], None]
+        self, level_db: float, top_db: float, clock: Clock, report: Callable[[ProverState], None]
     ) -> None:
         """Attempt one rung. If that fails, lower the top of the ladder or branch on more."""
         pool, finder = self._pool, self._finder(level_db, top_db)
@@ -107,10 +112,11 @@ class Prover:
 
         def tick() -> None:
             proven = self.certificate.islr_db
-            report(Progress(proven, self._upper_db, level_db, self._branched, len(pool)))
+            report(ProverState(proven, self._upper_db, level_db, self._branched, len(pool)))
 
         may_wait = clock.remaining > _FINAL_STRETCH * clock.limit_s
-        outcome = cover_level(pool, finder, Clock(clock.remaining * _PATIENCE**may_wait), tick)
+        seconds = _PATIENCE * clock.remaining if may_wait else clock.remaining
+        outcome = cover_level(pool, finder, Clock(seconds), tick)
         self._boldness = self._boldness / 2 if outcome is None else min(1.5 * self._boldness, 1.0)
         if isinstance(outcome, Cover):
             check_boxes(outcome, pool.reduction, finder.level)
@@ -188,7 +194,10 @@ class Prover:
     def _look_for_better_design(self, obstacle: Obstacle, clock: Clock) -> None:
         best = max(obstacle.trials, key=lambda trial: trial.cut.estimate)
         start = Iterate(best.cut.sweep.x, best.cut.sweep.multipliers, *best.multipliers)
-        found = improve(Waveform(self._model, polish(self._model, start, 1e-3, 1e-6, clock)), clock)
+        found = improve(
+            Waveform(self._model, polish(self._model, start, clock, barrier=1e-3, accuracy=1e-6)),
+            clock,
+        )
         if decibels(found.islr) < self._upper_db - _FINEST_DB:
             x = feasible_waveform(found, clock)
             if x is not None and (value := decibels(islr(found.model, x).value)) < self._upper_db:

@@ -6,9 +6,8 @@ from enum import StrEnum
 from solvers.problem import Array, Instance, Problem, decibels
 
 LEAF = -1
-JENSEN = (
-    0  # the index, in a leaf, of the inequality T' ≥ Σ J_i·|s_i|²; cuts, then copies, count from 1
-)
+# A leaf's index for the inequality T' ≥ Σ J_i·|s_i|². Cuts, and then copies, count from 1.
+JENSEN = 0
 
 
 class Stall(StrEnum):
@@ -30,35 +29,25 @@ class CertificateError(Exception):
 class Cover:
     """A proof that T' ≥ (1 + ISLR)·‖s‖² for every feasible design, where s = Fᴴz̄ ∈ ℂᵏ.
 
-    `directions` is F (n_tx, k), `jensen` is J (k,), and `cap` is the greatest 1 + ISLR that T'
-    was built for. Cut j states T' ≥ Σ drop_ji·|s_i|² + 2Re(m_jᴴs) + offset_j, with `drops`
-    (cuts, k), m_j in `centres` (cuts, 2k) as interleaved real parts, (μ, ν) in `multipliers`
-    (cuts, 2), and the accuracy that it was proven to in `tolerances`. For each non-zero entry of
-    `shift_units` (cuts, k), in order, `shift_steps` has (classes, 2) whole numbers.
-
-    A copy is the cut named in `originals`, shrunk towards s = 0 by its entry in `scales`, which is
-    at least `least_scale`.
-
-    `tree` lists boxes depth first, lower half first: the axis that is halved, or LEAF. Each leaf
-    has a row of `leaf_cuts` and of non-negative `leaf_weights`.
+    A cut states T' ≥ Σ j_i·|s_i|² + 2Re(mᴴs) + D. A copy is a cut, shrunk towards s = 0.
     """
 
-    directions: Array
-    jensen: Array
-    cap: float
-    drops: Array
-    centres: Array
-    shift_units: Array
-    shift_steps: Array
-    multipliers: Array
-    offsets: Array
-    tolerances: Array
-    least_scale: float
-    originals: Array
-    scales: Array
-    tree: Array
-    leaf_cuts: Array
-    leaf_weights: Array
+    directions: Array  # (n_tx, k): F
+    jensen: Array  # (k,): J
+    cap: float  # the greatest 1 + ISLR that T' was built for
+    drops: Array  # (cuts, k): j
+    centres: Array  # (cuts, 2k): m, as interleaved real parts
+    shift_units: Array  # (cuts, k)
+    shift_steps: Array  # (classes, 2) whole numbers for each unit that is not zero, in order
+    multipliers: Array  # (cuts, 2): μ and ν
+    offsets: Array  # (cuts,): D
+    tolerances: Array  # (cuts,): the accuracy that each was proven to
+    least_scale: float  # u₀, the least scale of a copy
+    originals: Array  # (copies,): the cut that each copy shrinks
+    scales: Array  # (copies,): u
+    tree: Array  # the boxes, depth first and lower half first: the axis that is halved, or LEAF
+    leaf_cuts: Array  # (leaves, width): the inequalities that each leaf uses
+    leaf_weights: Array  # (leaves, width): their weights, not negative
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""From the ISLR to a few directions, and one proven cut on them. Prover and checker share this."""
+"""From the ISLR to a few directions, and one cut on them (covering bound, steps 1 to 3)."""
 
 from typing import NamedTuple
 
@@ -51,16 +51,18 @@ class Reduction:
         )
 
     def shape(self, drops: Array, centre: Array, shifts: Shifts) -> "Shape":
-        """Everything in a cut that does not depend on (μ, ν)."""
+        """Build a cut's `Shape` from its drops (k,), its centre (2k,) and its shifts."""
         if not ((drops >= 0) & (drops <= self.jensen)).all():
             raise ValueError("a cut drops more than its directions hold")
         weight, dropped = self.model.weight, self.directions * drops
         shifted = np.zeros((drops.size, weight.size), complex)
         add_shifts(*shifts, weight, 1.0, shifted)
-        pulls = self.directions @ np.ascontiguousarray(centre).view(complex) - shifted.T @ dropped.T
+        linear_terms = (
+            self.directions @ np.ascontiguousarray(centre).view(complex) - shifted.T @ dropped.T
+        )
         gram = self._sweeper.diagonalised(self._gram - dropped @ self.directions.conj().T)
         forgone = float(drops @ (shifted.real**2 + shifted.imag**2) @ weight)
-        return Shape(drops, centre, shifts, shifted, gram, pulls, forgone)
+        return Shape(drops, centre, shifts, shifted, gram, linear_terms, forgone)
 
     def cut(
         self, shape: "Shape", multipliers: Array, effort: "Effort", guess: Array | Sweep
@@ -69,8 +71,8 @@ class Reduction:
         model, (price, light) = self.model, multipliers.tolist()
         if not light >= 0:
             raise ValueError("the illumination multiplier must not be negative")
-        pulls = shape.pulls + light / 2 * model.beam
-        sweep = self._sweeper(shape.gram, pulls, price, effort.tolerance, guess, *effort[1:])
+        linear_terms = shape.linear_terms + light / 2 * model.beam
+        sweep = self._sweeper(shape.gram, linear_terms, price, effort.tolerance, guess, *effort[1:])
         rest = self.limits(shape.drops, shape.centre, shape.shifts.units, multipliers)
         rest -= shape.forgone * (1 + self._rounding)
         offset = model.weight @ (sweep.lower - self._rounding * np.abs(sweep.lower)) + rest
@@ -87,16 +89,15 @@ class Reduction:
 
 
 class Shape(NamedTuple):
-    """`shifted` (k, classes) are the shifts as numbers, `pulls` each class's y but for ν, and
-    `forgone` is Σ drop_i·mean|shift_i|²."""
+    """Everything in a cut that does not depend on (μ, ν), for k directions."""
 
-    drops: Array
-    centre: Array
+    drops: Array  # (k,): j
+    centre: Array  # (2k,): m, as real parts
     shifts: Shifts
-    shifted: Array
-    gram: Gram
-    pulls: Array
-    forgone: float
+    shifted: Array  # (k, classes): σ, the shifts as numbers
+    gram: Gram  # B″
+    linear_terms: Array  # (classes, n_tx): y, without ν
+    forgone: float  # Σ j_i·mean|σ_i|²
 
 
 class Effort(NamedTuple):

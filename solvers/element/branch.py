@@ -20,31 +20,27 @@ _OUTER_R = 1.5  # times the first guess
 _LOWEST_SOLVE = 0.125  # of a cell's greatest r; multipliers grow without limit towards r = 0
 _DIM = 1.5  # cells are DARK up to where the sidelobes cost this many times the power
 _SPARE = 0.1  # of the tolerance: aim this far above the level, so that the arc passes
-_EXTRA_FORCE = 1.03  # what is just enough at one point must not fall short beside it
+_EXTRA_SHARE = 1.03  # what is just enough at one point must not fall short beside it
 _ARC_TRIES = 3  # each half as long as the last
 _THINNEST = 0.25  # the least share of a cell's range of r that a split leaves to either side
 _FULL_TURN = 2 * math.pi
 
 
 class Search(NamedTuple):
-    """Work space: the queue (cells, 6), λ (rows,), ½Σλg (antennas,), and the incumbent.
+    """Work space for one class."""
 
-    `valley` is the cost without CI as a parabola in p: its least value, that p, and its curvature.
-    `best` holds the incumbent's cost, r and φ, and `tally` the queue's length.
-    """
-
-    cells: Array
-    multipliers: Array
-    force: Array
-    valley: Array
-    best: Array
-    best_multipliers: Array
-    tally: Array
+    cells: Array  # (most cells, 6): the queue
+    multipliers: Array  # (rows,): λ
+    row_sum: Array  # (n_tx,): ½Σλg
+    valley: Array  # (3,): the cost without CI as a parabola in p: its least, that p, its curvature
+    best: Array  # (3,): the best point's cost, r and φ
+    best_multipliers: Array  # (rows,): its λ
+    tally: Array  # (1,): the queue's length
     scratch: Scratch
 
 
 @helper
-def _turn(angle: float) -> complex:
+def _phasor(angle: float) -> complex:
     return complex(math.cos(angle), math.sin(angle))
 
 
@@ -60,20 +56,20 @@ def _queue(
 
 @helper
 def _solve(
-    cost: Cost, rows: Array, r: float, phase: float, turn: complex, search: Search
+    cost: Cost, rows: Array, r: float, phase: float, phasor: complex, search: Search
 ) -> tuple[float, float]:
-    """The cost at one point, and Σλ. Keeps the point if it is the best; ½Σλg goes to `force`."""
-    value = solve_point(cost, rows, r, turn, search.multipliers, search.scratch)
+    """The cost at one point, and Σλ. Keeps the point if it is the best; ½Σλg goes to `row_sum`."""
+    value = solve_point(cost, rows, r, phasor, search.multipliers, search.scratch)
     if value < search.best[0]:
         search.best[0], search.best[1], search.best[2] = value, r, phase
         for a in range(len(rows)):
             search.best_multipliers[a] = search.multipliers[a]
-    return value, combine(rows, search.multipliers, search.force)
+    return value, combine(rows, search.multipliers, search.row_sum)
 
 
 @helper
 def _soften(search: Search, cell: Array, value: float, level: float) -> float:
-    """Scale the force down to just what lifts the cell to `level`; a weaker one reaches further.
+    """Scale λ down to just what lifts the cell to `level`; a weaker one reaches further.
 
     Scaled by θ, the multipliers add θ·(2 - θ) times the price of CI at their own point.
     """
@@ -83,9 +79,9 @@ def _soften(search: Search, cell: Array, value: float, level: float) -> float:
     for a in range(search.multipliers.size):
         price_of_ci += search.multipliers[a] * search.scratch.shortfall[a] / 2
     wanted = max(wanted, level - value + price_of_ci, 0.0)
-    share = min(_EXTRA_FORCE * math.sqrt(wanted / (abs(price_of_ci) + 1e-300)), 1.0)
-    for i in range(search.force.size):
-        search.force[i] = times(search.force[i], share)
+    share = min(_EXTRA_SHARE * math.sqrt(wanted / (abs(price_of_ci) + 1e-300)), 1.0)
+    for i in range(search.row_sum.size):
+        search.row_sum[i] = times(search.row_sum[i], share)
     return share
 
 
@@ -93,15 +89,15 @@ def _soften(search: Search, cell: Array, value: float, level: float) -> float:
 def _arc_bound(
     relaxed: Relaxed, cell: Array, r: float, first: float, last: float, level: float
 ) -> tuple[float, float]:
-    turn, half = _turn((first + last) / 2), _turn(min((last - first) / 2, math.pi))
-    return strip_bound(relaxed, cell[LOW], cell[HIGH], r, turn, half, level)
+    phasor, half = _phasor((first + last) / 2), _phasor(min((last - first) / 2, math.pi))
+    return strip_bound(relaxed, cell[LOW], cell[HIGH], r, phasor, half, level)
 
 
 @helper
 def _relax_without_ci(cost: Cost, r: float, high: float, search: Search) -> Relaxed:
-    for i in range(search.force.size):
-        search.force[i] = 0
-    return relax(cost, search.force, 0.0, r, 1 + 0j, high)
+    for i in range(search.row_sum.size):
+        search.row_sum[i] = 0
+    return relax(cost, search.row_sum, 0.0, r, 1 + 0j, high)
 
 
 @helper
@@ -129,17 +125,17 @@ def _is_dim(cost: Cost, r: float) -> bool:
 def _settle_lit(
     cost: Cost, rows: Array, cell: Array, tolerance: float, final: bool, search: Search
 ) -> float:
-    """The bound on the part of the cell that is settled (inf if none). The rest is queued."""
+    """Bound part of a cell in z, and queue the rest. Infinity if no part is settled."""
     low, high, first, last = cell[LOW], cell[HIGH], cell[FIRST], cell[LAST]
     phase, r = (first + last) / 2, max(cell[RADIUS], _LOWEST_SOLVE * min(high, 1.0))
-    turn = _turn(phase)
+    phasor = _phasor(phase)
     solved_at = r
-    value, total = _solve(cost, rows, r, phase, turn, search)
+    value, total = _solve(cost, rows, r, phase, phasor, search)
     level = search.best[0] - tolerance
     total *= _soften(search, cell, value, level + _SPARE * tolerance)
-    relaxed = relax(cost, search.force, total, r, turn, high)
-    r = best_radius(relaxed, r, turn, low, high)
-    back, forth = covered_arc(relaxed, r, turn, low, high, level + _SPARE * tolerance)
+    relaxed = relax(cost, search.row_sum, total, r, phasor, high)
+    r = best_radius(relaxed, r, phasor, low, high)
+    back, forth = covered_arc(relaxed, r, phasor, low, high, level + _SPARE * tolerance)
     if final:
         return _arc_bound(relaxed, cell, r, first, last, level)[0]
     if last - first >= _FULL_TURN:  # a whole circle may be opened anywhere
@@ -157,7 +153,7 @@ def _settle_lit(
                 _queue(search, low, high, end, last, solved_at, LIT)
             return bound
         if attempt == 0:
-            bound, weakest = strip_bound(relaxed, low, high, r, turn, 1 + 0j, level)
+            bound, weakest = strip_bound(relaxed, low, high, r, phasor, 1 + 0j, level)
             if bound < level:
                 break
         begin, end = (begin + phase) / 2, (end + phase) / 2
@@ -176,16 +172,16 @@ def _settle_lit(
 def _settle_dark(
     cost: Cost, rows: Array, cell: Array, tolerance: float, final: bool, search: Search
 ) -> float:
-    """Near r = 0, z says too little about x, so the bound in x itself is used."""
+    """Bound a cell near r = 0 in x, or queue its halves and return infinity."""
     low, high, first, last = cell[LOW], cell[HIGH], cell[FIRST], cell[LAST]
     phase, r = (first + last) / 2, (low + high) / 2
-    turn, half = _turn(phase), _turn(min((last - first) / 2, math.pi))
-    total, level = _solve(cost, rows, r, phase, turn, search)[1], search.best[0] - tolerance
-    bound = cell_bound(cost, search.force, total, low, high, turn, half)
+    phasor, half = _phasor(phase), _phasor(min((last - first) / 2, math.pi))
+    total, level = _solve(cost, rows, r, phase, phasor, search)[1], search.best[0] - tolerance
+    bound = cell_bound(cost, search.row_sum, total, low, high, phasor, half)
     if bound >= level or final:
         return bound
-    at_centre = cell_bound(cost, search.force, total, r, r, turn, 1 + 0j)
-    if cell_bound(cost, search.force, total, r, r, turn, half) > (at_centre + bound) / 2:
+    at_centre = cell_bound(cost, search.row_sum, total, r, r, phasor, 1 + 0j)
+    if cell_bound(cost, search.row_sum, total, r, r, phasor, half) > (at_centre + bound) / 2:
         _queue(search, low, r, first, last, low, DARK if low == 0 or _is_dim(cost, r) else LIT)
         _queue(search, r, high, first, last, (r + high) / 2, DARK if _is_dim(cost, high) else LIT)
     else:
@@ -198,13 +194,16 @@ def _settle_dark(
 def search_class(
     cost: Cost, rows: Array, radius: float, tolerance: float, guess: complex, search: Search
 ) -> float:
-    """Breadth first from r·e^{jφ} = `guess` and its λ, which is in `search.multipliers`.
+    """Bound one class's cost from below for every r up to `radius` (covering bound, step 5).
 
-    Every part of every cell is either queued or bounded, so a full queue costs only sharpness.
+    The search is breadth first, from r·e^{jφ} = `guess` and its λ in `search.multipliers`. Every
+    part of every cell is either queued or bounded, so a full queue costs only sharpness.
     """
     r, phase = min(max(abs(guess), _LEAST_R), radius), math.atan2(guess.imag, guess.real)
-    turn, total = _turn(phase), combine(rows, search.multipliers, search.force)
-    r = best_radius(relax(cost, search.force, total, r, turn, 2 * r), r, turn, _LEAST_R, radius)
+    phasor, total = _phasor(phase), combine(rows, search.multipliers, search.row_sum)
+    r = best_radius(
+        relax(cost, search.row_sum, total, r, phasor, 2 * r), r, phasor, _LEAST_R, radius
+    )
     _find_valley(cost, r, search)
     edge = min(_OUTER_R * r, radius)
     first = phase - math.pi

@@ -5,8 +5,8 @@ the rest of the Gram matrix is diagonal. With z = r·(r, ξ) the cost is
 
     zᴴBz - 2Re(yᴴz) + μ‖x‖²      subject to      Re(gᴴx) ≥ threshold for each row g.
 
-`diagonal` is B's diagonal, `column` its first column, and `price` is μ. docs/certificates.md
-has the argument.
+This is the bound "in x" of the covering bound's step 5, in docs/certificates.md. There, the
+`row_sum` is t = ½Σλg, a `phasor` is e^{jφ}, and the `phase_term` is S.
 """
 
 import math
@@ -22,40 +22,38 @@ ROUNDING = 2.0**-43  # 512 ulp of the sum of the terms' magnitudes
 
 
 class Cost(NamedTuple):
-    diagonal: Array
-    column: Array
-    y: Array
-    price: float
-    threshold: float
+    """One class's cost, in that basis."""
+
+    diagonal: Array  # (n_tx,): b₀, and then each d_i
+    column: Array  # (n_tx,): β, the first column of B
+    y: Array  # (n_tx,)
+    price: float  # μ
+    threshold: float  # of CI
 
 
 class Scratch(NamedTuple):
-    """Work space for n rows and t antennas, and what depends on r alone.
+    """Work space for n CI rows, and what depends on r alone."""
 
-    `held` (2,) is that r, negative if there is none, and the cost without CI there. The others
-    are (t,), (t,), (n,), (n, n), (n,), (n + 2, n) and (n,).
-    """
-
-    held: Array
-    free_point: Array
-    inverse: Array
-    received: Array
-    hessian: Array
-    shortfall: Array
-    work: Array
-    free: Array
+    held: Array  # (2,): that r, negative if there is none, and the cost without CI there
+    free_point: Array  # (n_tx,): the best ξ without CI
+    inverse: Array  # (n_tx,): 1/(r²·d_i + μ)
+    received: Array  # (n,): gᴴx at that point
+    hessian: Array  # (n, n): of the quadratic program in λ
+    shortfall: Array  # (n,): the threshold less each row's value
+    work: Array  # (n + 2, n)
+    free: Array  # (n,)
 
 
 @helper
 def solve_point(
-    cost: Cost, rows: Array, r: float, turn: complex, multipliers: Array, scratch: Scratch
+    cost: Cost, rows: Array, r: float, phasor: complex, multipliers: Array, scratch: Scratch
 ) -> float:
-    """The least cost at one r and turn = e^{jφ}. Updates `multipliers` to the QP's λ."""
+    """The least cost at one r and phasor = e^{jφ}. Updates `multipliers` to the QP's λ."""
     if scratch.held[0] != r:
         _hold(cost, rows, r, scratch)
     shortfall, value = scratch.shortfall, scratch.held[1]
     for a in range(len(rows)):
-        shortfall[a] = cost.threshold - dot(turn.conjugate(), scratch.received[a])
+        shortfall[a] = cost.threshold - dot(phasor.conjugate(), scratch.received[a])
     relax_coordinates(scratch.hessian, shortfall, multipliers, _PASSES)
     nonnegative_qp(scratch.hessian, shortfall, multipliers, scratch.work, scratch.free)
     for a in range(len(rows)):
@@ -65,15 +63,16 @@ def solve_point(
 
 @helper
 def _hold(cost: Cost, rows: Array, r: float, scratch: Scratch) -> None:
+    """Fill in the parts of `scratch` that depend on r alone."""
     diagonal, column, y, price, _ = cost
     held, free_point, inverse, received, hessian = scratch[:5]
     n_rows, size = rows.shape
     value = r * r * (diagonal[0] * r * r + price - 2 * y[0].real)
     for i in range(1, size):
-        pull = times(y[i], r) - times(column[i], r * r * r)
+        linear_term = times(y[i], r) - times(column[i], r * r * r)
         inverse[i] = 1 / (r * r * diagonal[i] + price)
-        free_point[i] = times(pull, inverse[i])
-        value -= square(pull) * inverse[i]
+        free_point[i] = times(linear_term, inverse[i])
+        value -= square(linear_term) * inverse[i]
     held[0], held[1] = r, value
     for a in range(n_rows):
         total = rows[a, 0].conjugate() * r
@@ -99,31 +98,37 @@ def _hold(cost: Cost, rows: Array, r: float, scratch: Scratch) -> None:
 
 
 @helper
-def combine(rows: Array, multipliers: Array, force: Array) -> float:
-    """Set `force` to ½Σλg and return Σλ."""
+def combine(rows: Array, multipliers: Array, row_sum: Array) -> float:
+    """Set `row_sum` to ½Σλg and return Σλ."""
     total = 0.0
-    for i in range(force.size):
-        force[i] = 0
+    for i in range(row_sum.size):
+        row_sum[i] = 0
     for a in range(multipliers.size):
         if multipliers[a] > 0:
             total += multipliers[a]
-            for i in range(force.size):
-                force[i] += times(rows[a, i], multipliers[a] / 2)
+            for i in range(row_sum.size):
+                row_sum[i] += times(rows[a, i], multipliers[a] / 2)
     return total
 
 
 @helper
 def cell_bound(
-    cost: Cost, force: Array, total: float, low: float, high: float, turn: complex, half: complex
+    cost: Cost,
+    row_sum: Array,
+    total: float,
+    low: float,
+    high: float,
+    phasor: complex,
+    half: complex,
 ) -> float:
-    """A lower bound for r in [low, high] and e^{jφ} = turn·e^{jt}, |t| ≤ arg(half) ≤ π.
+    """A lower bound for r in [low, high] and e^{jφ} = phasor·e^{jt}, |t| ≤ arg(half) ≤ π.
 
     For fixed ξ and φ the Lagrangian is a quartic in r, so it is at least the least of its five
     Bernstein coefficients. Each coefficient is the same expression with the powers of r replaced
     by the moments below, and is minimised exactly over ξ and φ.
     """
     l2, lh, h2 = low * low, low * high, high * high
-    bound = _moment_bound(cost, force, total, low, l2, l2 * low, l2 * l2, turn, half)
+    bound = _moment_bound(cost, row_sum, total, low, l2, l2 * low, l2 * l2, phasor, half)
     if high == low:
         return bound
     for moments in (
@@ -133,46 +138,48 @@ def cell_bound(
         (high, h2, h2 * high, h2 * h2),
     ):
         r1, r2, r3, r4 = moments
-        bound = min(bound, _moment_bound(cost, force, total, r1, r2, r3, r4, turn, half))
+        bound = min(bound, _moment_bound(cost, row_sum, total, r1, r2, r3, r4, phasor, half))
     return bound
 
 
 @helper
 def _moment_bound(
     cost: Cost,
-    force: Array,
+    row_sum: Array,
     total: float,
     r1: float,
     r2: float,
     r3: float,
     r4: float,
-    turn: complex,
+    phasor: complex,
     half: complex,
 ) -> float:
-    """The minimum over ξ is constant - 2Re(e^{-jφ}·swing); this is its minimum over the arc."""
+    """Minimise one Bernstein coefficient over ξ, and then over the arc."""
     diagonal, column, y, price, threshold = cost
     constant = diagonal[0] * r4 + (price - 2 * y[0].real) * r2 + total * threshold
-    swing = force[0] * r1
+    phase_term = row_sum[0] * r1
     magnitude = abs(diagonal[0]) * r4 + (price + 2 * abs(y[0].real)) * r2 + total * abs(threshold)
-    magnitude += 2 * (abs(swing.real) + abs(swing.imag))
-    for i in range(1, force.size):
+    magnitude += 2 * (abs(phase_term.real) + abs(phase_term.imag))
+    for i in range(1, row_sum.size):
         inverse = 1 / (r2 * diagonal[i] + price)
-        pull = times(y[i], r1) - times(column[i], r3)
-        constant -= (square(pull) + square(force[i])) * inverse
-        swing += times(pull.conjugate() * force[i], inverse)
-        sizes = square(y[i]) * r1 * r1 + square(column[i]) * r3 * r3 + square(force[i])
+        linear_term = times(y[i], r1) - times(column[i], r3)
+        constant -= (square(linear_term) + square(row_sum[i])) * inverse
+        phase_term += times(linear_term.conjugate() * row_sum[i], inverse)
+        sizes = square(y[i]) * r1 * r1 + square(column[i]) * r3 * r3 + square(row_sum[i])
         magnitude += 3 * sizes * inverse
-    bound = constant - 2 * arc_peak(swing * turn.conjugate(), half) - ROUNDING * magnitude
+    bound = constant - 2 * arc_peak(phase_term * phasor.conjugate(), half) - ROUNDING * magnitude
     return bound if math.isfinite(bound) else -math.inf
 
 
 @helper
-def arc_peak(swing: complex, half: complex) -> float:
-    """The greatest Re(e^{-jt}·swing) for |t| ≤ arg(half) ≤ π."""
+def arc_peak(phase_term: complex, half: complex) -> float:
+    """The greatest Re(e^{-jt}·phase_term) for |t| ≤ arg(half) ≤ π."""
     # Beyond the arc's nearer end the cosine peaks at that end; otherwise it reaches 1.
-    if abs(swing.imag) * half.real > swing.real * half.imag or (not half.imag and half.real > 0):
-        return swing.real * half.real + abs(swing.imag) * half.imag
-    return math.sqrt(square(swing))
+    if abs(phase_term.imag) * half.real > phase_term.real * half.imag or (
+        not half.imag and half.real > 0
+    ):
+        return phase_term.real * half.real + abs(phase_term.imag) * half.imag
+    return math.sqrt(square(phase_term))
 
 
 @helper

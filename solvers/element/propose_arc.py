@@ -10,32 +10,32 @@ _LEAST_CURVATURE = 1e-9
 
 
 @helper
-def best_radius(relaxed: Relaxed, r: float, turn: complex, low: float, high: float) -> float:
+def best_radius(relaxed: Relaxed, r: float, phasor: complex, low: float, high: float) -> float:
     """One Newton step in p from r, within [low, high] and a factor of two."""
-    step = _slope(relaxed, r, turn) / (2 * max(relaxed.quadratic, _LEAST_CURVATURE))
+    step = _slope(relaxed, r, phasor) / (2 * max(relaxed.quadratic, _LEAST_CURVATURE))
     found = math.sqrt(max(r * r - step, r * r / 4))
     return min(max(found, low), high, 2 * r) if math.isfinite(found) else r
 
 
 @helper
 def covered_arc(
-    relaxed: Relaxed, r: float, turn: complex, low: float, high: float, level: float
+    relaxed: Relaxed, r: float, phasor: complex, low: float, high: float, level: float
 ) -> tuple[float, float]:
-    """How far φ can turn back and forth from `turn` before the relaxation falls below `level`.
+    """How far φ can turn back and forth from `phasor` before the relaxation falls below `level`.
 
     At one r it is a sinusoid in φ. Letting r follow lowers it further, by its `_dip`.
     Both angles are 0 if it is below already.
     """
     p = r * r
-    swing = relaxed.swing + times(relaxed.swing_slope, p)
-    size = math.sqrt(square(swing)) + 1e-300
+    phase_term = relaxed.phase_term + times(relaxed.phase_slope, p)
+    size = math.sqrt(square(phase_term)) + 1e-300
     room = (
         (relaxed.quadratic * p + relaxed.linear) * p + relaxed.constant + relaxed.root * r - level
     )
-    towards, dip = times(swing, 1 / size), _dip(relaxed, r, turn, low, high)
+    towards, dip = times(phase_term, 1 / size), _dip(relaxed, r, phasor, low, high)
     cosine = max(min((room - dip) / (2 * size), 1.0), -1.0)
     edge = complex(cosine, math.sqrt(1 - cosine * cosine))
-    lowest = swing * turn.conjugate()
+    lowest = phase_term * phasor.conjugate()
     trough = math.atan2(lowest.imag, lowest.real) % (2 * math.pi)
     back = forth = 0.0
     for side in (1, -1):
@@ -52,14 +52,14 @@ def covered_arc(
 
 
 @helper
-def _slope(relaxed: Relaxed, r: float, turn: complex) -> float:
+def _slope(relaxed: Relaxed, r: float, phasor: complex) -> float:
     """The derivative in p."""
     along = 2 * relaxed.quadratic * r * r + relaxed.linear + relaxed.root / (2 * r)
-    return along - 2 * dot(turn, relaxed.swing_slope)
+    return along - 2 * dot(phasor, relaxed.phase_slope)
 
 
 @helper
-def _dip(relaxed: Relaxed, r: float, turn: complex, low: float, high: float) -> float:
-    slope, curvature = _slope(relaxed, r, turn), max(relaxed.quadratic, _LEAST_CURVATURE)
+def _dip(relaxed: Relaxed, r: float, phasor: complex, low: float, high: float) -> float:
+    slope, curvature = _slope(relaxed, r, phasor), max(relaxed.quadratic, _LEAST_CURVATURE)
     step = min(max(-slope / (2 * curvature), low * low - r * r), high * high - r * r)
     return -1.2 * step * (slope + curvature * step)

@@ -39,7 +39,7 @@ class Gram(NamedTuple):
     column: Array
 
 
-class Limits(NamedTuple):
+class SearchLimits(NamedTuple):
     """The greatest r, and when the search of one class may stop."""
 
     radius: float
@@ -106,12 +106,12 @@ class Sweeper:
             guess[2:] if isinstance(guess, Sweep) else (guess, np.zeros(rows.shape[:2]))
         )
         sweep = Sweep(np.empty(len(rows)), np.empty(len(rows)), x.copy(), multipliers.copy())
-        pulls = np.atleast_2d(y) @ gram.basis.conj()
-        cost = Cost(gram.diagonal, gram.column, pulls[0], float(price), self._threshold)
-        limits = Limits(self._radius, float(tolerance), max(max_cells, 2))
+        linear_terms = np.atleast_2d(y) @ gram.basis.conj()
+        cost = Cost(gram.diagonal, gram.column, linear_terms[0], float(price), self._threshold)
+        limits = SearchLimits(self._radius, float(tolerance), max(max_cells, 2))
         threads = max(min(threads, multipliers.size // _FEWEST_PER_THREAD), 1)
         parts = threads * (1 + rows.size // (threads * _ENTRIES_PER_CALL))
-        shared = cost, pulls, gram.basis, rows, limits, sweep, parts
+        shared = cost, linear_terms, gram.basis, rows, limits, sweep, parts
         for first in range(0, parts, threads):
             spend(_EFFORT * rows.size * threads // parts)
             rest = range(first + 1, first + threads)
@@ -140,13 +140,13 @@ def _into_basis(basis: Array, vector: Array, coordinates: Array) -> None:
 @helper
 def _best_point(cost: Cost, basis: Array, rows: Array, search: Search, x: Array) -> None:
     diagonal, column, y, price, _ = cost
-    r, turn = search.best[1], cmath.exp(1j * search.best[2])
-    combine(rows, search.best_multipliers, search.force)
+    r, phasor = search.best[1], cmath.exp(1j * search.best[2])
+    combine(rows, search.best_multipliers, search.row_sum)
     for i in range(x.size):
-        x[i] = basis[i, 0] * (r * turn)
+        x[i] = basis[i, 0] * (r * phasor)
     for j in range(1, x.size):
-        pull = turn * (y[j] * r - column[j] * r**3) + search.force[j]
-        coordinate = pull * (1 / (r * r * diagonal[j] + price))
+        linear_term = phasor * (y[j] * r - column[j] * r**3) + search.row_sum[j]
+        coordinate = linear_term * (1 / (r * r * diagonal[j] + price))
         for i in range(x.size):
             x[i] += basis[i, j] * coordinate
 
@@ -157,7 +157,7 @@ def _best_point(cost: Cost, basis: Array, rows: Array, search: Search, x: Array)
         example(complex, 2),
         example(complex, 2),
         example(complex, 3),
-        Limits(1.0, 1.0, 1),
+        SearchLimits(1.0, 1.0, 1),
         Sweep(example(float, 1), example(float, 1), example(complex, 2), example(float, 2)),
         1,
         0,
@@ -165,10 +165,10 @@ def _best_point(cost: Cost, basis: Array, rows: Array, search: Search, x: Array)
 )
 def _sweep(
     common: Cost,
-    pulls: Array,
+    linear_terms: Array,
     basis: Array,
     all_rows: Array,
-    limits: Limits,
+    limits: SearchLimits,
     sweep: Sweep,
     parts: int,
     part: int,
@@ -198,7 +198,11 @@ def _sweep(
     rows = np.empty((n_rows, size), np.complex128)
     for c in range(part * count // parts, (part + 1) * count // parts):
         cost = Cost(
-            common.diagonal, common.column, pulls[c % len(pulls)], common.price, common.threshold
+            common.diagonal,
+            common.column,
+            linear_terms[c % len(linear_terms)],
+            common.price,
+            common.threshold,
         )
         guess, scratch.held[0] = 0j, -1.0
         for i in range(size):

@@ -30,7 +30,7 @@ def design_near(instance: Instance, problem: Problem, start: Array, clock: Clock
         model = radar_model(instance, refined_array(instance, start).positions)
         return model.to_design(np.array([optimal_beam(model).beam]))
     from solvers.methods.decomposition.positions import finish
-    from solvers.methods.decomposition.solver import feasible_waveform
+    from solvers.methods.decomposition.waveform import feasible_waveform
 
     best = finish(Scaled(instance, start, merged_classes(instance)), clock)
     x = feasible_waveform(best, clock)

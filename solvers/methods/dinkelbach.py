@@ -41,7 +41,9 @@ def solve(task: Task, options: DinkelbachOptions, clock: Clock) -> Solution:
         history.append(decibels(ratio))
         # Standing still shows convergence only if the cone program was really solved.
         if length or (proposal is not None and model.violation(proposal) < _ROUGHLY_FEASIBLE):
-            slow, useless = slow + 1 if history[-2] - history[-1] <= options.tolerance_db else 0, 0
+            gain_db = history[-2] - history[-1]
+            slow = slow + 1 if gain_db <= options.tolerance_db else 0
+            useless = 0
         else:
             useless += 1
         if slow == 3 or clock.expired:

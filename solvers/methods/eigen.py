@@ -13,9 +13,8 @@ from solvers.problem.radar_beam import optimal_beam, radar_model
 def solve(task: Task, options: Options, clock: Clock) -> Solution:
     positions, status, message = task.positions, Status.SOLVED, ""
     if positions is None:
-        positions = radar_arrays(task.instance, np.random.default_rng(task.seed), clock)[
-            0
-        ].positions
+        rng = np.random.default_rng(task.seed)
+        positions = radar_arrays(task.instance, rng, clock)[0].positions
         status = Status.TIME_LIMIT if clock.expired else status
         message = "Exact for the array found; the position search is a heuristic."
     model = radar_model(task.instance, positions)

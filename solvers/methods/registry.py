@@ -1,7 +1,7 @@
 """The built-in solvers by name, and what is done for all of them alike."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
@@ -17,29 +17,44 @@ from solvers.methods.options import (
     PddOptions,
     SdrOptions,
 )
-from solvers.problem import InputError, Problem, Solution, Status, Task
+from solvers.problem import Feature, InputError, Problem, Solution, Status, Task, why_unsupported
 from solvers.problem.clock import Clock
+
+Solve = Callable[[Task, Options, Clock], Solution]
+# These only change the problem's data, which every method takes from `Scaled`.
+_DATA_FEATURES = frozenset({Feature.CHANNEL_MATRICES, Feature.FREE_RAIL, Feature.PER_USER_QOS})
 
 
 @dataclass(frozen=True)
 class Method:
-    """`module` has `solve(task, options, clock)`. A method that cannot move antennas names the
-    solver whose array it borrows in `positions_from`."""
+    """A built-in solver. Its `module` has a function `solve` of the type `Solve`.
+
+    A method that cannot move antennas names the solver whose array it borrows in `positions_from`.
+    It is skipped on an instance with a feature that is not in `supports`.
+    """
 
     module: str
     options: type[Options]
     problems: tuple[Problem, ...]
     positions_from: str | None = None
+    supports: frozenset[Feature] = _DATA_FEATURES
 
 
 _ALL = tuple(Problem)
 BUILT_IN = {
     "pdd-ao": Method("solvers.methods.pdd_ao.solver", PddOptions, _ALL),
-    "dinkelbach-socp": Method("solvers.methods.dinkelbach", DinkelbachOptions, _ALL, "pdd-ao"),
+    "dinkelbach-socp": Method(
+        "solvers.methods.dinkelbach", DinkelbachOptions, _ALL, positions_from="pdd-ao"
+    ),
     "eigen": Method("solvers.methods.eigen", Options, (Problem.RADAR,)),
-    "sdr": Method("solvers.methods.sdr", SdrOptions, (Problem.RADAR,), "eigen"),
+    "sdr": Method("solvers.methods.sdr", SdrOptions, (Problem.RADAR,), positions_from="eigen"),
     "decomposition": Method("solvers.methods.decomposition.solver", Options, _ALL),
-    "ipopt": Method("solvers.methods.ipopt", IpoptOptions, (Problem.ISAC, Problem.RADAR), "pdd-ao"),
+    "ipopt": Method(
+        "solvers.methods.ipopt",
+        IpoptOptions,
+        (Problem.ISAC, Problem.RADAR),
+        positions_from="pdd-ao",
+    ),
     "zf": Method("solvers.methods.zero_forcing", Options, (Problem.ISAC,)),
 }
 
@@ -68,14 +83,18 @@ def checked_options(name: str, given: Mapping[str, Any]) -> Options:
     return options
 
 
-def why_skipped(name: str, problem: Problem) -> str | None:
-    """Why this built-in solver cannot take this problem, if it cannot."""
-    problems = BUILT_IN[name].problems
-    if problem not in problems:
+def why_skipped(name: str, task: Task) -> str | None:
+    """Why this built-in solver cannot take this task, if it cannot."""
+    method = BUILT_IN[name]
+    if task.problem not in method.problems:
         return (
-            f"{name} does not solve the {problem} problem; choose --problem "
-            f"{' or '.join(problems)}."
+            f"{name} does not solve the {task.problem} problem; choose --problem "
+            f"{' or '.join(method.problems)}."
         )
+    return why_unsupported(task.instance, method.supports, name) or _missing_extra(name)
+
+
+def _missing_extra(name: str) -> str | None:
     if name == "ipopt" and find_spec("casadi") is None:
         return 'ipopt needs CasADi: run pip install ".[ipopt]" in the isac-crossval checkout.'
     return None
@@ -83,17 +102,15 @@ def why_skipped(name: str, problem: Problem) -> str | None:
 
 def load_built_in(name: str) -> None:
     """Import a solver and compile its kernels ahead of time, if it can run here at all."""
-    if not why_skipped(name, BUILT_IN[name].problems[0]):
-        importlib.import_module(
-            "solvers.methods.pdd_ao.solver"
-        )  # any solver may start from it; it loads most
+    if not _missing_extra(name):
+        importlib.import_module(BUILT_IN["pdd-ao"].module)  # any solver may start from it
         importlib.import_module(BUILT_IN[name].module)
 
 
 def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) -> Solution:
     """Run a built-in solver. Loading it, and any solver it builds on, counts as set-up."""
     options = checked_options(name, given or {})
-    if reason := why_skipped(name, task.problem):
+    if reason := why_skipped(name, task):
         return Solution(Status.SKIPPED, message=reason)
     clock = Clock(task.time_limit_s)
     solution = _run(BUILT_IN[name], task, options, clock)
@@ -109,7 +126,7 @@ def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) 
 def _run(method: Method, task: Task, options: Options, clock: Clock) -> Solution:
     notes = []
     with clock.setting_up():
-        module = importlib.import_module(method.module)
+        solve: Solve = importlib.import_module(method.module).solve
         if proof := _proven_infeasible(task):
             return proof
         if starter := _start_from(options):
@@ -129,7 +146,7 @@ def _run(method: Method, task: Task, options: Options, clock: Clock) -> Solution
             else:
                 notes.append("Antennas held at the positions of the start.")
             task = replace(task, positions=array.positions)
-    solution: Solution = module.solve(task, options, clock)
+    solution = solve(task, options, clock)
     return replace(solution, message=" ".join([*notes, solution.message]).strip())
 
 

@@ -36,8 +36,8 @@ def _refine(model: Scaled, start: Array) -> Candidate:
     def objective(positions: Array) -> tuple[float, Array]:
         moved = model.at(positions)
         least = least_ci_power(moved)
-        forces = model.weight[:, None] * least.multipliers
-        gradient = -constraint_position_gradient(moved, least.x, forces, 0.0)
+        weighted = model.weight[:, None] * least.multipliers
+        gradient = -constraint_position_gradient(moved, least.x, weighted, 0.0)
         return float(np.log(least.bound)), gradient / least.bound
 
     return descend(model.instance, objective, start, 60, 1e-9)

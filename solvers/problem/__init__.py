@@ -1,7 +1,15 @@
 """The data types that solvers and the referee share."""
 
 from solvers.problem.errors import InputError, InputWarning, InstallationError, library
-from solvers.problem.instance import SPEED_OF_LIGHT, Array, Instance, Origin, UserPaths
+from solvers.problem.instance import (
+    SPEED_OF_LIGHT,
+    Array,
+    Feature,
+    Instance,
+    Origin,
+    UserPaths,
+    why_unsupported,
+)
 from solvers.problem.solution import (
     FEASIBILITY_TOLERANCE,
     Design,
@@ -17,6 +25,7 @@ __all__ = [
     "SPEED_OF_LIGHT",
     "Array",
     "Design",
+    "Feature",
     "InputError",
     "InputWarning",
     "InstallationError",
@@ -29,4 +38,5 @@ __all__ = [
     "UserPaths",
     "decibels",
     "library",
+    "why_unsupported",
 ]

@@ -44,7 +44,7 @@ def is_any(array: ArraySource | None) -> bool:
 
 
 def refuse_moving(instance: Instance, what: str = "the antennas cannot move") -> None:
-    if instance.channel_matrices is not None:
+    if not instance.antennas_can_move:
         raise InputError(
             f"{what}: H is the channel of one array, and says nothing about any other. Name that "
             "array with --positions, or give the users' paths instead of H"
@@ -83,7 +83,7 @@ def named_array(instance: Instance, name: str) -> Array:
 
 def random_array(instance: Instance, draw: int) -> Array:
     """Draw 0 is the `random` array. The others are independent of it and of each other."""
-    stream = [instance.seed, _RANDOM_ARRAY_STREAM, *[draw] * bool(draw)]
+    stream = [instance.seed, _RANDOM_ARRAY_STREAM, *([draw] if draw else [])]
     return random_arrays(instance, 1, np.random.default_rng(stream))[0]
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, fields, replace
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,38 @@ Array = NDArray[Any]
 # Keeps an inclusive edge inclusive when the grid step is not a binary fraction.
 EDGE_DEG = 1e-9
 SPEED_OF_LIGHT = 299_792_458.0
-_CONVENTIONS = ("psk_offset_deg", "first_subcarrier", "speed_of_light", "rail_start_wavelengths")
+# Every fingerprint covers these fields. Any later one counts only where it is not at its default.
+_VERSION_1_FIELDS = (
+    "n_tx",
+    "n_rx",
+    "aperture_wavelengths",
+    "min_spacing_wavelengths",
+    "carrier_hz",
+    "bandwidth_hz",
+    "n_subcarriers",
+    "n_symbols",
+    "target_deg",
+    "mainlobe_halfwidth_deg",
+    "grid_step_deg",
+    "budget_w",
+    "illumination_w",
+    "psk_order",
+    "qos_db",
+    "noise_dbm",
+)
+_HASHED_APART = ("users", "symbols", "channel_matrices")
+_NOT_PROBLEM_DATA = ("seed", "origin")
+
+
+class Feature(StrEnum):
+    """Something that an instance uses beyond the paper's problem.
+
+    Each solver and each proof lists the features that it supports, and declines the others.
+    """
+
+    CHANNEL_MATRICES = "channel matrices H"
+    FREE_RAIL = "array.rail_start_wavelengths"
+    PER_USER_QOS = "a QoS or noise for each user"
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +141,22 @@ class Instance:
         )
 
     @property
+    def features(self) -> frozenset[Feature]:
+        """What this instance uses beyond the paper's problem."""
+        has_own_qos = (self.user_qos_db != self.qos_db) | (self.user_noise_dbm != self.noise_dbm)
+        is_used = {
+            Feature.CHANNEL_MATRICES: self.channel_matrices is not None,
+            Feature.FREE_RAIL: not self.is_pinned,
+            Feature.PER_USER_QOS: has_own_qos.any(),
+        }
+        return frozenset(feature for feature in Feature if is_used[feature])
+
+    @property
+    def antennas_can_move(self) -> bool:
+        """False if the channel is known at one array only."""
+        return self.channel_matrices is None
+
+    @property
     def is_pinned(self) -> bool:
         """Whether the first antenna must stand at 0, as in the paper."""
         return self.rail_start_wavelengths is None
@@ -185,16 +233,16 @@ class Instance:
 
     def _text(self, digits: str) -> str:
         """What is left at its default adds nothing, so that stored fingerprints stay valid."""
-        apart = ("users", "symbols", "seed", "channel_matrices", "origin", *_CONVENTIONS)
-        groups = [[getattr(self, f.name) for f in fields(self) if f.name not in apart]]
+        groups = [[getattr(self, name) for name in _VERSION_1_FIELDS]]
         for user in self.users:
             groups += map(list, (user.gains.real, user.gains.imag, user.delays_s, user.angles_deg))
         extras: dict[str, Any] = {
-            f.name: [getattr(self, f.name)]
+            f.name: np.ravel(value).tolist()
             for f in fields(self)
-            if f.name in _CONVENTIONS and getattr(self, f.name) != f.default
+            if f.name not in (*_VERSION_1_FIELDS, *_HASHED_APART, *_NOT_PROBLEM_DATA)
+            and not np.array_equal(value := getattr(self, f.name), np.asarray(f.default))
         }
-        if (self.user_qos_db != self.qos_db).any() or (self.user_noise_dbm != self.noise_dbm).any():
+        if Feature.PER_USER_QOS in self.features:
             extras["users"] = [*self.user_qos_db, *self.user_noise_dbm]
         if (matrices := self.channel_matrices) is not None:
             extras["H"] = [*matrices.real.ravel(), *matrices.imag.ravel()]
@@ -203,3 +251,9 @@ class Instance:
             label + ",".join(format(value + 0.0, digits) for value in group)
             for label, group in labelled
         )
+
+
+def why_unsupported(instance: Instance, supported: frozenset[Feature], who: str) -> str | None:
+    """A sentence that names the instance's features which `who` cannot take, if there are any."""
+    missing = sorted(instance.features - supported)
+    return f"{who} does not support {' or '.join(missing)}." if missing else None

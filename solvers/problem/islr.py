@@ -36,10 +36,10 @@ def islr_position_gradient(model: Scaled, x: Array, at: Islr) -> Array:
     """∂ISLR/∂d with x held, given the evaluation `at` the same point."""
     z = correlations(model, x)
     total_slope, mainlobe_slope = model.gram_slopes
-    pull = (1 + at.value) * at.mean
+    scaled_mean = (1 + at.value) * at.mean
     through_grams = (total_slope * ((model.weight * z.T.conj()) @ z)).sum(axis=1)
-    through_grams -= at.mean.conj() * (mainlobe_slope @ pull)
-    by_z = z @ model.gram.T - model.mainlobe_gram @ pull
+    through_grams -= at.mean.conj() * (mainlobe_slope @ scaled_mean)
+    by_z = z @ model.gram.T - model.mainlobe_gram @ scaled_mean
     along = model.weight * np.einsum("ci,ci->c", by_z.conj(), x)
     through_beam = model.beam_slope * model.beam * (along @ x.conj())
     return 2 * (through_grams + through_beam).real / at.mainlobe

@@ -146,3 +146,9 @@ def test_ray_tracer_paths_give_the_ray_tracers_frequency_response(cli, tmp_path)
 
 def test_keys_may_have_stray_case_and_spaces():
     assert load_scenario({"Array": {" N_TX ": 4}}).n_tx == 4
+
+
+@pytest.mark.filterwarnings("error")
+def test_small_drawn_angles_are_not_taken_for_radians_after_an_export(tmp_path):
+    crossval.export_scenario(tiny(channel={"max_angle_deg": 2}), tmp_path / "instance.json")
+    assert not crossval.load_scenario(tmp_path / "instance.json").origin.warnings

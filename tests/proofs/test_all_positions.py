@@ -21,7 +21,7 @@ from processes import command, dask_cluster
 import crossval
 from crossval import InputError
 from crossval.files.certificate import load_certificate, save_certificate
-from crossval.running import proof_pool as crews
+from crossval.running import proof_worker
 from solvers.certificate.rail import check
 from solvers.certificate.rail.record import Tree
 
@@ -73,7 +73,7 @@ def test_one_job_goes_beyond_radar_alone(proven):
 
 
 def test_two_jobs_with_a_process(cli, proven, tmp_path, monkeypatch):
-    monkeypatch.setattr(crews, "_WORTH_A_PROCESS_S", 0.0)
+    monkeypatch.setattr(proof_worker, "_WORTH_A_PROCESS_S", 0.0)
     before = set(psutil.Process().children())
     _reaches(cli, proven, tmp_path / "all.json", "--jobs", 2)
     assert set(psutil.Process().children()) <= before
@@ -220,7 +220,7 @@ def test_a_study_proves_the_radar_bound_once(tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("out/certificates/*"))) == 1
     assert table["global_lower_bound_db"].nunique() == 1
     assert (table["global_gap_db"] == table["islr_db"] - table["global_lower_bound_db"]).all()
-    monkeypatch.setattr("crossval.study.bounds.prove_rail", None)
+    monkeypatch.setattr("crossval.study.bounds.prove_over_positions", None)
     assert crossval.run_study(study, tmp_path / "out", jobs=1).table.equals(table)
 
 

@@ -43,16 +43,18 @@ from solvers.problem.small_qp import CiProjector
 
 
 @kernel("(f8[::1], c16[::1], c16[::1], f8, c16[::1], f8, f8, f8, c16, c16)")
-def _cell_bound(diagonal, column, y, price, force, total, low, high, turn, half):
+def _cell_bound(diagonal, column, y, price, row_sum, total, low, high, phasor, half):
     cost = cells.Cost(diagonal, column, y, price, 1.0)
-    return cells.cell_bound(cost, force, total, low, high, turn, half)
+    return cells.cell_bound(cost, row_sum, total, low, high, phasor, half)
 
 
 @kernel("(f8[::1], c16[::1], c16[::1], f8, c16[::1], f8, f8, f8, c16, c16)")
-def _strip_bound(diagonal, column, y, price, force, total, low, high, turn, half):
+def _strip_bound(diagonal, column, y, price, row_sum, total, low, high, phasor, half):
     r = (low + high) / 2
-    relaxed = strips.relax(cells.Cost(diagonal, column, y, price, 1.0), force, total, r, turn, high)
-    return strips.strip_bound(relaxed, low, high, r, turn, half, np.inf)[0]
+    relaxed = strips.relax(
+        cells.Cost(diagonal, column, y, price, 1.0), row_sum, total, r, phasor, high
+    )
+    return strips.strip_bound(relaxed, low, high, r, phasor, half, np.inf)[0]
 
 
 def _exact_cost(gram, y, price, rows, r, phase):
@@ -106,10 +108,10 @@ def test_cell_bounds_lie_below_dense_samples_and_close_to_them(bound):
 @pytest.mark.parametrize("unsound", ["ends of r only", "centre of the arc only"])
 def test_sampling_catches_an_unsound_cell_bound(unsound):
     def bound(*arguments):
-        *common, low, high, turn, half = arguments
+        *common, low, high, phasor, half = arguments
         if unsound == "ends of r only":
-            return min(_cell_bound(*common, r, r, turn, half) for r in (low, high))
-        return _cell_bound(*common, low, high, turn, 1 + 0j)
+            return min(_cell_bound(*common, r, r, phasor, half) for r in (low, high))
+        return _cell_bound(*common, low, high, phasor, 1 + 0j)
 
     assert _worst_cell_excess(bound, range(150)) > 1e-3
 
@@ -153,7 +155,11 @@ def _multistart_db(instance, positions, starts=25):
         x = restore(model, model.from_design(random_design(instance, seed)))
         if x is not None:
             found = polish(
-                model, Iterate(x, np.zeros(model.rows.shape[:2]), 0, 0), 1e-2, 1e-7, Clock()
+                model,
+                Iterate(x, np.zeros(model.rows.shape[:2]), 0, 0),
+                Clock(),
+                barrier=1e-2,
+                accuracy=1e-7,
             )
             score = assess(instance, model.to_design(restore(model, found.x)))
             best = min(best, score.islr_db if score.feasible else np.inf)

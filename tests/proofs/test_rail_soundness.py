@@ -11,15 +11,15 @@ from odd_instances import examine_rail
 
 import crossval
 from solvers.certificate.rail import lags
-from solvers.certificate.rail.batches import Levels, Order, fulfil, root_box
+from solvers.certificate.rail.batches import BoxBatch, Levels, prove_batch, root_box
 from solvers.certificate.rail.isac import cut, series
 from solvers.certificate.rail.isac import propose_cut as guide
-from solvers.certificate.rail.isac import search as joint
-from solvers.certificate.rail.isac.propose_arcs import Samples, Steer
+from solvers.certificate.rail.isac import search as isac
+from solvers.certificate.rail.isac.propose_arcs import Samples, SweepSettings
 from solvers.certificate.rail.radar import pencil
 from solvers.certificate.rail.radar import search as radar
 from solvers.certificate.rail.space import SIDELOBES, all_positions, space_of
-from solvers.certificate.rail.tree import Outcome
+from solvers.certificate.rail.tree import BoxOutcome
 from solvers.problem import Problem
 from solvers.problem.arrays import random_arrays
 from solvers.problem.classes import merged_classes
@@ -147,7 +147,7 @@ def test_a_radar_test_that_skips_a_corner_is_caught(interpreted, monkeypatch):
 def _series_excess():
     """For G ⪯ B, B_ML ⪯ the corners' interpolation, and the channel's error: the worst breach."""
     instance, rng = _small(4, 3, rail_start_wavelengths=0), np.random.default_rng(0)
-    model, worst = series.Model(instance), np.full(3, -np.inf)
+    model, worst = series.SeriesModel(instance), np.full(3, -np.inf)
     for centre in random_arrays(instance, 12, rng):
         lines = model.series(centre + np.outer([-1, 1], rng.uniform(0.01, 0.16, 3)))
         x = np.column_stack([rng.uniform(-1, 1, (3, 5)), model.signs[:, 1:]])
@@ -183,13 +183,13 @@ def test_series_enclose_the_matrices_and_the_channel():
     ],
 )
 def test_a_dropped_remainder_is_caught(monkeypatch, part, dropped):
-    expand = series.Model._expand
+    expand = series.SeriesModel._expand
 
     def without(*arguments):
         whole = expand(*arguments)
         return whole._replace(**dropped(whole))
 
-    monkeypatch.setattr(series.Model, "_expand", without)
+    monkeypatch.setattr(series.SeriesModel, "_expand", without)
     assert _series_excess()[part] > 0
 
 
@@ -198,7 +198,10 @@ def _designs_in_a_box(seed):
     """An instance, a box of positions, and the solver's (positions, u, s, T, ML) inside it."""
     instance, rng = _small(seed, 3), np.random.default_rng(seed)
     half = 0.03 / 3 ** (seed % 3) * np.array([1e-5, 1, 1])
-    box, basis = np.array([0, 1.1, 2.3]) + np.outer([-1, 1], half), series.Model(instance).basis
+    box, basis = (
+        np.array([0, 1.1, 2.3]) + np.outer([-1, 1], half),
+        series.SeriesModel(instance).basis,
+    )
     points = [*rng.uniform(*box, (4, 3)), *itertools.product([0], *box[:, 1:].T)]
     designs = []
     for positions in np.array(points) * [0, 1, 1]:
@@ -220,26 +223,28 @@ def _cut_slacks(seed, skipped_corner=None, shortfall=1e-4):
     """Over a few passes, T - L·ML less the cut's value: at each design's array, and on the box."""
     instance, box, designs = _designs_in_a_box(seed)
     arrays, lits, beams, totals, lobes = map(np.array, zip(*designs, strict=True))
-    model, level = series.Model(instance), (totals / lobes).min()
+    model, level = series.SeriesModel(instance), (totals / lobes).min()
     if skipped_corner is not None:
         model.signs[:, skipped_corner] = model.signs[:, skipped_corner % 4 + 1]
-    cell = cut.Cell(
+    region = cut.Region(
         box,
         np.array([lits.min() - 1e-4, min(lits.max() + 1e-4, 1)]),
         np.array([beams.min(axis=0) - 1e-3, beams.max(axis=0) + 1e-3]),
     )
     guess, truths, slacks = guide.first_guide(model, box.mean(axis=0)), totals - level * lobes, []
     for _ in range(10):
-        guess = guide.placed(model, guess, cell)
-        samples = Samples.new(guess.turns, guess.multipliers, 2)
-        found = cut.prove(model, cell, level, guess.choice, Steer(samples, 1e-5, 2.0, shortfall))
+        guess = guide.placed(model, guess, region)
+        samples = Samples.new(guess.phasors, guess.multipliers, 2)
+        found = cut.prove(
+            model, region, level, guess.choice, SweepSettings(samples, 1e-5, 2.0, shortfall)
+        )
         if found is None:
             guess = guide.stiffened(model, guess, level)
             continue
         whole, corners = cut.least_value(model, found, box, 0.5)
         here = [found.corner_values(model, np.array([point, point]))[0] for point in arrays]
         slacks.append([*(truths - here), truths.min() - whole])
-        guess, _ = guide.learn(model, cell, guess, found, samples, corners)
+        guess, _ = guide.learn(model, region, guess, found, samples, corners)
     return np.array(slacks) / lobes.mean() / level
 
 
@@ -255,7 +260,11 @@ def test_a_cut_that_skips_a_corner_is_caught():
 
 def _outcome(instance, problem, ratio, box=None):
     box = root_box(instance, problem) if box is None else box
-    reply = fulfil(Order(instance, problem, Levels(ratio, ratio, 0.0), box[None], 600.0))
+    reply = prove_batch(
+        BoxBatch(
+            instance, problem, Levels(enough=ratio, clear=ratio, blocking=0.0), box[None], 600.0
+        )
+    )
     return reply.subtrees[0].outcome
 
 
@@ -263,8 +272,8 @@ def _outcome(instance, problem, ratio, box=None):
 def test_no_radar_level_above_the_optimum_is_proven(seed):
     instance = _small(seed, 4, 5.0)
     ratio = 10 ** (solved(instance, "eigen", "movable", "radar").row["islr_db"] / 10)
-    assert _outcome(instance, Problem.RADAR, ratio * 0.99) is Outcome.FINISHED
-    assert _outcome(instance, Problem.RADAR, ratio * 1.0001) is not Outcome.FINISHED
+    assert _outcome(instance, Problem.RADAR, ratio * 0.99) is BoxOutcome.FINISHED
+    assert _outcome(instance, Problem.RADAR, ratio * 1.0001) is not BoxOutcome.FINISHED
 
 
 def _proves_too_much_near(positions):
@@ -272,7 +281,7 @@ def _proves_too_much_near(positions):
     row, box = solved(instance, "decomposition", positions).row, root_box(instance, Problem.ISAC)
     box[:, 1:3] = np.add.outer([-0.02, 0.02], positions[1:])
     ratio = 1.01 * 10 ** (row["islr_db"] / 10)
-    return _outcome(instance, Problem.ISAC, ratio, box) is Outcome.FINISHED
+    return _outcome(instance, Problem.ISAC, ratio, box) is BoxOutcome.FINISHED
 
 
 @pytest.mark.parametrize("positions", [[0, 1.5, 2.4], [0, 0.9, 2.4]])
@@ -287,7 +296,7 @@ def test_a_wrongly_skipped_mirror_image_is_caught(monkeypatch):
     def mirrored(space, gaps, limits, goal, work):
         return search(space, gaps, limits, goal._replace(mirror=True), work)
 
-    monkeypatch.setattr(joint.radar, "search", mirrored)
+    monkeypatch.setattr(isac.radar, "search", mirrored)
     assert _proves_too_much_near([0, 1.5, 2.4])
 
 

@@ -34,12 +34,12 @@ def test_each_point_lies_on_exactly_one_bounded_tile(splitting, monkeypatch):
     monkeypatch.setattr(tiles, "reset", lambda _: None)
     monkeypatch.setattr(tiles, "take_multipliers", lambda *_: 0.0)
     monkeypatch.setattr(tiles, "_lower", lambda _, *tile: kept.append(tile[:3]))
-    cost, plan = SimpleNamespace(rows=0, errors=0), SimpleNamespace(multipliers=[0], force=0)
+    cost, plan = SimpleNamespace(rows=0, errors=0), SimpleNamespace(multipliers=[0], row_sum=0)
     tiles.bound_on_tiles.py_func(None, cost, 1.0, plan, tiles.new_stack(), None)
-    turns, roots = np.exp(2j * np.pi * rng.random(2000)), 10 ** rng.uniform(-3, 4, 2000)
+    phasors, roots = np.exp(2j * np.pi * rng.random(2000)), 10 ** rng.uniform(-3, 4, 2000)
     holding = sum(
-        ((turns / polygon[0]).imag > 0)
-        & ((polygon[-1] / turns).imag > 0)
+        ((phasors / polygon[0]).imag > 0)
+        & ((polygon[-1] / phasors).imag > 0)
         & (low <= roots)
         & (roots < high)
         for polygon, low, high in kept
@@ -51,21 +51,21 @@ def test_each_point_lies_on_exactly_one_bounded_tile(splitting, monkeypatch):
 @pytest.mark.parametrize("width", [1e-4, 0.8, math.inf])
 def test_a_tile_bound_is_below_the_cost_and_meets_it_on_a_small_tile(seed, width):
     rng = np.random.default_rng(seed)
-    response, swing = rng.normal(size=(2, _CORNERS, 2)) @ [1, 1j]
+    phase_slope, phase_term = rng.normal(size=(2, _CORNERS, 2)) @ [1, 1j]
     linear, rest = rng.normal(size=(2, _CORNERS))
     curvature, thresholds = rng.uniform(0.1, 2, _CORNERS), np.array([0.8, 1.3])
     total, low, start = rng.uniform(0, 5), rng.uniform(0, 1.5), rng.uniform(0, 2 * np.pi)
     arc = min(width, np.pi / 2)
-    work = SimpleNamespace(response=response, swing=swing, linear=linear, rest=rest)
+    work = SimpleNamespace(phase_slope=phase_slope, phase_term=phase_term, linear=linear, rest=rest)
     work.least = np.full((2, _CORNERS), np.inf)
-    lanes = SimpleNamespace(curvature=curvature, thresholds=thresholds)
+    shared = SimpleNamespace(curvature=curvature, thresholds=thresholds)
     polygon = _polygon(*np.exp(1j * (start + arc * np.array([0, 0.5, 1]))))
-    tiles._lower.py_func(lanes, polygon, low, low + width, total, work)
+    tiles._lower.py_func(shared, polygon, low, low + width, total, work)
     root = np.linspace(low, low + min(width, 10), 200)[:, None, None]
-    turn = np.exp(1j * (start + np.linspace(0, arc, 30)))[:, None]
+    phasor = np.exp(1j * (start + np.linspace(0, arc, 30)))[:, None]
     power = root**2
     cost = (curvature * power + linear) * power + rest
-    cost = cost - 2 * (turn * (power * response + swing)).real
+    cost = cost - 2 * (phasor * (power * phase_slope + phase_term)).real
     least = np.array([(cost + total * t * root).min(axis=(0, 1)) for t in thresholds])
     assert (work.least <= least + 1e-12).all()
     assert width > 1e-4 or work.least == pytest.approx(least, abs=1e-5)

@@ -131,18 +131,6 @@ def test_solve_then_verify(cli, tmp_path):
     assert code == 2 and "--problem radar" in skipped["message"]
 
 
-def test_a_users_solvers_module_is_named(tmp_path):
-    (tmp_path / "solvers.py").write_text("")
-    ended = subprocess.run(
-        [sys.executable, "-c", "import crossval"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-        check=False,
-    )
-    assert "solvers.py shadows" in ended.stderr
-
-
 @pytest.fixture(scope="module")
 def hostile(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hostile")

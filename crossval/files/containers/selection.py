@@ -84,7 +84,8 @@ def _as_matlab(variable: Variable, subscripts: str) -> str:
     words = subscripts.split(",")
     at = words.index("...") if "..." in words else len(words)
     words = [word for word in words if word != "..."]
-    words[at:at] = [":"] * (len(variable.shape) - len(words)) * variable.is_numeric
+    if variable.is_numeric:
+        words[at:at] = [":"] * (len(variable.shape) - len(words))
     named = {"-1": "end", ":": ":"}
     counted = (str(int(w) + 1) if w.isdecimal() else named.get(w, "?") for w in words)
     return f"({','.join(counted)})"

@@ -36,8 +36,11 @@ def refuse_omissions(
         (v.size != 1 or not v.shape or last_name(v) in _PATH_NAMES) and not is_label(v)
         for v in inside
     )
-    problems = [_NO_CHANNELS] * (has_data and not has_channels)
-    problems += [_NO_SYMBOLS] * (has_data and "symbols" not in keys)
+    problems = []
+    if has_data and not has_channels:
+        problems.append(_NO_CHANNELS)
+    if has_data and "symbols" not in keys:
+        problems.append(_NO_SYMBOLS)
     unset = [name for name in unset_keys(keys) if name != "n_users" or not has_channels]
     problems += _look_alikes(inside, unset)
     hidden = [variable for variable in inside if is_opaque(variable)]

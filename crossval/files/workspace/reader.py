@@ -21,7 +21,7 @@ from crossval.files.draw import build_instance
 from crossval.files.keys import tidy_keys
 from crossval.files.remarks import Remarks
 from crossval.files.schema import SECTION_OF, OfdmSection, validate
-from crossval.files.tables import Table
+from crossval.files.tables import StoredArray
 from crossval.files.workspace.omissions import refuse_omissions
 from crossval.files.workspace.users import listed_users, numbers, users_of_paths
 from solvers.problem import InputError
@@ -147,7 +147,7 @@ def _keys(
         if name in ours:
             variable = unwrapped(ours[name])
             cell_axes = len(squeezed(variable.shape)) if variable.has_items else 0
-            keys[name] = Table(stacked(variable), str(variable), cell_axes)
+            keys[name] = StoredArray(stacked(variable), str(variable), cell_axes)
     if "path_table" in ours:
         raise InputError(
             f"{ours['path_table'].path}: {ours['path_table']} is read only from TOML and JSON; "

@@ -13,13 +13,13 @@ from solvers.certificate.rail.space import (
     space_of,
     tolerant_floor,
 )
-from solvers.certificate.rail.tree import Lead, Outcome, Subtree
+from solvers.certificate.rail.tree import BoxOutcome, Lead, Subtree
 from solvers.problem import Array, Instance, Problem
 from solvers.problem.clock import Clock
 from solvers.problem.radar_beam import radar_model
 
 if TYPE_CHECKING:
-    from solvers.certificate.rail.isac.series import Model
+    from solvers.certificate.rail.isac.series import SeriesModel
 
 _CORNERS_PER_CALL = 2**22  # bounds the delay before the clock is looked at
 
@@ -34,7 +34,7 @@ class Levels(NamedTuple):
     stubborn: bool = False
 
 
-class Order(NamedTuple):
+class BoxBatch(NamedTuple):
     """Prove `levels` on as many of `boxes` (count, 2, axes) as `seconds` allow, first to last."""
 
     instance: Instance
@@ -52,16 +52,16 @@ class Reply(NamedTuple):
     lead: Lead
 
 
-class Crew(Protocol):
-    """Fulfils orders side by side."""
+class ProofPool(Protocol):
+    """Proves batches side by side."""
 
     def slots(self) -> int: ...
 
-    def run(self, orders: Sequence[Order]) -> list[Reply]: ...
+    def run(self, batches: Sequence[BoxBatch]) -> list[Reply]: ...
 
 
 def root_box(instance: Instance, problem: Problem) -> Array:
-    """Holds every design that the referee accepts. For the axes see `radar.py` and `joint.py`."""
+    """Holds every design that the referee accepts. Each proof's search.py names the axes."""
     if problem is Problem.RADAR:
         return all_gaps(instance)
     floor = tolerant_floor(radar_model(instance, np.zeros(instance.n_tx)))
@@ -69,8 +69,9 @@ def root_box(instance: Instance, problem: Problem) -> Array:
     return np.hstack([all_positions(instance), [[floor], [1.0]], beams])
 
 
-def fulfil(order: Order) -> Reply:
-    return _radar(order) if order.problem is Problem.RADAR else _joint(order)
+def prove_batch(batch: BoxBatch) -> Reply:
+    """Work on a batch of boxes in this thread."""
+    return _radar(batch) if batch.problem is Problem.RADAR else _isac(batch)
 
 
 def radar_search(instance: Instance, levels: Levels) -> Callable[[Array, int, bool], Reply]:
@@ -81,42 +82,44 @@ def radar_search(instance: Instance, levels: Levels) -> Callable[[Array, int, bo
     def search(box: Array, boxes: int, mirror: bool) -> Reply:
         goal = radar.Goal(levels.clear, levels.enough, levels.blocking, boxes, mirror)
         outcome, nodes, leaves, tested = radar.search(space, box, limits, goal, work)
-        subtree = Subtree(Outcome(outcome), work.splits[:nodes].copy(), work.levels[:leaves].copy())
+        subtree = Subtree(
+            BoxOutcome(outcome), work.splits[:nodes].copy(), work.levels[:leaves].copy()
+        )
         return Reply(
-            [subtree], tested, Lead(work.witness[-1], work.witness[:-1] + instance.rail[0])
+            [subtree], tested, Lead(work.best_array[-1], work.best_array[:-1] + instance.rail[0])
         )
 
     return search
 
 
-def _radar(order: Order) -> Reply:
-    search = radar_search(order.instance, order.levels)
-    boxes, replies = max(_CORNERS_PER_CALL >> max(order.instance.n_tx, 7), 100), []
-    for box in Clock(order.seconds).while_running(order.boxes):
+def _radar(batch: BoxBatch) -> Reply:
+    search = radar_search(batch.instance, batch.levels)
+    boxes, replies = max(_CORNERS_PER_CALL >> max(batch.instance.n_tx, 7), 100), []
+    for box in Clock(batch.seconds).while_running(batch.boxes):
         replies.append(search(box, boxes, True))
-        if replies[-1].subtrees[0].outcome is Outcome.BLOCKED:
+        if replies[-1].subtrees[0].outcome is BoxOutcome.BLOCKED:
             break
     lead = min((reply.lead for reply in replies), key=lambda lead: lead.ratio)
     return Reply([r.subtrees[0] for r in replies], sum(r.work for r in replies), lead)
 
 
-def _joint(order: Order) -> Reply:
-    from solvers.certificate.rail.isac.search import JointSearch
+def _isac(batch: BoxBatch) -> Reply:
+    from solvers.certificate.rail.isac.search import IsacSearch
 
-    search = JointSearch(
-        _model(order.instance), space_of(order.instance), order.levels.enough, order.levels.stubborn
+    search = IsacSearch(
+        _model(batch.instance), space_of(batch.instance), batch.levels.enough, batch.levels.stubborn
     )
-    clock, subtrees = Clock(order.seconds), []
+    clock, subtrees = Clock(batch.seconds), []
     with np.errstate(all="ignore"):  # a choice that has gone astray only makes a cut fail
-        for box in clock.while_running(order.boxes):
+        for box in clock.while_running(batch.boxes):
             subtrees.append(search.cover(box, clock))
-            if subtrees[-1].outcome is Outcome.BLOCKED:
+            if subtrees[-1].outcome is BoxOutcome.BLOCKED:
                 break
     return Reply(subtrees, search.work, search.lead)
 
 
 @remembered(lambda instance: instance.exact_text)
-def _model(instance: Instance) -> "Model":
-    from solvers.certificate.rail.isac.series import Model
+def _model(instance: Instance) -> "SeriesModel":
+    from solvers.certificate.rail.isac.series import SeriesModel
 
-    return Model(instance)
+    return SeriesModel(instance)

@@ -1,4 +1,4 @@
-"""Straight lines that enclose a Gram entry over a whole range of lags.
+"""Straight lines that enclose a Gram entry over a whole range of lags (radar proof, step 2).
 
 With the beam's phases divided out, entry (j, i) of a Gram matrix is f(d_j - d_i), where
 f(lag) = Σ weight·exp(slope·lag) over the angles. A table holds several such functions.
@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.element.cells import square
 from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 
@@ -20,14 +21,12 @@ _NARROW = _LENGTHS * _FINEST_UNIT * _STEP  # below this, Taylor's formula is use
 
 
 class LagTable(NamedTuple):
-    """`nodes` (functions, nodes, 4) holds the first Taylor coefficients, and `fourth` (functions,)
-    bounds the next. A row of `lines` (functions, rows, 5) is a line's value at its start, its slope
-    and its greatest error. Each scale's rows begin at its entry in `firsts`."""
+    """Several functions f, tabulated over the lags."""
 
-    nodes: Array
-    fourth: Array
-    lines: Array
-    firsts: Array
+    nodes: Array  # (functions, nodes, 4): the first Taylor coefficients
+    fourth: Array  # (functions,): a bound on the next coefficient
+    lines: Array  # (functions, rows, 5): a line's first value, its slope and its greatest error
+    firsts: Array  # (scales + 1,): the row at which each scale of lengths begins
 
 
 EXAMPLE = LagTable(example(complex, 3), example(float, 1), example(float, 3), example(np.int64, 1))
@@ -61,7 +60,10 @@ def enclose(
         first, reach, sag = table.nodes[function, node, 1], half + abs(off), half * half / 2
         slope = first + second * (2 * off)
         value = table.nodes[function, node, 0] + first * off + second * (off * off + sag)
-        error = _size(second) * sag + (_size(third) + table.fourth[function] * reach) * reach**3
+        error = (
+            math.sqrt(square(second)) * sag
+            + (math.sqrt(square(third)) + table.fourth[function] * reach) * reach**3
+        )
         return value + slope * (at - middle), slope, error
     scale, unit = 0, _FINEST_UNIT * _STEP
     start, end = int((low - _ORIGIN) / unit), math.ceil((high - _ORIGIN) / unit)
@@ -71,11 +73,6 @@ def enclose(
     line = table.lines[function, row]
     slope = complex(line[2], line[3])
     return complex(line[0], line[1]) + slope * (at - _ORIGIN - start * unit), slope, line[4]
-
-
-@helper
-def _size(value: complex) -> float:
-    return math.sqrt(value.real * value.real + value.imag * value.imag)
 
 
 @helper

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from solvers.certificate.rail.batches import Crew, Levels
+from solvers.certificate.rail.batches import Levels, ProofPool
 from solvers.certificate.rail.ladder import Ladder
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.rail.rounds import Round, advance
@@ -55,13 +55,13 @@ class RailProver:
     def __init__(
         self,
         certificate: RailCertificate,
-        crew: Crew,
+        pool: ProofPool,
         clock: Clock,
         patience: float,
         keep: Callable[[RailCertificate, str], None],
     ) -> None:
         self.certificate, self.estimated_seconds = certificate, math.nan
-        self._crew, self._clock, self._patience, self._keep = crew, clock, patience, keep
+        self._pool, self._clock, self._patience, self._keep = pool, clock, patience, keep
         self._rates = {Problem.RADAR: math.inf, Problem.ISAC: math.inf}  # work a second
         self._tried: list[Array] = []
         self._lead_seconds = 0.0
@@ -88,7 +88,9 @@ class RailProver:
             enough = _below(best.ratio, aim)
             clear = _CLEAR * best.ratio if aim <= _RADAR_GAP_DB else enough
             blocking = enough * min(math.sqrt(best.ratio / enough), 1.05)
-            done = self._advance(Problem.RADAR, tree, Levels(enough, clear, blocking))
+            done = self._advance(
+                Problem.RADAR, tree, Levels(enough=enough, clear=clear, blocking=blocking)
+            )
             text = f"Radar alone: {done.tree.work:,.0f} boxes tested, {done.open_leaves:,} open"
             self._update(text, radar=done.tree)
             if done.blocked and not self._improves(best, done, blocking):
@@ -140,7 +142,11 @@ class RailProver:
             if lowerings and clock.remaining < lowerings[0]:
                 level, lowerings = math.sqrt(level * proven), lowerings[1:]
                 continue
-            done = self._advance(Problem.ISAC, tree, Levels(level, level, level, stubborn))
+            done = self._advance(
+                Problem.ISAC,
+                tree,
+                Levels(enough=level, clear=level, blocking=level, stubborn=stubborn),
+            )
             self._update(
                 f"Gap {_gap(proven, best.ratio):.3f} dB over all positions; proving "
                 f"{_gap(level, best.ratio):.3f} dB: {done.tree.levels.size:,} boxes, "
@@ -163,7 +169,7 @@ class RailProver:
 
     def _advance(self, problem: Problem, tree: Tree, levels: Levels) -> Round:
         began = self._clock.elapsed
-        done = advance(self.certificate.instance, problem, tree, levels, self._crew, self._clock)
+        done = advance(self.certificate.instance, problem, tree, levels, self._pool, self._clock)
         rate, old = (
             (done.tree.work - tree.work) / (self._clock.elapsed - began + 1e-9),
             self._rates[problem],

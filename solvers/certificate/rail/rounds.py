@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.batches import Crew, Levels, Order, root_box
+from solvers.certificate.rail.batches import BoxBatch, Levels, ProofPool, root_box
 from solvers.certificate.rail.record import Tree
-from solvers.certificate.rail.tree import Lead, Outcome, grown, leaf_boxes
+from solvers.certificate.rail.tree import BoxOutcome, Lead, grown, leaf_boxes
 from solvers.problem import Instance, Problem
 from solvers.problem.clock import Clock
 
-_LEAVES_PER_ORDER = 4096
+_LEAVES_PER_BATCH = 4096
 _NEIGHBOURS = 64  # leaves that stay together, so that each starts from the one before
 _SHORTEST_S, _LONGEST_S = 0.2, 4.0  # a kill loses at most one round
 _SHARE = 0.25  # of the time so far
@@ -24,18 +24,20 @@ class Round(NamedTuple):
 
 
 def advance(
-    instance: Instance, problem: Problem, tree: Tree, levels: Levels, crew: Crew, clock: Clock
+    instance: Instance, problem: Problem, tree: Tree, levels: Levels, pool: ProofPool, clock: Clock
 ) -> Round:
     """Work on the leaves below `levels.enough`, of which there must be one."""
-    slots, waiting = crew.slots(), np.flatnonzero(tree.levels < levels.enough)
-    waiting = waiting[: slots * _LEAVES_PER_ORDER]
+    slots, waiting = pool.slots(), np.flatnonzero(tree.levels < levels.enough)
+    waiting = waiting[: slots * _LEAVES_PER_BATCH]
     seconds = min(max(_SHARE * clock.elapsed, _SHORTEST_S), _LONGEST_S, clock.remaining)
     if waiting.size < 2 * slots:
         seconds = min(seconds, _SHORTEST_S)
     boxes = leaf_boxes(tree, root_box(instance, problem), waiting)
-    hands = np.arange(waiting.size) // np.clip(waiting.size // (16 * slots), 1, _NEIGHBOURS) % slots
-    dealt = [np.flatnonzero(hands == hand) for hand in np.unique(hands)]
-    replies = crew.run([Order(instance, problem, levels, boxes[own], seconds) for own in dealt])
+    workers = (
+        np.arange(waiting.size) // np.clip(waiting.size // (16 * slots), 1, _NEIGHBOURS) % slots
+    )
+    dealt = [np.flatnonzero(workers == worker) for worker in np.unique(workers)]
+    replies = pool.run([BoxBatch(instance, problem, levels, boxes[own], seconds) for own in dealt])
     subtrees = {
         int(waiting[place]): subtree
         for own, reply in zip(dealt, replies, strict=True)
@@ -45,6 +47,6 @@ def advance(
     return Round(
         tree,
         min((reply.lead for reply in replies), key=lambda lead: lead.ratio),
-        any(subtree.outcome is Outcome.BLOCKED for subtree in subtrees.values()),
+        any(subtree.outcome is BoxOutcome.BLOCKED for subtree in subtrees.values()),
         int(np.count_nonzero(tree.levels < levels.enough)),
     )

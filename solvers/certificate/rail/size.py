@@ -7,7 +7,7 @@ import numpy as np
 from solvers.certificate.rail.batches import Levels, radar_search
 from solvers.certificate.rail.record import Tree
 from solvers.certificate.rail.space import all_gaps
-from solvers.certificate.rail.tree import Outcome, leaf_boxes
+from solvers.certificate.rail.tree import BoxOutcome, leaf_boxes
 from solvers.problem import Instance
 from solvers.problem.arrays import random_arrays, spare_rail
 
@@ -40,7 +40,10 @@ def estimated_boxes(instance: Instance, ratio: float) -> float:
     It errs on the low side, since random arrays seldom come near the optimum.
     """
     count, spare = instance.n_tx - 1, max(spare_rail(instance), _FIRST_WIDTH)
-    search, rng = radar_search(instance, Levels(ratio, ratio, 0.0)), np.random.default_rng(0)
+    search, rng = (
+        radar_search(instance, Levels(enough=ratio, clear=ratio, blocking=0.0)),
+        np.random.default_rng(0),
+    )
     densities = []
     for array in random_arrays(instance, _PROBES, rng):
         gaps, widths = np.diff(array), np.full(count, _FIRST_WIDTH)
@@ -50,8 +53,9 @@ def estimated_boxes(instance: Instance, ratio: float) -> float:
             wider[axis] *= 2
             low = np.maximum(gaps - wider / 2, instance.min_spacing_wavelengths)
             reply = search(np.array([low, low + wider]), _BOXES, False)
-            if reply.subtrees[0].outcome is Outcome.FINISHED:
+            if reply.subtrees[0].outcome is BoxOutcome.FINISHED:
                 widths, density = wider, min(density, max(reply.work, 1) / wider.prod())
-                growing += [axis] * bool(wider[axis] < spare)
+                if wider[axis] < spare:
+                    growing.append(axis)
         densities.append(density)
     return float(np.mean(densities)) * spare**count / math.factorial(count) / 2

@@ -28,14 +28,13 @@ Result = TypeVar("Result")
 
 
 class Space(NamedTuple):
-    """`diagonals` (functions,) are the table's values at lag 0. `floor` is the illumination
-    required, less the tolerance, and `rounding` a margin for one Gram matrix."""
+    """What the radar test needs of an instance."""
 
     table: LagTable
-    diagonals: Array
-    least_gap: float
-    floor: float
-    rounding: float
+    diagonals: Array  # (functions,): the table's values at lag 0
+    least_gap: float  # in wavelengths, less the referee's tolerance
+    floor: float  # ι, less the referee's tolerance
+    rounding: float  # a margin for one Gram matrix
 
 
 EXAMPLE = Space(lags.EXAMPLE, example(float, 1), 1.0, 1.0, 1.0)
@@ -44,7 +43,7 @@ EXAMPLE = Space(lags.EXAMPLE, example(float, 1), 1.0, 1.0, 1.0)
 def remembered(
     key: Callable[[Instance], Hashable],
 ) -> Callable[[Callable[[Instance], Result]], Callable[[Instance], Result]]:
-    """Keeps the last result by `key`, since every order brings a new copy of its instance."""
+    """Keeps the last result by `key`, since every batch brings a new copy of its instance."""
 
     def decorate(function: Callable[[Instance], Result]) -> Callable[[Instance], Result]:
         last: list[tuple[Hashable, Result]] = []
@@ -66,6 +65,7 @@ def tolerant_floor(model: Scaled) -> float:
 
 @remembered(lambda instance: (instance.radar_key, instance.rail))
 def space_of(instance: Instance) -> Space:
+    """Tabulate the mainlobe, the sidelobes and their tapers (radar proof, steps 1 and 2)."""
     slopes, sidelobes, mainlobe = angle_weights(instance)
     model = radar_model(instance, np.linspace(*instance.rail, instance.n_tx))
     slopes = slopes - model.beam_slope

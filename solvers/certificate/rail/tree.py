@@ -14,7 +14,7 @@ from solvers.problem.compiled import kernel
 _DEPTH = 4096
 
 
-class Outcome(IntEnum):
+class BoxOutcome(IntEnum):
     """BLOCKED: the level seems false somewhere in the box, or out of the method's reach."""
 
     FINISHED = 0
@@ -23,7 +23,7 @@ class Outcome(IntEnum):
 
 
 class Subtree(NamedTuple):
-    outcome: Outcome
+    outcome: BoxOutcome
     splits: Array
     levels: Array
 

@@ -86,7 +86,7 @@ def factor_blocks(
     price: float,
     normals: Array,
     stiffness: Array,
-    force: Array,
+    row_sum: Array,
     gradient: Array,
     damping: float,
     factors: Array,
@@ -95,19 +95,19 @@ def factor_blocks(
     """Fill `factors` with each block's Cholesky factor L, and the zeroed `columns` with
     L⁻¹·[∂z/∂w, ∂power/∂w, gradient].
 
-    `normals` are the CI rows' gradients, `stiffness` their λ/slack, and `force` is Σλ·g·e^{-jφ}.
+    `normals` are the CI rows' gradients, `stiffness` their λ/slack, and `row_sum` is Σλ·g·e^{-jφ}.
     A block that is not definite is shifted until it is.
     """
     count, size = w.shape
     hessian = np.empty((size, size))
     for c in range(count):
         _cost_hessian(w[c], gram, by_z[c], price, hessian)
-        hessian[PHASE, 0] -= force[c, 1]
+        hessian[PHASE, 0] -= row_sum[c, 1]
         for i in range(0, size, 2):
-            hessian[PHASE, PHASE] += force[c, i] * w[c, i] + force[c, i + 1] * w[c, i + 1]
+            hessian[PHASE, PHASE] += row_sum[c, i] * w[c, i] + row_sum[c, i + 1] * w[c, i + 1]
             if i > 0:
-                hessian[i, PHASE] -= force[c, i + 1]
-                hessian[i + 1, PHASE] += force[c, i]
+                hessian[i, PHASE] -= row_sum[c, i + 1]
+                hessian[i + 1, PHASE] += row_sum[c, i]
         for a in range(normals.shape[1]):
             for i in range(size):
                 scaled = stiffness[c, a] * normals[c, a, i]

@@ -48,9 +48,10 @@ class Polished(Iterate):
 def polish(
     model: Scaled,
     start: Iterate,
+    clock: Clock,
+    *,
     barrier: float,
     accuracy: float,
-    clock: Clock,
     max_steps: int = 80,
 ) -> Polished:
     """Follow the central path from `barrier` to `accuracy`, both as fractions of the ISLR."""
@@ -205,7 +206,7 @@ class _Problem:
         # What each multiplier would be after a step that left the variables alone.
         resting = target / slack + stiffness * (slack - point.margins)
         normals = point.turned.view(float).copy()
-        force = np.einsum("cr,cri->ci", self.by_row(duals), normals)
+        row_sum = np.einsum("cr,cri->ci", self.by_row(duals), normals)
         normals[:, :, PHASE] = point.quadrature
         by_z = 2 * (point.gram_z - (1 + point.islr) * self._mainlobe_gram @ point.mean)
         by_z[:, 0] -= duals[_LIGHT]
@@ -222,7 +223,7 @@ class _Problem:
                 duals[_POWER],
                 normals[part],
                 self.by_row(stiffness)[part],
-                force[part],
+                row_sum[part],
                 gradient[part],
                 damping,
                 factors[part],

@@ -181,7 +181,12 @@ def _move_antennas(start: Waveform, accuracy: float, clock: Clock, race: Race) -
             carried = point.x * (model.beam / best.model.beam)
             warm = Iterate(carried, point.row_multipliers, point.price, point.light)
             barrier = np.clip(distance**2, accuracy, _WARM_BARRIER)
-            trial = Waveform(model, polish(model, warm, barrier, accuracy, clock, _MOST_STEPS))
+            trial = Waveform(
+                model,
+                polish(
+                    model, warm, clock, barrier=barrier, accuracy=accuracy, max_steps=_MOST_STEPS
+                ),
+            )
             best = min(best, trial, key=lambda waveform: waveform.islr)
         return float(np.log(trial.islr)), _log_gradient(trial)
 
@@ -193,8 +198,8 @@ def _move_antennas(start: Waveform, accuracy: float, clock: Clock, race: Race) -
 def _log_gradient(waveform: Waveform) -> Array:
     model, point = waveform.model, waveform.point
     here = islr(model, point.x)
-    forces = model.weight[:, None] * point.row_multipliers
-    constraints = constraint_position_gradient(model, point.x, forces, point.light)
+    weighted = model.weight[:, None] * point.row_multipliers
+    constraints = constraint_position_gradient(model, point.x, weighted, point.light)
     return (islr_position_gradient(model, point.x, here) - constraints / here.mainlobe) / here.value
 
 

@@ -3,16 +3,15 @@
 import numpy as np
 
 from solvers.methods import eigen
-from solvers.methods.array_search import searched_array
-from solvers.methods.decomposition.polish import polish
 from solvers.methods.decomposition.positions import ArrayWithoutWaveform, best_joint_design
-from solvers.methods.decomposition.waveform import Waveform, best_waveform
+from solvers.methods.decomposition.waveform import best_waveform, feasible_waveform
 from solvers.methods.options import Options
-from solvers.problem import Array, Problem, Solution, Status, Task
+from solvers.positions.comm import thriftiest_arrays
+from solvers.problem import Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock, TimeUp
-from solvers.problem.feasibility import least_ci_power, restore
+from solvers.problem.feasibility import least_ci_power
 from solvers.problem.scaled import Scaled
 
 
@@ -36,17 +35,12 @@ def solve(task: Task, options: Options, clock: Clock) -> Solution:
     return answer(best.model, x, status, message=message, iterations=best.point.steps)
 
 
-def feasible_waveform(best: Waveform, clock: Clock) -> Array | None:
-    """Drive the barrier to zero, then remove what violation rounding has left."""
-    if clock.expired:
-        return restore(best.model, best.point.x)
-    final = Waveform(best.model, polish(best.model, best.point, 1e-7, 1e-10, clock, 8))
-    return restore(best.model, min(final, best, key=lambda waveform: waveform.islr).point.x)
-
-
 def _solve_comm_only(task: Task, clock: Clock) -> Solution:
     """The closed form: the least-power waveform, scaled up to the budget."""
-    positions = searched_array(task, clock) if task.positions is None else task.positions
+    positions = task.positions
+    if positions is None:
+        rng = np.random.default_rng(task.seed)
+        positions = thriftiest_arrays(task.instance, rng, clock)[0].positions
     model = Scaled(task.instance, positions, merged_classes(task.instance))
     x = least_ci_power(model).x
     if model.margins(x).min() < 0.5:

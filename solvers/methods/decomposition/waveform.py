@@ -53,9 +53,21 @@ def best_waveform(model: Scaled, clock: Clock) -> Waveform:
             break
         rival = first_waveform(model, sweeper, beam, radar.multiplier, clock, _NEGLIGIBLE)
         if rival.islr < best.islr * (1 + _CONTENDER):
-            rival = Waveform(model, polish(model, rival.point, _NEGLIGIBLE, _ACCURACY, clock))
+            rival = Waveform(
+                model, polish(model, rival.point, clock, barrier=_NEGLIGIBLE, accuracy=_ACCURACY)
+            )
             best = min(best, improve(rival, clock), key=lambda waveform: waveform.islr)
     return best
+
+
+def feasible_waveform(best: Waveform, clock: Clock) -> Array | None:
+    """Drive the barrier to zero, then remove what violation rounding has left."""
+    if clock.expired:
+        return restore(best.model, best.point.x)
+    final = Waveform(
+        best.model, polish(best.model, best.point, clock, barrier=1e-7, accuracy=1e-10, max_steps=8)
+    )
+    return restore(best.model, min(final, best, key=lambda waveform: waveform.islr).point.x)
 
 
 def _promising(model: Scaled, radar: RadarBeam, rivals: list[Array], clock: Clock) -> list[Array]:
@@ -89,13 +101,13 @@ def first_waveform(
 ) -> Waveform:
     """The local optimum that the multiplier search reaches from one beam."""
     start = search_multipliers(model, sweeper, beam, light, clock)
-    found = Waveform(model, polish(model, start, 2e-3, accuracy, clock))
+    found = Waveform(model, polish(model, start, clock, barrier=2e-3, accuracy=accuracy))
     if found.point.converged or clock.expired or (x := restore(model, start.x)) is None:
         return found
     # Very tight problems can defeat a start near the boundary; come from well inside instead.
     feasible = Iterate(x, 0 * start.row_multipliers, 0.0, 0.0)
-    again = polish(model, feasible, 0.1, accuracy, clock, _PATIENT_STEPS)
-    unmoved = polish(model, feasible, accuracy, accuracy, clock, 0)
+    again = polish(model, feasible, clock, barrier=0.1, accuracy=accuracy, max_steps=_PATIENT_STEPS)
+    unmoved = polish(model, feasible, clock, barrier=accuracy, accuracy=accuracy, max_steps=0)
     return min((found, Waveform(model, again), Waveform(model, unmoved)), key=lambda w: w.islr)
 
 
@@ -112,7 +124,7 @@ def search_multipliers(
     light *= model.illumination(x)
     price = max(light * model.floor + 0.3 * here.value * here.mainlobe, 0.0)
     for _ in clock.while_running(range(_SEARCH_SWEEPS)):
-        y = _pull(model, here.value, here.mean / model.power(x), light)
+        y = _linear_term(model, here.value, here.mean / model.power(x), light)
         tolerance = _COARSE * here.value * here.mainlobe
         sweep = sweeper(sweeper.whole_gram, y, max(price, LEAST_PRICE), tolerance, x, _SEARCH_CELLS)
         x, here = sweep.x, islr(model, sweep.x)
@@ -131,7 +143,7 @@ def improve(best: Waveform, clock: Clock, accuracy: float = _ACCURACY) -> Wavefo
         for model, start in _moves(best):
             if clock.expired:
                 return best
-            trial = Waveform(model, polish(model, start, 1e-4, accuracy, clock))
+            trial = Waveform(model, polish(model, start, clock, barrier=1e-4, accuracy=accuracy))
             if trial.islr < best.islr * (1 - 10 * accuracy):
                 best = trial
                 break
@@ -150,7 +162,7 @@ def _moves(best: Waveform) -> Iterator[tuple[Scaled, Iterate]]:
         return
     z = correlations(model, point.x)
     y, price = (
-        _pull(model, point.islr, model.weight @ z, point.light),
+        _linear_term(model, point.islr, model.weight @ z, point.light),
         max(point.price, LEAST_PRICE),
     )
     sidelobes = point.islr * point.mainlobe
@@ -182,7 +194,7 @@ def _moves(best: Waveform) -> Iterator[tuple[Scaled, Iterate]]:
             yield Scaled(model.instance, model.positions, classes), start(moving, parent)
 
 
-def _pull(model: Scaled, ratio: float, mean: Array, light: float) -> Array:
+def _linear_term(model: Scaled, ratio: float, mean: Array, light: float) -> Array:
     """y, the linear term of each element's cost."""
     return (1 + ratio) * model.mainlobe_gram @ mean + light / 2 * model.beam
 

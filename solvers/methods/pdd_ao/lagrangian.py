@@ -81,8 +81,8 @@ class Point:
 
     @cached_property
     def _row_forces(self) -> Array:
-        forces = (self._lagrangian.shares * self.pressure)[:-1].reshape(self.model.rows.shape[:2])
-        return forces / self._lagrangian.row_scale
+        weighted = (self._lagrangian.shares * self.pressure)[:-1].reshape(self.model.rows.shape[:2])
+        return weighted / self._lagrangian.row_scale
 
     def _best_level(self, margins: Array) -> float:
         """Comm-only's margin variable t, minimised exactly: Φ is piecewise quadratic in it."""

@@ -1,14 +1,14 @@
-"""A quick lower bound on one class's cost: one choice of multipliers for each arc of φ.
+"""A quick lower bound on one class's cost, with one λ for each arc of φ (ISAC proof, step 4).
 
-It serves every p and every corner, which is what makes the corners enough.
+That λ serves every p and every corner, so the corners are enough.
 """
 
 import math
 
 from solvers.certificate.rail.isac.corner_terms import (
     ROUNDING,
-    Lanes,
-    Work,
+    CornerScratch,
+    SharedTerms,
     reset,
     take_multipliers,
 )
@@ -22,29 +22,36 @@ Polygon = tuple[complex, complex, complex, complex]
 
 
 @helper
-def _lower(lanes: Lanes, polygon: Polygon, total: float, power: float, work: Work) -> None:
+def _lower(
+    shared: SharedTerms, polygon: Polygon, total: float, power: float, work: CornerScratch
+) -> None:
     """Lower `least` to the minimum over p and over e^{jφ} in `polygon`, with Λ = `total`.
 
     √p is replaced by the parabola through 0 that touches it from below at `power`, or further
     out where that would bend the cost too much.
     """
-    swing, response, rest, linear = work.swing, work.response, work.rest, work.linear
+    phase_term, phase_slope, rest, linear = (
+        work.phase_term,
+        work.phase_slope,
+        work.rest,
+        work.linear,
+    )
     for end in range(2):
-        demand = total * lanes.thresholds[end] * (1 - ROUNDING)
-        most = _MOST_BEND * lanes.least_curvature
+        demand = total * shared.thresholds[end] * (1 - ROUNDING)
+        most = _MOST_BEND * shared.least_curvature
         touch = max(touching_power(demand, most, power), power)
         bend = min(0.5 * demand / (touch * math.sqrt(touch)), most)
         rise, least = 3 * bend * touch, work.least[end]
         for v in range(rest.size):
-            inverse, tilt = 0.25 / (lanes.curvature[v] - bend), linear[v] + rise
+            inverse, tilt = 0.25 / (shared.curvature[v] - bend), linear[v] + rise
             value = min(
                 min(
-                    _at_vertex(polygon[0], swing[v], response[v], tilt, inverse),
-                    _at_vertex(polygon[1], swing[v], response[v], tilt, inverse),
+                    _at_vertex(polygon[0], phase_term[v], phase_slope[v], tilt, inverse),
+                    _at_vertex(polygon[1], phase_term[v], phase_slope[v], tilt, inverse),
                 ),
                 min(
-                    _at_vertex(polygon[2], swing[v], response[v], tilt, inverse),
-                    _at_vertex(polygon[3], swing[v], response[v], tilt, inverse),
+                    _at_vertex(polygon[2], phase_term[v], phase_slope[v], tilt, inverse),
+                    _at_vertex(polygon[3], phase_term[v], phase_slope[v], tilt, inverse),
                 ),
             )
             value += rest[v]
@@ -53,30 +60,33 @@ def _lower(lanes: Lanes, polygon: Polygon, total: float, power: float, work: Wor
 
 @helper
 def _at_vertex(
-    vertex: complex, swing: complex, response: complex, tilt: float, inverse: float
+    vertex: complex, phase_term: complex, phase_slope: complex, tilt: float, inverse: float
 ) -> float:
+    """The least over p ≥ 0 of the terms that depend on p or φ, with e^{jφ} = `vertex`."""
     turned = complex(2 * vertex.real, -2 * vertex.imag)
-    slope = min(tilt - dot(turned, response), 0.0)
-    return -dot(turned, swing) - slope * slope * inverse
+    slope = min(tilt - dot(turned, phase_slope), 0.0)
+    return -dot(turned, phase_term) - slope * slope * inverse
 
 
 @helper
-def bound_on_arcs(lanes: Lanes, rows: Array, errors: Array, plan: Proposal, work: Work) -> None:
+def bound_on_arcs(
+    shared: SharedTerms, rows: Array, errors: Array, plan: Proposal, work: CornerScratch
+) -> None:
     """Set `least` from the proposed arcs, or without CI if they do not go round the circle."""
     count = plan.arcs[0]
     closed = count > 1
     for arc in range(count):
         first, last = plan.edges[arc], plan.edges[arc + 1 if arc + 1 < count else 0]
-        closed &= _precedes(first, plan.turns[arc]) and _precedes(plan.turns[arc], last)
+        closed &= _precedes(first, plan.phasors[arc]) and _precedes(plan.phasors[arc], last)
         closed &= 1e-3 < plan.powers[arc] < 1e3
     reset(work)
     if not closed:
-        take_multipliers(rows, errors, plan.multipliers[0, :0], plan.force, work)
-        _lower(lanes, (0j, 0j, 0j, 0j), 0.0, 1.0, work)
+        take_multipliers(rows, errors, plan.multipliers[0, :0], plan.row_sum, work)
+        _lower(shared, (0j, 0j, 0j, 0j), 0.0, 1.0, work)
     for arc in range(count if closed else 0):
-        total = take_multipliers(rows, errors, plan.multipliers[arc], plan.force, work)
+        total = take_multipliers(rows, errors, plan.multipliers[arc], plan.row_sum, work)
         first, last = plan.edges[arc], plan.edges[arc + 1 if arc + 1 < count else 0]
-        _lower(lanes, polygon_of(first, plan.turns[arc], last), total, plan.powers[arc], work)
+        _lower(shared, polygon_of(first, plan.phasors[arc], last), total, plan.powers[arc], work)
 
 
 @helper
@@ -94,4 +104,5 @@ def _precedes(first: complex, second: complex) -> bool:
 
 @helper
 def _crossing(first: complex, second: complex) -> complex:
+    """Where the tangents at two points of the unit circle meet."""
     return times(first + second, 1 / (1 + dot(first, second)))

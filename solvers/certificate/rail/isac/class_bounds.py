@@ -1,15 +1,15 @@
-"""Lower bounds on every class's cost, at all corners of a box of positions at once."""
+"""Lower bounds on every class's cost, at all corners at once (ISAC proof, step 4)."""
 
 import numpy as np
 
 from solvers.certificate.rail.isac.arcs import bound_on_arcs
 from solvers.certificate.rail.isac.corner_terms import (
     TILT,
+    ClassTerms,
+    CornerScratch,
     Frame,
-    Lanes,
-    Own,
-    Work,
-    new_work,
+    SharedTerms,
+    new_scratch,
     rounding,
     spread,
     take_class,
@@ -20,7 +20,7 @@ from solvers.certificate.rail.isac.propose_arcs import (
     ClassCost,
     Proposal,
     Samples,
-    Steer,
+    SweepSettings,
     free_power,
     new_proposal,
     propose,
@@ -36,43 +36,43 @@ from solvers.problem.compiled import example, helper, kernel
 @helper
 def _settle_class(
     frame: Frame,
-    lanes: Lanes,
-    own: Own,
+    shared: SharedTerms,
+    own: ClassTerms,
     c: int,
-    steer: Steer,
+    settings: SweepSettings,
     plan: Proposal,
     stack: Stack,
-    work: Work,
+    work: CornerScratch,
 ) -> None:
-    """Leave this class's bounds in `least`."""
+    """Bound class `c` on arcs, and on tiles if arcs lose too much. The result is `work.least`."""
     if c == 0 or frame.subcarrier[c] != frame.subcarrier[c - 1]:
-        take_subcarrier(lanes, frame.gains[frame.subcarrier[c]], work)
-    take_class(lanes, own, c, work)
+        take_subcarrier(shared, frame.gains[frame.subcarrier[c]], work)
+    take_class(shared, own, c, work)
     cost = ClassCost(
-        lanes.curvature[0],
+        shared.curvature[0],
         work.linear[0],
-        lanes.thresholds[2],
-        steer.spread * spread(work),
+        shared.thresholds[2],
+        settings.spread * spread(work),
         frame.rows[c],
         own.errors[c],
         work.gram[:, :, 0],
-        work.swings[:, 0],
-        work.responses[:, 0],
+        work.phase_terms[:, 0],
+        work.phase_slopes[:, 0],
     )
-    samples = steer.samples
-    propose(cost, steer.tolerance, samples.turns[c], samples.multipliers[c], plan)
-    whitened = work.pull[:, 0], lanes.columns[TILT, 1:, 0], work.channel[:, 1:, 0]
+    samples = settings.samples
+    propose(cost, settings.tolerance, samples.phasors[c], samples.multipliers[c], plan)
+    whitened = work.linear_term[:, 0], shared.columns[TILT, 1:, 0], work.channel[:, 1:, 0]
     record(cost, whitened, work.constant[0], plan, samples, c)
-    bound_on_arcs(lanes, frame.rows[c], own.errors[c], plan, work)
-    hoped = samples.costs[c, 0] - samples.demands[c] * (cost.threshold - lanes.thresholds[0])
-    if not hoped - work.least[0, 0] > steer.shortfall:
+    bound_on_arcs(shared, frame.rows[c], own.errors[c], plan, work)
+    hoped = samples.costs[c, 0] - samples.demands[c] * (cost.threshold - shared.thresholds[0])
+    if not hoped - work.least[0, 0] > settings.shortfall:
         return
     for end, v in np.ndindex(work.least.shape):
         work.spare[end, v] = work.least[end, v]
     offset = work.constant[0] - cost.curvature * free_power(cost) ** 2
     plan.curves[BEST, COST] = samples.costs[c, 0] - offset
-    bound_on_tiles(lanes, cost, steer.tolerance, plan, stack, work)
-    if plan.curves[BEST, COST] + offset < samples.costs[c, 0] - steer.tolerance / 4:
+    bound_on_tiles(shared, cost, settings.tolerance, plan, stack, work)
+    if plan.curves[BEST, COST] + offset < samples.costs[c, 0] - settings.tolerance / 4:
         record_cheaper(cost, whitened, work.constant[0], plan, BEST, samples, c)
     gain = 0.0
     for end, v in np.ndindex(work.least.shape):
@@ -85,7 +85,7 @@ def _settle_class(
 @kernel(
     (
         Frame(example(np.int64, 1), example(float, 1), example(complex, 3), example(complex, 3)),
-        Lanes(
+        SharedTerms(
             example(complex, 3),
             example(complex, 3),
             example(float, 1),
@@ -94,25 +94,25 @@ def _settle_class(
             example(float, 2),
             1.0,
         ),
-        Own(
+        ClassTerms(
             example(complex, 2),
             example(float, 1),
             example(float, 1),
             example(float, 3),
             example(float, 2),
         ),
-        Steer(Samples.new(np.ones(2, complex), np.ones((2, 2)), 2), 1.0, 1.0, 1.0),
+        SweepSettings(Samples.new(np.ones(2, complex), np.ones((2, 2)), 2), 1.0, 1.0, 1.0),
     )
 )
-def sweep(frame: Frame, lanes: Lanes, own: Own, steer: Steer) -> Array:
-    """(2, corners): the classes' mean bound at both ends of t's range."""
-    size, _, corners = lanes.factor.shape
+def sweep(frame: Frame, shared: SharedTerms, own: ClassTerms, settings: SweepSettings) -> Array:
+    """Bound the classes' mean cost from below, at both ends of t's range: (2, corners)."""
+    size, _, corners = shared.factor.shape
     _, users, sides = frame.rows.shape
-    work, stack = new_work(size, users, corners), new_stack()
+    work, stack = new_scratch(size, users, corners), new_stack()
     plan, total = new_proposal(users, sides), np.zeros((2, corners))
     small = rounding(frame.weight.size)
     for c in range(frame.weight.size):
-        _settle_class(frame, lanes, own, c, steer, plan, stack, work)
+        _settle_class(frame, shared, own, c, settings, plan, stack, work)
         for end in range(2):
             for v in range(corners):
                 least = work.least[end, v]

@@ -1,12 +1,13 @@
-"""The terms of a class's cost, at all corners of a box of positions at once.
+"""The terms of a class's cost at all corners of a region's positions (ISAC proof, step 4).
 
-An element is z = p·ẑ + (0, ξ) with p ≥ 0, and its phase is φ. Given CI multipliers, its cost is a
-convex quadratic in ξ. Minimised over ξ, that leaves at each corner
+An element is z = p·ẑ + (0, ξ) with p ≥ 0, and its phase is φ. Given CI multipliers λ, its cost is
+a convex quadratic in ξ. Minimised over ξ, that leaves at each corner
 
-    α·p² + linear·p + constant - cᴴΓc + Λ·t·√p - 2Re(e^{jφ}·cᴴ(swings + p·responses)).
+    α·p² + linear·p + constant - cᴴΓc + Λ·t·√p - 2Re(e^{jφ}·cᴴ(phase_terms + p·phase_slopes)).
 
-Corners are the last axis of every array, and corner 0 is the point that choices aim at.
-docs/certificates.md has the argument.
+Here Λ = Σλ, and the `row_sum` c has one entry a user: half the sum of λ times that user's rows.
+Corners are the last axis of every array. Corner 0 is the aim, where the cut is sharpest. A vector
+is whitened if it was divided by the Cholesky factor of ξ's curvature. Throughout, m = n_tx - 1.
 """
 
 import math
@@ -23,71 +24,64 @@ ROUNDING = 1e-11  # of the summed magnitudes of a bound's terms
 
 
 class Frame(NamedTuple):
-    """The classes: `subcarrier` and `weight` (classes,), and `rows` (classes, users, rows a user),
-    which is c for a unit of each CI multiplier. Path `gains` are (subcarriers, users, paths)."""
+    """The classes of resource elements, and their users' paths."""
 
-    subcarrier: Array
-    weight: Array
-    rows: Array
-    gains: Array
+    subcarrier: Array  # (classes,)
+    weight: Array  # (classes,): shares of the frame
+    rows: Array  # (classes, users, rows a user): c for a unit of each λ
+    gains: Array  # (subcarriers, users, paths)
 
 
-class Lanes(NamedTuple):
-    """What the classes share, for m = n_tx - 1.
+class SharedTerms(NamedTuple):
+    """The terms that all classes share.
 
-    `factor` (m, m, corners) is the Cholesky factor of ξ's curvature, with its diagonal inverted.
-    `columns` (2 + users·paths, 1 + m, corners) are the vectors that multiply -2p·ξ and -2ξ in the
-    cost, and each path's steering vector. Entry 0 is the part along ẑ; the rest is whitened.
-    `curvature` (corners,) is α and `linear` the common coefficient of p. `thresholds` are t at
-    both ends of its range and at the aim, and `offsets` (n_tx, corners) are x less the aim's.
+    The `columns` are the vectors that multiply -2p·ξ and -2ξ in the cost, and then each path's
+    steering vector. Entry 0 of each is the part along ẑ, and the rest is whitened.
     """
 
-    factor: Array
-    columns: Array
-    curvature: Array
-    linear: Array
-    thresholds: Array
-    offsets: Array
+    factor: Array  # (m, m, corners): the Cholesky factor, with its diagonal inverted
+    columns: Array  # (2 + users·paths, 1 + m, corners)
+    curvature: Array  # (corners,): α
+    linear: Array  # (corners,): the common coefficient of p
+    thresholds: Array  # (3,): t at both ends of its range, and at the aim
+    offsets: Array  # (n_tx, corners): x less the aim's x
     least_curvature: float
 
 
-class Own(NamedTuple):
-    """Each class's additions to the vector of -2ξ (classes, m), to `linear` and to the constant.
+class ClassTerms(NamedTuple):
+    """What each class adds to the shared terms.
 
-    `errors` (classes, users, 2) is what |c| and |c|² must pay for the channels' errors. At a corner
-    the class's channels are multiplied by 1 + j·(`twists` @ offsets), so that its arcs turn.
+    At a corner, a class's channels are multiplied by 1 + jψ, with ψ = rotations @ offsets.
     """
 
-    pulls: Array
-    linear: Array
-    constant: Array
-    errors: Array
-    twists: Array
+    linear_terms: Array  # (classes, m): added to the vector that multiplies -2ξ
+    linear: Array  # (classes,): added to the coefficient of p
+    constant: Array  # (classes,)
+    errors: Array  # (classes, users, 2): what |c| and |c|² pay for the channels' errors
+    rotations: Array  # (classes, n_tx)
 
 
-class Work(NamedTuple):
-    """For the subcarrier in hand: `channel` (users, 1 + m, corners), `gram` Γ and `responses`. For
-    the class: its whitened `pull`, `swings`, `linear`, `constant`, and `least` (2, corners) so far.
-    For the arc: `swing`, `response` and `rest`. `twist` is the class's. `spare` is like `least`."""
+class CornerScratch(NamedTuple):
+    """Work space for the subcarrier, the class and the arc in hand."""
 
-    channel: Array
-    gram: Array
-    responses: Array
-    pull: Array
-    swings: Array
-    linear: Array
-    constant: Array
-    least: Array
-    swing: Array
-    response: Array
-    rest: Array
-    twist: Array
-    spare: Array
+    channel: Array  # (users, 1 + m, corners): this subcarrier's whitened channels
+    gram: Array  # (users, users, corners): Γ, their inner products without entry 0
+    phase_slopes: Array  # (users, corners)
+    linear_term: Array  # (m, corners): this class's whitened vector that multiplies -2ξ
+    phase_terms: Array  # (users, corners)
+    linear: Array  # (corners,)
+    constant: Array  # (corners,)
+    least: Array  # (2, corners): the class's bound so far, at each end of t's range
+    phase_term: Array  # (corners,): cᴴ·phase_terms on this arc
+    phase_slope: Array  # (corners,): cᴴ·phase_slopes on this arc
+    rest: Array  # (corners,): the terms with neither p nor φ
+    rotation: Array  # (corners,): this class's ψ
+    spare: Array  # (2, corners): a copy of `least`
 
 
 @register_jitable
-def new_work(size: int, users: int, corners: int) -> Work:
-    return Work(
+def new_scratch(size: int, users: int, corners: int) -> CornerScratch:
+    return CornerScratch(
         np.empty((users, size + 1, corners), np.complex128),
         np.empty((users, users, corners), np.complex128),
         np.empty((users, corners), np.complex128),
@@ -104,7 +98,7 @@ def new_work(size: int, users: int, corners: int) -> Work:
     )
 
 
-TILT, PULL, PATHS = range(3)  # of `Lanes.columns`
+TILT, LINEAR, PATHS = range(3)  # of `SharedTerms.columns`
 
 
 @register_jitable
@@ -140,7 +134,7 @@ def _inner(left: Array, right: Array, total: Array) -> None:
 
 @kernel("(c16[:, :, ::1], c16[:, :, ::1])")
 def whiten(matrices: Array, columns: Array) -> bool:
-    """Turn `matrices` into `Lanes.factor` and whiten `columns`. False unless all are definite."""
+    """Factorise `matrices` and whiten `columns`, in place. False unless all are definite."""
     for j in range(len(matrices)):
         row = matrices[j]
         for i in range(j):
@@ -160,7 +154,8 @@ def whiten(matrices: Array, columns: Array) -> bool:
 
 
 @helper
-def take_subcarrier(lanes: Lanes, gains: Array, work: Work) -> None:
+def take_subcarrier(shared: SharedTerms, gains: Array, work: CornerScratch) -> None:
+    """Set `channel`, `gram` and `phase_slopes` from one subcarrier's `gains` (users, paths)."""
     users, paths = gains.shape
     for k in range(users):
         for j in range(work.channel.shape[1]):
@@ -168,103 +163,115 @@ def take_subcarrier(lanes: Lanes, gains: Array, work: Work) -> None:
             for v in range(entry.size):
                 entry[v] = 0
             for path in range(paths):
-                gain, steering = gains[k, path], lanes.columns[PATHS + k * paths + path, j]
+                gain, steering = gains[k, path], shared.columns[PATHS + k * paths + path, j]
                 for v in range(entry.size):
                     entry[v] += gain * steering[v]
         for other in range(k + 1):
             _inner(work.channel[k, 1:], work.channel[other, 1:], work.gram[k, other])
-        response, along, size = work.responses[k], work.channel[k, 0], work.gram[k, k]
-        _inner(work.channel[k, 1:], lanes.columns[TILT, 1:], response)
-        for v in range(response.size):
-            response[v] = along[v].conjugate() - response[v]
+        phase_slope, along, size = work.phase_slopes[k], work.channel[k, 0], work.gram[k, k]
+        _inner(work.channel[k, 1:], shared.columns[TILT, 1:], phase_slope)
+        for v in range(phase_slope.size):
+            phase_slope[v] = along[v].conjugate() - phase_slope[v]
             size[v] += ROUNDING * users * (size[v].real + square(along[v]))
 
 
 @helper
-def take_class(lanes: Lanes, own: Own, c: int, work: Work) -> None:
-    pull, linear, constant = work.pull, work.linear, work.constant
-    for j in range(len(pull)):
-        entry, value = pull[j], own.pulls[c, j]
+def take_class(shared: SharedTerms, own: ClassTerms, c: int, work: CornerScratch) -> None:
+    """Set the terms of class `c` that do not depend on λ."""
+    linear_term, linear, constant = work.linear_term, work.linear, work.constant
+    for j in range(len(linear_term)):
+        entry, value = linear_term[j], own.linear_terms[c, j]
         for v in range(entry.size):
             entry[v] = value
-    _substitute(lanes.factor, pull)
+    _substitute(shared.factor, linear_term)
     for v in range(linear.size):
-        linear[v], constant[v] = lanes.linear[v] + own.linear[c], own.constant[c]
-    for j in range(len(pull)):
-        entry, common, tilt = pull[j], lanes.columns[PULL, j + 1], lanes.columns[TILT, j + 1]
+        linear[v], constant[v] = shared.linear[v] + own.linear[c], own.constant[c]
+    for j in range(len(linear_term)):
+        entry, common, tilt = (
+            linear_term[j],
+            shared.columns[LINEAR, j + 1],
+            shared.columns[TILT, j + 1],
+        )
         for v in range(entry.size):
             whole = entry[v] + common[v]
             linear[v] += 2 * dot(tilt[v], whole)
             constant[v] -= square(whole) + ROUNDING * (square(entry[v]) + square(common[v]))
             entry[v] = whole
-    for k in range(len(work.swings)):
-        _inner(work.channel[k, 1:], pull, work.swings[k])
-    twist = work.twist
-    for v in range(twist.size):
-        twist[v] = 0.0
-    for p in range(len(lanes.offsets)):
-        rate, offset = own.twists[c, p], lanes.offsets[p]
-        for v in range(twist.size):
-            twist[v] += rate * offset[v]
+    for k in range(len(work.phase_terms)):
+        _inner(work.channel[k, 1:], linear_term, work.phase_terms[k])
+    rotation = work.rotation
+    for v in range(rotation.size):
+        rotation[v] = 0.0
+    for p in range(len(shared.offsets)):
+        rate, offset = own.rotations[c, p], shared.offsets[p]
+        for v in range(rotation.size):
+            rotation[v] += rate * offset[v]
 
 
 @helper
-def spread(work: Work) -> float:
+def spread(work: CornerScratch) -> float:
     """About how much √cost varies from corner to corner."""
     most = 0.0
-    for k in range(len(work.swings)):
-        swings, responses, total = work.swings[k], work.responses[k], 0.0
-        aimed = swings[0] + responses[0]
-        for v in range(swings.size):
-            total += square((swings[v] + responses[v]) * complex(1, -work.twist[v]) - aimed)
+    for k in range(len(work.phase_terms)):
+        phase_terms, phase_slopes, total = work.phase_terms[k], work.phase_slopes[k], 0.0
+        aimed = phase_terms[0] + phase_slopes[0]
+        for v in range(phase_terms.size):
+            total += square(
+                (phase_terms[v] + phase_slopes[v]) * complex(1, -work.rotation[v]) - aimed
+            )
         most += total / work.gram[k, k, 0].real
-    return math.sqrt(most / work.twist.size / len(work.swings))
+    return math.sqrt(most / work.rotation.size / len(work.phase_terms))
 
 
 @helper
-def _take_force(force: Array, errors: Array, work: Work) -> None:
-    swing, response, rest = work.swing, work.response, work.rest
+def _take_row_sum(row_sum: Array, errors: Array, work: CornerScratch) -> None:
+    """Set `phase_term`, `phase_slope` and `rest` for c = `row_sum` (users,)."""
+    phase_term, phase_slope, rest = work.phase_term, work.phase_slope, work.rest
     paid = 0.0
-    for k in range(force.size):
-        paid += math.sqrt(square(force[k])) * errors[k, 0] + square(force[k]) * errors[k, 1]
+    for k in range(row_sum.size):
+        paid += math.sqrt(square(row_sum[k])) * errors[k, 0] + square(row_sum[k]) * errors[k, 1]
     for v in range(rest.size):
-        swing[v], response[v], rest[v] = 0, 0, 0.0
-    for k in range(force.size):
-        if force[k] != 0:
-            turned, swings, responses = force[k].conjugate(), work.swings[k], work.responses[k]
+        phase_term[v], phase_slope[v], rest[v] = 0, 0, 0.0
+    for k in range(row_sum.size):
+        if row_sum[k] != 0:
+            turned, phase_terms, phase_slopes = (
+                row_sum[k].conjugate(),
+                work.phase_terms[k],
+                work.phase_slopes[k],
+            )
             for v in range(rest.size):
-                swing[v] += turned * swings[v]
-                response[v] += turned * responses[v]
+                phase_term[v] += turned * phase_terms[v]
+                phase_slope[v] += turned * phase_slopes[v]
             for other in range(k + 1):
-                pair, gram = force[k] * force[other].conjugate(), work.gram[k, other]
+                pair, gram = row_sum[k] * row_sum[other].conjugate(), work.gram[k, other]
                 pair = times(pair, 1.0 if other == k else 2.0)
                 for v in range(rest.size):
                     rest[v] -= dot(pair, gram[v])
-    twist, constant = work.twist, work.constant
+    rotation, constant = work.rotation, work.constant
     for v in range(rest.size):
-        turn = complex(1, -twist[v])
-        swing[v], response[v] = swing[v] * turn, response[v] * turn
-        rest[v] = rest[v] * square(turn) + constant[v] - paid
+        phasor = complex(1, -rotation[v])
+        phase_term[v], phase_slope[v] = phase_term[v] * phasor, phase_slope[v] * phasor
+        rest[v] = rest[v] * square(phasor) + constant[v] - paid
 
 
 @helper
 def take_multipliers(
-    rows: Array, errors: Array, multipliers: Array, force: Array, work: Work
+    rows: Array, errors: Array, multipliers: Array, row_sum: Array, work: CornerScratch
 ) -> float:
     """Set the terms for these CI multipliers, ignoring invalid ones. Returns their sum Λ."""
     total = 0.0
-    for k in range(force.size):
-        force[k] = 0
+    for k in range(row_sum.size):
+        row_sum[k] = 0
         for side in range(rows.shape[1] if multipliers.size else 0):
             multiplier = multipliers[k * rows.shape[1] + side]
             if 0 < multiplier < 1e50:
-                force[k] += times(rows[k, side], multiplier)
+                row_sum[k] += times(rows[k, side], multiplier)
                 total += multiplier
-    _take_force(force, errors, work)
+    _take_row_sum(row_sum, errors, work)
     return total
 
 
 @helper
-def reset(work: Work) -> None:
+def reset(work: CornerScratch) -> None:
     for v in range(work.rest.size):
         work.least[0, v] = work.least[1, v] = math.inf

@@ -1,8 +1,9 @@
-"""One cut: a lower bound on T - L·ML for every feasible design in a cell.
+"""One cut: a lower bound on T - L·ML for every feasible design in a region.
 
 Designs are scaled to unit illumination, so CI's threshold becomes t ≥ 1 and the power at most t².
-In the model's basis an element is z = (p, w), and the elements' mean is (1, s). A cell bounds the
-positions, t and s. docs/certificates.md has the argument.
+In the model's basis an element is z = (p, w), and the elements' mean is (1, s). A region limits the
+positions, t and s. The steps are those of the ISAC proof in docs/certificates.md: `prove` builds
+the cut, and `least_value` tests it. Throughout, m = n_tx - 1.
 """
 
 import math
@@ -12,16 +13,16 @@ import numpy as np
 
 from solvers.certificate.rail.isac.class_bounds import sweep
 from solvers.certificate.rail.isac.corner_terms import (
+    LINEAR,
     PATHS,
-    PULL,
     TILT,
-    Lanes,
-    Own,
+    ClassTerms,
+    SharedTerms,
     rounding,
     whiten,
 )
-from solvers.certificate.rail.isac.propose_arcs import Steer
-from solvers.certificate.rail.isac.series import Model, Series
+from solvers.certificate.rail.isac.propose_arcs import SweepSettings
+from solvers.certificate.rail.isac.series import Series, SeriesModel
 from solvers.certificate.rail.space import DIMMEST, SLACK
 from solvers.problem import Array
 
@@ -35,12 +36,12 @@ _ERROR_CURVATURE = 0.15  # of the channels' relative error: the curvature given 
 _POWER_STIFFNESS = 4.0  # how much more of it p can afford than ξ
 
 
-class Cell(NamedTuple):
-    """Boxes: `positions` (2, n_tx), `lit` (2,) for 1/t², and `beams` (2, 2m) for real s."""
+class Region(NamedTuple):
+    """A set of designs and arrays (step 1). Each field has its lower end, then its upper end."""
 
-    positions: Array
-    lit: Array
-    beams: Array
+    positions: Array  # (2, n_tx), in wavelengths
+    lit: Array  # (2,): u = 1/t², the share of the power budget that illuminates
+    beams: Array  # (2, 2m): the real and imaginary parts of s
 
     @property
     def thresholds(self) -> Array:
@@ -48,42 +49,34 @@ class Cell(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """Everything that a cut is free to choose. With m = n_tx - 1:
+    """Everything that a cut is free to choose. Any values give a valid cut."""
 
-    `powers` (classes,) and `offsets` (classes, m) are each class's expected p and w. `aim` (n_tx,)
-    and `threshold` are the positions and t at which the cut is sharpest. `price` and `balance` are
-    the multipliers of power and of mean p = 1, and `pushes` (2m,) those of the box of s. `bends`
-    (m,) is how much of the mainlobe's concavity that box pays for. `twists` (classes, n_tx) is how
-    fast each class's arcs turn as an antenna moves, in radians a wavelength.
-    """
-
-    powers: Array
-    offsets: Array
-    aim: Array
-    threshold: float
-    price: float
-    balance: float
-    pushes: Array
-    bends: Array
-    twists: Array
+    powers: Array  # (classes,): each class's expected p
+    offsets: Array  # (classes, m): each class's expected w
+    aim: Array  # (n_tx,): the positions at which the cut is sharpest
+    threshold: float  # the t at which it is sharpest
+    price: float  # μ, the multiplier of power
+    balance: float  # the multiplier of mean p = 1
+    box_prices: Array  # (2m,): η, the multipliers of the box of s
+    bends: Array  # (m,): j, the part of the mainlobe's concavity that this box pays for
+    rotations: Array  # (classes, n_tx): the slope of ψ, in radians a wavelength
 
 
-class Cut(NamedTuple):
-    """`values` (2, 1 + corners) holds the bound at both ends of t's range, at the aim and then at
-    the corners centre ± halves. The other fields only guide the next choice."""
+class RegionCut(NamedTuple):
+    """A proven cut. The fields after `halves` only guide the next choice."""
 
-    values: Array
-    centre: Array
-    halves: Array
-    aim: Array
-    estimate: float
-    errors: Array
-    stiffness: Array
-    lanes: Lanes
-    dropped: Array
-    lean: Array
+    values: Array  # (2, 1 + corners): the bound at both ends of t, at the aim and each corner
+    centre: Array  # (n_tx,): the corners are centre ± halves
+    halves: Array  # (n_tx,)
+    aim: Array  # (n_tx,)
+    estimate: float  # the value that exact class bounds would give at the aim
+    errors: Array  # (n_tx,): what each antenna's series loses
+    stiffness: Array  # (n_tx,): the bound's curvature along each position
+    shared: SharedTerms
+    dropped: Array  # (m, m): N
+    lean: Array  # (m,): ẑ = (1, lean)
 
-    def corner_values(self, model: Model, positions: Array) -> Array:
+    def corner_values(self, model: SeriesModel, positions: Array) -> Array:
         """The bound at the corners of a box inside the cut's own."""
         ends = ((positions - self.centre) / self.halves).T[model.moving]
         values = self.values[:, 1:].min(axis=0)
@@ -92,10 +85,13 @@ class Cut(NamedTuple):
         return values.ravel() - 1e-12 * np.abs(self.values).max()
 
 
-def least_value(model: Model, cut: Cut, positions: Array, least_gap: float) -> tuple[float, Array]:
-    """The least bound over the admissible arrays in a box, and the corners' values behind it.
+def least_value(
+    model: SeriesModel, cut: RegionCut, positions: Array, least_gap: float
+) -> tuple[float, Array]:
+    """Test a cut on a box of `positions` (2, n_tx): it holds if the result is at least 0 (step 5).
 
-    Where antennas may come too close, a multiple of the room between them is taken off.
+    Returns the least bound over the admissible arrays in the box, and the corners' values. Where
+    antennas may come too close, a multiple of the room between them is taken off first.
     """
     values = cut.corner_values(model, positions)
     for k in np.flatnonzero(positions[0, 1:] - positions[1, :-1] < least_gap):
@@ -110,98 +106,116 @@ def least_value(model: Model, cut: Cut, positions: Array, least_gap: float) -> t
 
 
 def prove(
-    model: Model, cell: Cell, level: float, choice: Choice, steer: Steer, corners: bool = True
-) -> Cut | None:
-    """None if some element's cost is not convex. Without `corners`, only the aim is evaluated."""
+    model: SeriesModel,
+    region: Region,
+    level: float,
+    choice: Choice,
+    settings: SweepSettings,
+    corners: bool = True,
+) -> RegionCut | None:
+    """Bound T - level·ML from below for every feasible design in `region` (steps 2 to 4).
+
+    Returns None if an element's cost is not convex or a term is too large to trust. Without
+    `corners`, the bound is evaluated only at `choice.aim`.
+    """
     series, weight, centre = (
-        model.series(cell.positions),
+        model.series(region.positions),
         model.frame.weight,
-        cell.positions.mean(0),
+        region.positions.mean(0),
     )
-    choice = _admissible(cell, choice)
+    choice = _admissible(region, choice)
     x = (model.signs if corners else model.signs[:, :1]).copy()
     x[model.moving, 0] = np.clip((choice.aim - centre) / series.half, -1, 1)[model.moving]
     expected = np.column_stack([choice.powers, choice.offsets]) @ model.basis.T
     moments = (expected.T * weight) @ expected.conj() + _EVEN_POWER / len(x) * np.eye(len(x))
     gram, axes, lean, gram_errors = _gram_below(model, series, x, moments)
     lobe = level * _lobe_above(model, series, x, axes)
-    twists, errors, given_up = _channel_errors(model, series, choice, expected, axes)
+    rotations, errors, given_up = _channel_errors(model, series, choice, expected, axes)
     dropped = _dominating(lobe[:, 1:, 1:], choice.bends) + given_up * np.eye(lean.size)
     shifts = choice.offsets - choice.powers[:, None] * lean
     mean = weight @ shifts
-    pulls, linear, constant = _class_terms(choice, shifts, lean, dropped, given_up)
-    pushes, in_box = _box_terms(cell, choice, lean + mean)
-    lobe_pull = (lobe[:, :, 0] + lobe[:, :, 1:] @ mean).T
+    linear_terms, linear, constant = _class_terms(choice, shifts, lean, dropped, given_up)
+    box_prices, in_box = _box_terms(region, choice, lean + mean)
+    lobe_column = (lobe[:, :, 0] + lobe[:, :, 1:] @ mean).T
     columns = np.empty((PATHS + series.paths.shape[2], *x.shape), complex)
-    columns[TILT], columns[PULL] = gram[:, 0], lobe_pull
-    columns[PULL, 1:] += (pushes + weight @ pulls)[:, None]
+    columns[TILT], columns[LINEAR] = gram[:, 0], lobe_column
+    columns[LINEAR, 1:] += (box_prices + weight @ linear_terms)[:, None]
     lines = series.paths.T[..., None]
     columns[PATHS:] = axes.conj().T @ (lines[:, 0] + lines[:, 1] * x)
     factor = gram[1:, 1:] - dropped[:, :, None]
     if not whiten(factor, columns):
         return None
-    tilt, pull, small = columns[TILT, 1:], columns[PULL, 1:], rounding(weight.size)
+    tilt, linear_term, small = columns[TILT, 1:], columns[LINEAR, 1:], rounding(weight.size)
     coupling, along = (tilt.real**2 + tilt.imag**2).sum(axis=0), gram[0, 0].real
     curvature = along - coupling - _POWER_STIFFNESS * given_up
     curvature -= small * (1 + np.abs(along) + coupling)
     # Mean p is 1 exactly, so each corner may add any multiple of p - 1. This one keeps p near 1.
-    common = -2 * curvature - 2 * (tilt.conj() * pull).real.sum(axis=0) - choice.balance
-    own = Own(pulls - weight @ pulls, linear - weight @ linear, constant, errors, twists)
-    low, high = cell.thresholds
-    thresholds = np.array([low, high if cell.lit[0] >= DIMMEST else low, choice.threshold])
+    common = -2 * curvature - 2 * (tilt.conj() * linear_term).real.sum(axis=0) - choice.balance
+    own = ClassTerms(
+        linear_terms - weight @ linear_terms, linear - weight @ linear, constant, errors, rotations
+    )
+    low, high = region.thresholds
+    thresholds = np.array([low, high if region.lit[0] >= DIMMEST else low, choice.threshold])
     rest = [
         weight @ linear - common,
-        (mean.conj() @ lobe_pull[1:] - lobe_pull[0]).real,
-        2 * np.vdot(pushes, mean).real,
+        (mean.conj() @ lobe_column[1:] - lobe_column[0]).real,
+        2 * np.vdot(box_prices, mean).real,
         in_box,
         -choice.price * thresholds[:, None] ** 2,
     ]
-    size = sum(np.abs(term).max(initial=0.0) for term in (1, pulls, linear, constant, pull, pushes))
+    size = sum(
+        np.abs(term).max(initial=0.0)
+        for term in (1, linear_terms, linear, constant, linear_term, box_prices)
+    )
     size += sum(np.abs(term).max() for term in (*rest, common))
     if not (curvature.min() > 0 and size < _LARGEST and np.abs(columns).max() < _LARGEST):
         return None
-    lanes = Lanes(
+    shared = SharedTerms(
         factor, columns, curvature, common, _THRESHOLD * thresholds, x - x[:, :1], curvature.min()
     )
     total = np.asarray(sum(rest)) - small * size * (1 + size * 1e-6)
-    values = sweep(model.frame, lanes, own, steer) + total[:2]
-    multipliers = steer.samples.multipliers.reshape(model.frame.rows.shape)
-    forces = np.abs((multipliers * model.frame.rows).sum(axis=2))
+    values = sweep(model.frame, shared, own, settings) + total[:2]
+    multipliers = settings.samples.multipliers.reshape(model.frame.rows.shape)
+    row_sums = np.abs((multipliers * model.frame.rows).sum(axis=2))
     strays = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier]
-    paid = weight @ ((forces[:, :, None] * strays).sum(axis=1) * np.abs(expected))
-    paid *= 3 + 2 * weight @ (forces**2 * errors[:, :, 1]).sum(axis=1) / (paid.sum() + 1e-300)
-    return Cut(
+    paid = weight @ ((row_sums[:, :, None] * strays).sum(axis=1) * np.abs(expected))
+    paid *= 3 + 2 * weight @ (row_sums**2 * errors[:, :, 1]).sum(axis=1) / (paid.sum() + 1e-300)
+    return RegionCut(
         values,
         centre,
         series.half,
         choice.aim,
-        weight @ steer.samples.costs[:, 0] + total[2, 0],
+        weight @ settings.samples.costs[:, 0] + total[2, 0],
         gram_errors + paid,
         (np.abs(series.angles[:, 1]) ** 2).sum(axis=1) * moments.diagonal().real,
-        lanes,
+        shared,
         dropped,
         lean,
     )
 
 
-def _admissible(cell: Cell, choice: Choice) -> Choice:
+def _admissible(region: Region, choice: Choice) -> Choice:
     """The nearest choice that the argument allows."""
-    price, pushes, bends = max(choice.price, 0.0), choice.pushes, np.maximum(choice.bends, 0)
-    if cell.lit[0] < DIMMEST:
-        below, above = cell.beams[0] <= -FARTHEST, cell.beams[1] >= FARTHEST
-        pushes = np.clip(pushes, np.where(above, 0, -np.inf), np.where(below, 0, np.inf))
+    price, box_prices, bends = (
+        max(choice.price, 0.0),
+        choice.box_prices,
+        np.maximum(choice.bends, 0),
+    )
+    if region.lit[0] < DIMMEST:
+        below, above = region.beams[0] <= -FARTHEST, region.beams[1] >= FARTHEST
+        box_prices = np.clip(box_prices, np.where(above, 0, -np.inf), np.where(below, 0, np.inf))
         price, bends = 0.0, np.where((below | above)[::2] | (below | above)[1::2], 0, bends)
     powers = np.clip(choice.powers, 0.01, 100)
-    return choice._replace(powers=powers, price=price, pushes=pushes, bends=bends)
+    return choice._replace(powers=powers, price=price, box_prices=box_prices, bends=bends)
 
 
 def _gram_below(
-    model: Model, series: Series, x: Array, moments: Array
+    model: SeriesModel, series: Series, x: Array, moments: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """Matrices (n_tx, n_tx, corners), affine in x and below B, from |a|² ≥ 2Re(a·conj c) - |c|².
+    """Build G(x) ⪯ B at each corner: (n_tx, n_tx, corners), affine in x (step 2).
 
-    They are in the `axes` (n_tx, n_tx) of (p, ξ), where ξ = w - p·`lean` is uncoupled from p at
-    the aim. Also returns what each antenna's error costs.
+    G is stated in the `axes` (n_tx, n_tx) of (p, ξ). There ξ = w - p·`lean` is uncoupled from p at
+    the aim. Also returns `axes`, `lean` and what each antenna's error costs.
     """
     size, basis, angles = len(x), model.basis, series.angles.swapaxes(0, 1)
     products = angles @ (angles[0] + x[:, :1] * angles[1]).conj().T
@@ -228,8 +242,8 @@ def _gram_below(
     return gram, axes, lean, 2 * shares.sum(axis=0) * powers
 
 
-def _lobe_above(model: Model, series: Series, x: Array, axes: Array) -> Array:
-    """Matrices (corners, n_tx, n_tx) whose interpolation is above B_ML, which is convex in x."""
+def _lobe_above(model: SeriesModel, series: Series, x: Array, axes: Array) -> Array:
+    """Build M_v (corners, n_tx, n_tx), whose interpolation is above B_ML (step 2)."""
     lines, error = series.angles[:, :2, model.lobe], math.sqrt(series.lobe_error.sum())
     lobe = axes.conj().T @ (lines[:, 0] + x.T[..., None] * lines[:, 1])
     ridge = (error + _MARGIN + model.rounding) * (axes.conj().T @ axes)
@@ -237,7 +251,7 @@ def _lobe_above(model: Model, series: Series, x: Array, axes: Array) -> Array:
 
 
 def _dominating(matrices: Array, bends: Array) -> Array:
-    """One N ⪰ 0 with N + diag(bends) above all `matrices` (corners, m, m)."""
+    """Find one N ⪰ 0 with N + diag(bends) above all `matrices` (corners, m, m) (step 3)."""
     middle = matrices.mean(axis=0)
     apart = (matrices - middle).view(float)
     wobble = math.sqrt((apart * apart).sum(axis=(1, 2)).max()) + _MARGIN * (1 + bends.sum())
@@ -246,22 +260,25 @@ def _dominating(matrices: Array, bends: Array) -> Array:
 
 
 def _channel_errors(
-    model: Model, series: Series, choice: Choice, expected: Array, axes: Array
+    model: SeriesModel, series: Series, choice: Choice, expected: Array, axes: Array
 ) -> tuple[Array, Array, float]:
-    """The twists for a unit of x, `Own.errors`, and the curvature in ξ that pays for the rest."""
-    twists = choice.twists * series.half
-    swept = 2 * np.abs(twists).sum(axis=1, keepdims=True)
-    twists, longest = twists / np.maximum(swept, 1), np.hypot(1, np.minimum(swept, 1))
+    """Price the errors of the channels' lines (step 2).
+
+    Returns ψ for a unit of x, `ClassTerms.errors`, and the curvature in ξ that pays for the rest.
+    """
+    rotations = choice.rotations * series.half
+    swept = 2 * np.abs(rotations).sum(axis=1, keepdims=True)
+    rotations, longest = rotations / np.maximum(swept, 1), np.hypot(1, np.minimum(swept, 1))
     slopes = np.abs(series.paths[:, 1]).reshape(-1, *model.strengths.shape)
     errors = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier] * longest[..., None]
-    errors += np.abs(twists)[:, None] * (model.strengths * slopes).sum(axis=2).T
+    errors += np.abs(rotations)[:, None] * (model.strengths * slopes).sum(axis=2).T
     squares = (errors * errors).sum(axis=2)
     relative = (model.frame.weight @ squares / ((model.strengths**2).sum(axis=1) + 1e-200)).mean()
     given_up = _ERROR_CURVATURE * math.sqrt(min(relative / len(axes), 1.0)) + _MARGIN
     reach = 1 + np.vdot(axes[:, 0], axes[:, 0]).real / _POWER_STIFFNESS
     firsts = 2 * (errors * np.abs(expected)[:, None]).sum(axis=2)
     seconds = squares * (squares.shape[1] * reach / given_up)
-    return twists, np.stack([firsts, seconds], axis=2) * (1 + _MARGIN), given_up
+    return rotations, np.stack([firsts, seconds], axis=2) * (1 + _MARGIN), given_up
 
 
 def _class_terms(
@@ -279,10 +296,13 @@ def _class_terms(
     return -pushed - choice.price * slants, 2 * bend + choice.price * power, constant
 
 
-def _box_terms(cell: Cell, choice: Choice, expected: Array) -> tuple[Array, float]:
-    """η (m,), and the least of 2Re(ηᴴΔ) - Σ bend·|Δ|² over the box, for Δ = s - `expected`."""
-    away, bends = cell.beams - expected.view(float), choice.bends.repeat(2)
-    pushes = choice.pushes + bends * (away[0] + away[1]) / 2
-    linear, square = 2 * pushes * away, bends * away * away
+def _box_terms(region: Region, choice: Choice, expected: Array) -> tuple[Array, float]:
+    """η (m,), and the least of 2Re(ηᴴΔ) - Σ bend·|Δ|² over the box of s (step 3).
+
+    Δ is s - `expected`.
+    """
+    away, bends = region.beams - expected.view(float), choice.bends.repeat(2)
+    box_prices = choice.box_prices + bends * (away[0] + away[1]) / 2
+    linear, square = 2 * box_prices * away, bends * away * away
     least = (linear - square - 1e-14 * (np.abs(linear) + square)).min(axis=0).sum()
-    return pushes.view(complex), float(least)
+    return box_prices.view(complex), float(least)

@@ -27,7 +27,7 @@ Whitened = tuple[Array, Array, Array]  # the vectors of -2ξ and of 2p·ξ, and 
 
 
 class ClassCost(NamedTuple):
-    """The terms of `lanes.py` at the aim. Across the box, √cost varies by about `spread`."""
+    """The terms of `corner_terms.py` at the aim. Across the box, √cost varies by about `spread`."""
 
     curvature: float
     linear: float
@@ -36,20 +36,19 @@ class ClassCost(NamedTuple):
     rows: Array
     errors: Array
     gram: Array
-    swings: Array
-    responses: Array
+    phase_terms: Array
+    phase_slopes: Array
 
 
 class Proposal(NamedTuple):
-    """`arcs[0]` arcs, anticlockwise. Each begins at its entry in `edges`, passes `turns`, and has
-    `multipliers` and a likely p in `powers`. The other arrays are work space."""
+    """One class's arcs, anticlockwise. The fields after `powers` are work space."""
 
-    arcs: Array
-    edges: Array
-    turns: Array
-    multipliers: Array
-    powers: Array
-    force: Array
+    arcs: Array  # (1,): how many there are
+    edges: Array  # (arcs,): e^{jφ} where each begins
+    phasors: Array  # (arcs,): a point inside each
+    multipliers: Array  # (arcs, rows): λ
+    powers: Array  # (arcs,): a likely p
+    row_sum: Array
     curves: Array
     waves: Array
     terms: Array
@@ -61,21 +60,20 @@ class Proposal(NamedTuple):
 
 
 class Samples(NamedTuple):
-    """For each class: its best phase and multipliers, and Λ√p there. Then for its `KEPT` best
-    phases, best first: the cost, p, and the whitened ξ."""
+    """What a sweep saw of each class at the aim. Its `KEPT` best phases come best first."""
 
-    turns: Array
-    multipliers: Array
-    demands: Array
-    costs: Array
-    powers: Array
-    offsets: Array
+    phasors: Array  # (classes,): the best e^{jφ}
+    multipliers: Array  # (classes, rows): λ there
+    demands: Array  # (classes,): Λ√p there
+    costs: Array  # (classes, KEPT)
+    powers: Array  # (classes, KEPT): p
+    offsets: Array  # (classes, KEPT, m): the whitened ξ
 
     @staticmethod
-    def new(turns: Array, multipliers: Array, size: int) -> "Samples":
-        classes = len(turns)
+    def new(phasors: Array, multipliers: Array, size: int) -> "Samples":
+        classes = len(phasors)
         return Samples(
-            turns.copy(),
+            phasors.copy(),
             multipliers.copy(),
             np.zeros(classes),
             np.zeros((classes, KEPT)),
@@ -84,15 +82,13 @@ class Samples(NamedTuple):
         )
 
 
-class Steer(NamedTuple):
-    """`samples` holds where to start, and is left with what was seen at the aim. Each class is
-    resolved to about `tolerance`, on tiles if its arcs lose more than `shortfall`. `spread` scales
-    how far its multipliers are weakened."""
+class SweepSettings(NamedTuple):
+    """How closely a sweep resolves each class."""
 
-    samples: Samples
-    tolerance: float
-    spread: float
-    shortfall: float
+    samples: Samples  # where to start; left with what was seen at the aim
+    tolerance: float  # what a class may lose
+    spread: float  # scales how far λ is weakened away from the best phase
+    shortfall: float  # a class whose arcs lose more than this is bounded on tiles
 
 
 @register_jitable
@@ -136,7 +132,10 @@ def _prepare(cost: ClassCost, plan: Proposal) -> None:
     for k in range(users):
         for side in range(sides):
             a, row = k * sides + side, cost.rows[k, side].conjugate()
-            plan.terms[0, a], plan.terms[1, a] = row * cost.swings[k], row * cost.responses[k]
+            plan.terms[0, a], plan.terms[1, a] = (
+                row * cost.phase_terms[k],
+                row * cost.phase_slopes[k],
+            )
             plan.vectors[2, a] = math.sqrt(square(row)) * cost.errors[k, 0]
             for other in range(k + 1):
                 for second in range(sides):
@@ -150,7 +149,7 @@ def _prepare(cost: ClassCost, plan: Proposal) -> None:
 def best_multipliers(
     slopes: Array, shortfalls: Array, give: float, multipliers: Array, plan: Proposal
 ) -> None:
-    """Improve `multipliers` in place. p yields by `give` to a unit force, or is held if it is 0."""
+    """Improve `multipliers` in place. `give` is how far a unit slope moves p; 0 holds p."""
     for a in range(multipliers.size):
         for b in range(multipliers.size):
             plan.hessian[a, b] = 2 * plan.gram[a, b] + slopes[a] * slopes[b] * give
@@ -162,7 +161,7 @@ def best_multipliers(
 @helper
 def _solve(cost: ClassCost, arc: int, plan: Proposal) -> None:
     """The best multipliers at this arc's phase, starting from those it holds."""
-    multipliers, turned = plan.multipliers[arc], times(plan.turns[arc].conjugate(), 2.0)
+    multipliers, turned = plan.multipliers[arc], times(plan.phasors[arc].conjugate(), 2.0)
     slopes, shortfalls, free = plan.vectors[0], plan.vectors[1], free_power(cost)
     root = math.sqrt(max(plan.curves[arc, POWER], _LEAST_ROOT))
     for a in range(multipliers.size):
@@ -181,23 +180,32 @@ def _solve(cost: ClassCost, arc: int, plan: Proposal) -> None:
 
 
 @helper
+def summed_terms(
+    multipliers: Array, plan: Proposal
+) -> tuple[float, float, float, complex, complex]:
+    """For one λ: Λ, what it pays for errors, cᴴΓc, the phase term and its slope in p."""
+    total = paid = energy = 0.0
+    phase_term = phase_slope = 0j
+    for a in range(multipliers.size):
+        if multipliers[a] > 0:
+            total, paid = total + multipliers[a], paid + multipliers[a] * plan.vectors[2, a]
+            phase_term += times(plan.terms[0, a], multipliers[a])
+            phase_slope += times(plan.terms[1, a], multipliers[a])
+            for b in range(multipliers.size):
+                energy += multipliers[a] * multipliers[b] * plan.gram[a, b]
+    return total, paid, energy, phase_term, phase_slope
+
+
+@helper
 def _shape(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
     """This arc's curve. Multipliers above those of the `best` cost are weakened, since strong ones
-    make the cost swing from corner to corner."""
+    make the cost vary from corner to corner."""
     curve, multipliers, free = plan.curves[arc], plan.multipliers[arc], free_power(cost)
     share = 1.0
     if curve[COST] > best:
         own = math.sqrt(curve[COST])
         share = max(math.sqrt(max(best, 0.0)), own - cost.spread) / own
-    total = paid = energy = 0.0
-    swing = response = 0j
-    for a in range(multipliers.size):
-        if multipliers[a] > 0:
-            total, paid = total + multipliers[a], paid + multipliers[a] * plan.vectors[2, a]
-            swing += times(plan.terms[0, a], multipliers[a])
-            response += times(plan.terms[1, a], multipliers[a])
-            for b in range(multipliers.size):
-                energy += multipliers[a] * multipliers[b] * plan.gram[a, b]
+    total, paid, energy, phase_term, phase_slope = summed_terms(multipliers, plan)
     # Far from the best phase, all that is wanted is to stay above the best cost.
     share = min(
         share,
@@ -211,12 +219,15 @@ def _shape(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
     curve[_CONSTANT] = cost.curvature * free * free - share * (paid + share * energy)
     curve[_LINEAR] = cost.linear + 3 * bend * power
     curve[_INVERSE] = 0.25 / (cost.curvature - bend)
-    plan.waves[arc, 0], plan.waves[arc, 1] = times(swing, 2 * share), times(response, 2 * share)
+    plan.waves[arc, 0], plan.waves[arc, 1] = (
+        times(phase_term, 2 * share),
+        times(phase_slope, 2 * share),
+    )
 
 
 @helper
-def _curve(arc: int, turn: complex, plan: Proposal) -> float:
-    curve, turned = plan.curves[arc], turn.conjugate()
+def _curve(arc: int, phasor: complex, plan: Proposal) -> float:
+    curve, turned = plan.curves[arc], phasor.conjugate()
     slope = min(curve[_LINEAR] - dot(turned, plan.waves[arc, 1]), 0.0)
     return curve[_CONSTANT] - dot(turned, plan.waves[arc, 0]) - slope * slope * curve[_INVERSE]
 
@@ -231,7 +242,7 @@ def _between(first: complex, second: complex, share: float) -> complex:
 def _join(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
     """Begin this arc where its curve crosses the one before, and judge a new phase there."""
     before = arc - 1 if arc else plan.arcs[0] - 1
-    first, second = plan.turns[before], plan.turns[arc]
+    first, second = plan.phasors[before], plan.phasors[arc]
     low, at_low = 0.0, max(_curve(before, first, plan) - _curve(arc, first, plan), 1e-12)
     high, at_high = 1.0, min(_curve(before, second, plan) - _curve(arc, second, plan), -1e-12)
     gain, edge, height = min(at_low, -at_high) / 4, first, 0.0
@@ -244,19 +255,19 @@ def _join(cost: ClassCost, arc: int, best: float, plan: Proposal) -> None:
             low, at_low = share, left - right
         else:
             high, at_high = share, left - right
-    force = 0.0
+    row_sum = 0.0
     for end in (before, arc):
-        force = max(force, plan.curves[end, _SHARE] * math.sqrt(plan.curves[end, COST]))
-    swing = 2 * cost.spread * max(force - math.sqrt(max(best, 0.0)), 0.0)
+        row_sum = max(row_sum, plan.curves[end, _SHARE] * math.sqrt(plan.curves[end, COST]))
+    phase_term = 2 * cost.spread * max(row_sum - math.sqrt(max(best, 0.0)), 0.0)
     plan.edges[arc] = edge
-    plan.curves[arc, _WORTH] = min(best - height + swing, max(gain, at_low / 4, -at_high / 4))
+    plan.curves[arc, _WORTH] = min(best - height + phase_term, max(gain, at_low / 4, -at_high / 4))
 
 
 @helper
 def _insert(arc: int, plan: Proposal) -> None:
     """A new arc before this one, about its edge."""
     for moved in range(plan.arcs[0], arc, -1):
-        plan.turns[moved], plan.edges[moved] = plan.turns[moved - 1], plan.edges[moved - 1]
+        plan.phasors[moved], plan.edges[moved] = plan.phasors[moved - 1], plan.edges[moved - 1]
         plan.powers[moved] = plan.powers[moved - 1]
         plan.waves[moved, 0], plan.waves[moved, 1] = (
             plan.waves[moved - 1, 0],
@@ -267,21 +278,21 @@ def _insert(arc: int, plan: Proposal) -> None:
         for a in range(plan.multipliers.shape[1]):
             plan.multipliers[moved, a] = plan.multipliers[moved - 1, a]
     plan.arcs[0] += 1
-    plan.turns[arc] = plan.edges[arc]
+    plan.phasors[arc] = plan.edges[arc]
 
 
 @helper
 def propose(
-    cost: ClassCost, tolerance: float, turn: complex, multipliers: Array, plan: Proposal
+    cost: ClassCost, tolerance: float, phasor: complex, multipliers: Array, plan: Proposal
 ) -> None:
-    """Start from the phase `turn` and its `multipliers`."""
+    """Start from the phase `phasor` and its `multipliers`."""
     _prepare(cost, plan)
     best = shaped_for = math.inf
     arc, plan.arcs[0] = 0, 0
     while True:
         if plan.arcs[0] < 4:
             arc = plan.arcs[0]
-            plan.arcs[0], plan.turns[arc], turn = arc + 1, turn, turn * 1j
+            plan.arcs[0], plan.phasors[arc], phasor = arc + 1, phasor, phasor * 1j
             plan.curves[arc, POWER] = max(free_power(cost), _LEAST_POWER)
             for a in range(multipliers.size):
                 plan.multipliers[arc, a] = 0.0 if arc else multipliers[a]
@@ -290,7 +301,7 @@ def propose(
         _solve(cost, arc, plan)
         best, count = min(best, plan.curves[arc, COST]), plan.arcs[0]
         if best < tolerance / 2:  # CI costs next to nothing, so do without it
-            plan.arcs[0], plan.turns[0] = 1, plan.turns[arc]
+            plan.arcs[0], plan.phasors[0] = 1, plan.phasors[arc]
             plan.curves[0, COST], plan.curves[0, _SHARE] = best, 0.0
             plan.curves[0, POWER] = plan.curves[arc, POWER]
             for a in range(multipliers.size):
@@ -323,21 +334,21 @@ def _note(
     c: int,
     place: int,
 ) -> None:
-    (pull, tilt, channel), (users, sides) = whitened, cost.rows.shape
+    (linear_term, tilt, channel), (users, sides) = whitened, cost.rows.shape
     power, offset, total = max(plan.curves[arc, POWER], 0.0), samples.offsets[c, place], 0.0
     samples.powers[c, place] = power
     for j in range(offset.size):
-        offset[j] = pull[j] - times(tilt[j], power)
+        offset[j] = linear_term[j] - times(tilt[j], power)
     for k in range(users):
-        force = 0j
+        row_sum = 0j
         for side in range(sides):
             multiplier = plan.multipliers[arc, k * sides + side]
-            force, total = force + times(cost.rows[k, side], multiplier), total + multiplier
-        force *= plan.turns[arc].conjugate()
+            row_sum, total = row_sum + times(cost.rows[k, side], multiplier), total + multiplier
+        row_sum *= plan.phasors[arc].conjugate()
         for j in range(offset.size):
-            offset[j] += force * channel[k, j]
+            offset[j] += row_sum * channel[k, j]
     if place == 0:
-        samples.turns[c] = _between(plan.turns[arc], plan.turns[arc], 0.0)
+        samples.phasors[c] = _between(plan.phasors[arc], plan.phasors[arc], 0.0)
         samples.demands[c] = total * math.sqrt(power)
         for a in range(users * sides):
             samples.multipliers[c, a] = plan.multipliers[arc, a]

@@ -5,61 +5,59 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.isac.cut import Cell, Choice, Cut
+from solvers.certificate.rail.isac.cut import Choice, Region, RegionCut
 from solvers.certificate.rail.isac.propose_arcs import Samples
 from solvers.certificate.rail.isac.propose_shifts import best_mixtures
-from solvers.certificate.rail.isac.series import Model
+from solvers.certificate.rail.isac.series import SeriesModel
 from solvers.certificate.rail.space import DIMMEST
 from solvers.problem import Array
 
 # Steps are damped, since a class's best phase can jump.
-_SHIFT_STEP, _FORCE_STEP = 0.45, 0.5
+_SHIFT_STEP, _DESCENT_STEP = 0.45, 0.5
 # How much of the classes' spread, and of the positions' loss, more curvature would win back.
 _SPREAD_SOFTNESS, _POSITION_SOFTNESS = 1.5, 0.6
 _CURVATURE = 3.2  # of the bound along a position, over that of the steering vectors alone
 _ERROR_WEIGHT = 4.0  # errors shrink faster than curvature's loss when a range is halved
 _MIXED_DIRECTIONS = 3
-_IDLE_USER = 0.3  # the weight, in a class's twist, of a user whose CI is slack
-_STALE_TWISTS = 0.03  # wavelengths
+_IDLE_USER = 0.3  # the weight, in a class's ψ, of a user whose CI is slack
+_STALE_ROTATIONS = 0.03  # wavelengths
 _LEAST_POWER = 0.1
 _BENDS = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.22, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0])[:, None]
 _TIED = 0.96  # a second beam with this share of the mainlobe, times the level, must be branched on
 
 
 class Guide(NamedTuple):
-    """A choice, the phases and multipliers to start from, and a model of the bound in s.
+    """A choice, where each class's search starts, and a model of the bound in s.
 
-    Along each real part of s (2m,) the bound is like stiffness·s² - 2·force·s. Each direction (m,)
-    loses `softness` over its curvature, and needs its entry in `least_bends` to be convex.
+    Along each real part of s, the bound is about stiffness·s² - 2·descent·s.
     """
 
     choice: Choice
-    turns: Array
-    multipliers: Array
-    twisted_at: Array
-    force: Array
-    stiffness: Array
-    softness: Array
-    least_bends: Array
+    phasors: Array  # (classes,): each class's best e^{jφ}
+    multipliers: Array  # (classes, rows): its λ there
+    rotated_at: Array  # (n_tx,): the aim at which ψ was chosen
+    descent: Array  # (2m,)
+    stiffness: Array  # (2m,)
+    softness: Array  # (m,): a direction loses this, over its curvature
+    least_bends: Array  # (m,): the bends that keep the cost convex
 
 
 class Diagnosis(NamedTuple):
-    """What a cut lost to the width of each position (n_tx,), to t's range, to each side of the box
-    of s (2m,), and to classes that mix waveforms (m,). `step` is what a better aim should gain."""
+    """What a cut lost, by cause."""
 
-    positions: Array
-    threshold: float
-    chords: Array
-    mixing: Array
-    step: float
+    positions: Array  # (n_tx,): to the width of each position
+    threshold: float  # to the range of t
+    chords: Array  # (2m,): to each side of the box of s
+    mixing: Array  # (m,): to classes that mix waveforms
+    step: float  # what a better aim should gain
 
 
-def first_guide(model: Model, aim: Array) -> Guide:
+def first_guide(model: SeriesModel, aim: Array) -> Guide:
     classes, size = len(model.frame.weight), aim.size - 1
-    offsets, twists = np.zeros((classes, size), complex), np.zeros((classes, aim.size))
+    offsets, rotations = np.zeros((classes, size), complex), np.zeros((classes, aim.size))
     pairs, singles = np.zeros(2 * size), np.zeros(size)
     return Guide(
-        Choice(np.ones(classes), offsets, aim, 1.05, 0.0, 0.0, pairs, singles, twists),
+        Choice(np.ones(classes), offsets, aim, 1.05, 0.0, 0.0, pairs, singles, rotations),
         np.ones(classes, complex),
         np.zeros((classes, model.frame.rows[0].size)),
         aim + 1,
@@ -70,14 +68,14 @@ def first_guide(model: Model, aim: Array) -> Guide:
     )
 
 
-def placed(model: Model, guide: Guide, cell: Cell) -> Guide:
-    """The guide moved into `cell`, with the bends and pushes that its model of s expects there."""
-    choice, (low, high), natural = guide.choice, cell.beams, guide.stiffness
+def placed(model: SeriesModel, guide: Guide, region: Region) -> Guide:
+    """The guide moved into `region`, with the bends and η that its model of s expects there."""
+    choice, (low, high), natural = guide.choice, region.beams, guide.stiffness
     trials = np.maximum(_BENDS * (1 - np.minimum(natural, 1)), guide.least_bends.repeat(2))
     totals = np.maximum(natural + trials, 0.01)
-    free = (guide.force + trials * (low + high) / 2) / totals
+    free = (guide.descent + trials * (low + high) / 2) / totals
     inside = np.minimum(np.maximum(free, low), high)
-    values = inside * (natural * inside - 2 * guide.force) + trials * (inside - low) * (
+    values = inside * (natural * inside - 2 * guide.descent) + trials * (inside - low) * (
         inside - high
     )
     values -= guide.softness.repeat(2) / 2 / totals
@@ -86,15 +84,15 @@ def placed(model: Model, guide: Guide, cell: Cell) -> Guide:
     beam = np.where((low < -1.5) & (high > 1.5), mean.view(float), inside[best])
     choice = choice._replace(
         offsets=choice.offsets + (beam.view(complex) - mean),
-        aim=np.minimum(np.maximum(choice.aim, cell.positions[0]), cell.positions[1]),
-        threshold=float(np.clip(choice.threshold, *cell.thresholds)),
-        pushes=((inside - free) * totals)[best],
+        aim=np.minimum(np.maximum(choice.aim, region.positions[0]), region.positions[1]),
+        threshold=float(np.clip(choice.threshold, *region.thresholds)),
+        box_prices=((inside - free) * totals)[best],
         bends=trials[best][::2],
     )
     return guide._replace(choice=choice)
 
 
-def stiffened(model: Model, guide: Guide, level: float) -> Guide | None:
+def stiffened(model: SeriesModel, guide: Guide, level: float) -> Guide | None:
     """After a cost that was not convex: more bend, unless a narrower box is the better cure."""
     steering = (
         np.exp(1j * np.outer(guide.choice.aim, model.rates[: model.roots.size])) * model.roots
@@ -105,12 +103,12 @@ def stiffened(model: Model, guide: Guide, level: float) -> Guide | None:
     whitening = np.linalg.cholesky(across @ across.conj().T + 1e-9 * np.eye(len(across)))
     lobe = np.linalg.solve(whitening, across[:, model.lobe])
     shares, vectors = np.linalg.eigh(level * lobe @ lobe.conj().T)
-    pulls = np.abs(whitening @ vectors) ** 2
+    entries = np.abs(whitening @ vectors) ** 2
     bends, changed = np.maximum(guide.least_bends, guide.choice.bends), 0
-    for share, pull in zip(shares[::-1], pulls.T[::-1], strict=True):
-        index = np.where(np.arange(pull.size) < changed, 0, pull).argmax()
+    for share, entry in zip(shares[::-1], entries.T[::-1], strict=True):
+        index = np.where(np.arange(entry.size) < changed, 0, entry).argmax()
         if share > _TIED or (bends[index] and not changed):
-            bends[index], changed = bends[index] + max(share - 0.8, 0.1) * pull.sum(), changed + 1
+            bends[index], changed = bends[index] + max(share - 0.8, 0.1) * entry.sum(), changed + 1
     return guide._replace(least_bends=bends) if changed else None
 
 
@@ -120,49 +118,58 @@ def blended(old: Guide, new: Guide, share: float) -> Guide:
         name: (1 - share) * getattr(old.choice, name) + share * getattr(new.choice, name)
         for name in ("powers", "offsets", "price", "balance")
     }
-    force = (1 - share) * old.force + share * new.force
-    return new._replace(choice=new.choice._replace(**steps), force=force)
+    descent = (1 - share) * old.descent + share * new.descent
+    return new._replace(choice=new.choice._replace(**steps), descent=descent)
 
 
 def learn(
-    model: Model, cell: Cell, guide: Guide, cut: Cut, samples: Samples, corners: Array | None
+    model: SeriesModel,
+    region: Region,
+    guide: Guide,
+    cut: RegionCut,
+    samples: Samples,
+    corners: Array | None,
 ) -> tuple[Guide, Diagnosis]:
     """One step of ascent in every choice. `corners` are the bounds there, if they were computed."""
     weight, choice = model.frame.weight, guide.choice
     powers, offsets, reached, compliance, spreads, mean_power = _expected(
-        model, cell, choice, cut, samples
+        model, region, choice, cut, samples
     )
     power = 1 + (weight / powers) @ (offsets.real**2 + offsets.imag**2).sum(axis=1)
     beam = weight @ offsets
     give = 2 * np.vdot(beam, compliance @ beam).real + 2 * (power - 1) + 1e-3
-    low, high = cell.thresholds
+    low, high = region.thresholds
     threshold = min(max(math.sqrt(power), low), high)
-    aim, losses, step = _aimed(model, cell, choice, cut, corners)
-    is_stale = np.abs(aim - guide.twisted_at).max() > _STALE_TWISTS
+    aim, losses, step = _aimed(model, region, choice, cut, corners)
+    is_stale = np.abs(aim - guide.rotated_at).max() > _STALE_ROTATIONS
     better = choice._replace(
         powers=powers,
         offsets=offsets,
         aim=aim,
         threshold=threshold,
-        price=_price(cell, choice.price, cut, power, give),
-        balance=choice.balance + 2 * cut.lanes.curvature[0] * (1 - mean_power),
-        twists=_twists(model, aim, powers, offsets, samples) if is_stale else choice.twists,
+        price=_price(region, choice.price, cut, power, give),
+        balance=choice.balance + 2 * cut.shared.curvature[0] * (1 - mean_power),
+        rotations=_rotations(model, aim, powers, offsets, samples)
+        if is_stale
+        else choice.rotations,
     )
     curvature = 1 / compliance.diagonal().real
     stiffness, bends = curvature.repeat(2), choice.bends.repeat(2)
-    force = stiffness * reached - bends * (cell.beams[0] + cell.beams[1]) / 2 - choice.pushes
+    descent = (
+        stiffness * reached - bends * (region.beams[0] + region.beams[1]) / 2 - choice.box_prices
+    )
     curvature = np.minimum(curvature, 1)
     soft = curvature**-2 / (curvature**-2).sum()
     softness = curvature * (
         _SPREAD_SOFTNESS * curvature * spreads + _POSITION_SOFTNESS * losses.sum() * soft
     )
-    inside = np.minimum(np.maximum(reached, cell.beams[0]), cell.beams[1])
+    inside = np.minimum(np.maximum(reached, region.beams[0]), region.beams[1])
     learnt = Guide(
         better,
-        samples.turns,
+        samples.phasors,
         samples.multipliers,
-        aim if is_stale else guide.twisted_at,
-        guide.force + _FORCE_STEP * (force - guide.force),
+        aim if is_stale else guide.rotated_at,
+        guide.descent + _DESCENT_STEP * (descent - guide.descent),
         stiffness - bends,
         np.where(guide.softness > 0, np.sqrt(softness * guide.softness), softness),
         0.8 * guide.least_bends,
@@ -170,19 +177,22 @@ def learn(
     return learnt, Diagnosis(
         losses,
         weight @ samples.demands * (threshold - low) * (high - threshold) / (low + high),
-        bends * (inside - cell.beams[0]) * (cell.beams[1] - inside),
+        bends * (inside - region.beams[0]) * (region.beams[1] - inside),
         cut.dropped.diagonal().real * spreads * curvature,
         step,
     )
 
 
 def _expected(
-    model: Model, cell: Cell, choice: Choice, cut: Cut, samples: Samples
+    model: SeriesModel, region: Region, choice: Choice, cut: RegionCut, samples: Samples
 ) -> tuple[Array, Array, Array, Array, Array, float]:
-    """The classes' next expected p and w. Then what the sweep showed: its s as real parts, how
-    far ξ yields to a force, how far the classes fell from their shifts (m,), and its mean p."""
+    """Estimate each class's next p and w, and report what the sweep showed.
+
+    That is: its s as real parts, how far ξ moves for a unit linear term, how far the classes fell
+    from their shifts (m,), and its mean p.
+    """
     weight, size = model.frame.weight, cut.lean.size
-    factor = np.tril(cut.lanes.factor[:, :, 0])
+    factor = np.tril(cut.shared.factor[:, :, 0])
     factor.flat[:: size + 1] = 1 / factor.diagonal()
     inverse = np.linalg.inv(factor)
     back, compliance = inverse.conj(), inverse.conj().T @ inverse
@@ -202,23 +212,23 @@ def _expected(
     powers /= weight @ powers
     reached, old = cut.lean + mean @ back, weight @ choice.offsets
     beam = old + (reached - old) / (1 + choice.price * compliance.diagonal().real)
-    beam = np.minimum(np.maximum(beam.view(float), cell.beams[0]), cell.beams[1]).view(complex)
+    beam = np.minimum(np.maximum(beam.view(float), region.beams[0]), region.beams[1]).view(complex)
     offsets = shifts @ back + (powers - 1)[:, None] * cut.lean + beam
     return powers, offsets, reached.view(float), compliance, spreads, float(mean_power)
 
 
-def _price(cell: Cell, price: float, cut: Cut, power: float, give: float) -> float:
+def _price(region: Region, price: float, cut: RegionCut, power: float, give: float) -> float:
     """The price that evens out the ends of t's range, unless the power lies beyond them."""
-    if cell.lit[0] < DIMMEST:
+    if region.lit[0] < DIMMEST:
         return 0.0
-    low, high = cell.thresholds**2
+    low, high = region.thresholds**2
     even = price + (cut.values[1, 0] - cut.values[0, 0]) / (high - low + 1e-300)
     wanted = min(max(even, price + (power - high) / give), price + (power - low) / give)
     return min(max(wanted, 0.0), 3 * price + 0.05)
 
 
 def _aimed(
-    model: Model, cell: Cell, choice: Choice, cut: Cut, corners: Array | None
+    model: SeriesModel, region: Region, choice: Choice, cut: RegionCut, corners: Array | None
 ) -> tuple[Array, Array, float]:
     """A Newton step toward the box's worst array, each position's loss, and that step's gain."""
     shares = (cut.stiffness + _ERROR_WEIGHT * cut.errors) * (model.signs[:, 1] != 0)
@@ -237,7 +247,9 @@ def _aimed(
     return aim, loss * shares / (shares.sum() + 1e-300), abs(slopes @ (moved - x))
 
 
-def _twists(model: Model, aim: Array, powers: Array, offsets: Array, samples: Samples) -> Array:
+def _rotations(
+    model: SeriesModel, aim: Array, powers: Array, offsets: Array, samples: Samples
+) -> Array:
     """How fast each class's best phase turns: as the phases that its users receive do."""
     rates = 1j * model.rates[model.roots.size :].reshape(*model.strengths.shape, 1)
     steering = np.exp(rates * aim)

@@ -13,6 +13,7 @@ from solvers.certificate.rail.isac.propose_arcs import (
     Proposal,
     best_multipliers,
     free_power,
+    summed_terms,
 )
 from solvers.element.cells import dot, times
 from solvers.problem.compiled import helper
@@ -23,10 +24,10 @@ _SHARES = 1.0, 0.8, 0.6, 0.4, 0.25, 0.12, 0.04, 0.0  # by which multipliers may 
 
 
 class Tile(NamedTuple):
-    """e^{jφ} lies in `polygon`, about `turn`, and √p from `low` to `high`."""
+    """e^{jφ} lies in `polygon`, about `phasor`, and √p from `low` to `high`."""
 
     polygon: tuple[complex, complex, complex, complex]
-    turn: complex
+    phasor: complex
     low: float
     high: float
 
@@ -34,7 +35,7 @@ class Tile(NamedTuple):
 @helper
 def _solve(cost: ClassCost, tile: Tile, plan: Proposal) -> float:
     """The best multipliers at the tile's middle phase, in row `_WARM`. Returns p."""
-    multipliers, turned = plan.multipliers[_WARM], times(tile.turn.conjugate(), 2.0)
+    multipliers, turned = plan.multipliers[_WARM], times(tile.phasor.conjugate(), 2.0)
     slopes, shortfalls, power = plan.vectors[0], plan.vectors[1], free_power(cost)
     rise, half = cost.threshold / (tile.low + tile.high), 0.5 / cost.curvature
     base = tile.low * (cost.threshold - rise * tile.low)
@@ -55,37 +56,32 @@ def _solve(cost: ClassCost, tile: Tile, plan: Proposal) -> float:
 
 @helper
 def judge(cost: ClassCost, tile: Tile, tolerance: float, plan: Proposal) -> int:
+    """Put the tile's λ in row 0 of the plan. Say whether to KEEP the tile, or how to split it."""
     power, found, free = _solve(cost, tile, plan), plan.multipliers[_WARM], free_power(cost)
-    demand = paid = energy = 0.0
-    swing = response = 0j
-    for a in range(found.size):
-        if found[a] > 0:
-            demand, paid = demand + found[a] * cost.threshold, paid + found[a] * plan.vectors[2, a]
-            swing += times(plan.terms[0, a], 2 * found[a])
-            response += times(plan.terms[1, a], 2 * found[a])
-            for b in range(found.size):
-                energy += found[a] * found[b] * plan.gram[a, b]
+    total, paid, energy, phase_term, phase_slope = summed_terms(found, plan)
+    demand = total * cost.threshold
+    phase_term, phase_slope = times(phase_term, 2.0), times(phase_slope, 2.0)
     rise = demand / (tile.low + tile.high)
     base = tile.low * (demand - rise * tile.low) - paid
     sag = demand * math.sqrt(power) - paid - base - rise * power
     here = cost.curvature * (power - free) ** 2 + base + rise * power - energy
-    here -= dot(tile.turn.conjugate(), swing + times(response, power))
+    here -= dot(tile.phasor.conjugate(), phase_term + times(phase_slope, power))
     if here + sag < plan.curves[BEST, COST]:
         plan.curves[BEST, COST], plan.curves[BEST, POWER] = here + sag, power
-        plan.turns[BEST] = tile.turn
+        plan.phasors[BEST] = tile.phasor
         for a in range(found.size):
             plan.multipliers[BEST, a] = found[a]
     best = plan.curves[BEST, COST]
-    # Multipliers stronger than the cheapest point's make the cost swing from corner to corner.
+    # Multipliers stronger than the cheapest point's make the cost vary from corner to corner.
     strength, allowed = math.sqrt(max(energy, 0.0)), math.sqrt(max(best, 0.0))
     chosen, most, plain = 0.0, -math.inf, -math.inf
     for share in _SHARES:
         value = math.inf
         for vertex in tile.polygon:
-            slope = share * (rise - dot(vertex.conjugate(), response))
+            slope = share * (rise - dot(vertex.conjugate(), phase_slope))
             at = min(max(free - 0.5 * slope / cost.curvature, tile.low**2), tile.high**2)
             own = cost.curvature * (at - free) ** 2 + slope * at
-            value = min(value, own - share * dot(vertex.conjugate(), swing))
+            value = min(value, own - share * dot(vertex.conjugate(), phase_term))
         value += share * (base - share * energy)
         plain = max(plain, value)
         value -= 2 * cost.spread * max(share * strength - allowed, 0.0)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.isac.cut import FARTHEST, Cell, Cut, least_value, prove
-from solvers.certificate.rail.isac.propose_arcs import Samples, Steer
+from solvers.certificate.rail.isac.cut import FARTHEST, Region, RegionCut, least_value, prove
+from solvers.certificate.rail.isac.propose_arcs import Samples, SweepSettings
 from solvers.certificate.rail.isac.propose_cut import (
     Diagnosis,
     Guide,
@@ -20,25 +20,25 @@ from solvers.certificate.rail.isac.propose_cut import (
     placed,
     stiffened,
 )
-from solvers.certificate.rail.isac.series import WIDEST, Model
+from solvers.certificate.rail.isac.series import WIDEST, SeriesModel
 from solvers.certificate.rail.radar import search as radar
 from solvers.certificate.rail.space import DIMMEST, Space, gaps_between
-from solvers.certificate.rail.tree import Lead, Outcome, Subtree
+from solvers.certificate.rail.tree import BoxOutcome, Lead, Subtree
 from solvers.certificate.record import LEAF
 from solvers.problem import Array
 from solvers.problem.clock import Clock
 
 _QUARTILE = 0.25  # the value of s at which a half-line is halved; part of the file format
-_RADAR_BOXES = 20_000, 300  # to spend on a box that is too wide for a cut, and on another
+_WIDE_RADAR_BOXES, _RADAR_BOXES = 20_000, 300  # to spend on a box too wide for a cut, or another
 _RADAR_ROOM = 1.02  # an array within this factor of the level is left to the cuts
 _RADAR_BOXES_PER_CUT = 500  # in time
 _WARM = 0.25  # wavelengths within which the last guide is a good start
 _COLD_PASSES, _MOST_PASSES = 3, 10
 _FINEST = 2e-5  # the least tolerance of a class
-_DOUBTS = 4, 20  # boxes in a row that no split seems able to save: at first, and when stubborn
+_DOUBTS, _STUBBORN_DOUBTS = 4, 20  # boxes in a row that no split seems able to save
 _DEEPEST, _THINNEST = 300, 1e-9
 _TOLERANCE = 0.12  # of the loss expected in a box: what its classes may lose
-_SPREAD, _SHORTFALL = 2.0, 8.0  # see `Steer`; the second is in tolerances
+_SPREAD, _SHORTFALL = 2.0, 8.0  # see `SweepSettings`; the second is in tolerances
 # Another pass is made if the bound is short by at most so many times what better choices could
 # win: with an inherited guide, and with a new one.
 _RETRY, _FIRST_RETRY = 0.35, 1.5
@@ -61,7 +61,7 @@ class _Lesson(NamedTuple):
     the failures in a row that even so would not have been saved.
     """
 
-    cut: Cut
+    cut: RegionCut
     losses: Array
     hope: float
     position_loss: float
@@ -69,18 +69,18 @@ class _Lesson(NamedTuple):
 
 
 class _Node(NamedTuple):
-    """`witness` is an array that radar alone cannot rule out. The lesson is `age` splits old."""
+    """`best_array` is an array that radar alone cannot rule out. The lesson is `age` splits old."""
 
     box: Array
     depth: int = 0
-    witness: Array | None = None
+    best_array: Array | None = None
     guide: Guide | None = None
     lesson: _Lesson | None = None
     age: int = 0
 
 
-def cell_of(box: Array, size: int) -> Cell | None:
-    """None if the power budget leaves the box empty."""
+def region_of(box: Array, size: int) -> Region | None:
+    """The region that a box of the tree stands for (step 1). None if the budget leaves it empty."""
     lit = box[:, size]
     limit = math.sqrt(1 / lit[0] - 1) + 1e-9 if lit[0] >= DIMMEST else math.inf
     beams = _QUARTILE * np.tan(np.pi / 2 * box[:, size + 1 :])
@@ -88,14 +88,14 @@ def cell_of(box: Array, size: int) -> Cell | None:
     if nearest @ nearest > limit**2 * (1 + 1e-9):
         return None
     limit = min(limit * (1 + 1e-9), FARTHEST)
-    return Cell(np.ascontiguousarray(box[:, :size]), lit, np.clip(beams, -limit, limit))
+    return Region(np.ascontiguousarray(box[:, :size]), lit, np.clip(beams, -limit, limit))
 
 
-class JointSearch:
+class IsacSearch:
     """Proves the linear ISLR `ratio` on boxes. `lead` is the most promising array met so far."""
 
-    def __init__(self, model: Model, space: Space, ratio: float, stubborn: bool) -> None:
-        self._most_doubts = _DOUBTS[stubborn]
+    def __init__(self, model: SeriesModel, space: Space, ratio: float, stubborn: bool) -> None:
+        self._most_doubts = _STUBBORN_DOUBTS if stubborn else _DOUBTS
         self._model, self._space, self._ratio = model, space, ratio
         self._size = model.instance.n_tx
         self._radar_work = radar.new_work(self._size)
@@ -103,59 +103,70 @@ class JointSearch:
         self.work, self.lead = 0.0, Lead(math.inf, np.zeros(self._size))
 
     def cover(self, box: Array, clock: Clock) -> Subtree:
-        """Depth first, until time is up. A leaf that was not settled has level 0."""
+        """Prove the level on `box`, depth first, until time is up. An open leaf has level 0."""
         splits, levels, stack = list[int](), list[float](), [_Node(box)]
-        outcome = Outcome.FINISHED
+        outcome = BoxOutcome.FINISHED
         while stack:
             node, axis = stack.pop(), LEAF
-            if outcome is Outcome.FINISHED and splits and clock.expired:
-                outcome = Outcome.UNFINISHED
-            if outcome is Outcome.FINISHED and (failed := self._attempt(node)):
+            if outcome is BoxOutcome.FINISHED and splits and clock.expired:
+                outcome = BoxOutcome.UNFINISHED
+            if outcome is BoxOutcome.FINISHED and (failed := self._attempt(node)):
                 axis, doubts = self._axis(failed), failed.lesson.doubts if failed.lesson else 0
                 is_thin = np.ptp(failed.box[:, axis]) < _THINNEST
                 if failed.depth >= _DEEPEST or doubts >= self._most_doubts or is_thin:
-                    outcome, axis = Outcome.BLOCKED, LEAF
+                    outcome, axis = BoxOutcome.BLOCKED, LEAF
                 else:
                     stack += [self._half(failed, axis, side) for side in (1, 0)]
             splits.append(axis)
             if axis == LEAF:
-                levels.append(self._ratio if outcome is Outcome.FINISHED else 0.0)
+                levels.append(self._ratio if outcome is BoxOutcome.FINISHED else 0.0)
         return Subtree(outcome, np.array(splits, np.int8), np.array(levels))
 
     def _attempt(self, node: _Node) -> _Node | None:
-        """None if the box is proven; otherwise the node with what was learnt."""
-        cell, lesson = cell_of(node.box, self._size), node.lesson
-        if cell is None:
+        """Try the parent's cut, then radar alone, then new cuts. None if one proves the box.
+
+        Otherwise the result is the node with what was learnt.
+        """
+        region, lesson = region_of(node.box, self._size), node.lesson
+        if region is None:
             return None
         hopeful = True
         if lesson:
-            value = least_value(self._model, lesson.cut, cell.positions, self._space.least_gap)[0]
+            value = least_value(self._model, lesson.cut, region.positions, self._space.least_gap)[0]
             if value >= 0:
                 return None
             won = 1 - lesson.losses[: self._size].sum() / lesson.position_loss
             hopeful = node.age > _SKIPS or value + won * lesson.hope >= 0
-        is_wide = np.ptp(cell.positions, axis=0).max() > WIDEST
-        low, high = cell.positions
-        if node.witness is None or not ((low <= node.witness) & (node.witness <= high)).all():
-            outcome = self._try_radar(cell.positions, _RADAR_BOXES[not is_wide])
-            if outcome == Outcome.FINISHED:
+        is_wide = np.ptp(region.positions, axis=0).max() > WIDEST
+        low, high = region.positions
+        if (
+            node.best_array is None
+            or not ((low <= node.best_array) & (node.best_array <= high)).all()
+        ):
+            outcome = self._try_radar(
+                region.positions, _WIDE_RADAR_BOXES if is_wide else _RADAR_BOXES
+            )
+            if outcome == BoxOutcome.FINISHED:
                 return None
-            found = outcome == Outcome.BLOCKED
-            node = node._replace(witness=self._radar_work.witness[:-1].copy() if found else None)
-        return self._try_cuts(node, cell) if hopeful and not is_wide else node
+            found = outcome == BoxOutcome.BLOCKED
+            node = node._replace(
+                best_array=self._radar_work.best_array[:-1].copy() if found else None
+            )
+        return self._try_cuts(node, region) if hopeful and not is_wide else node
 
     def _try_radar(self, positions: Array, boxes: int) -> int:
         gaps = gaps_between(self._space, positions)
-        goal = radar.Goal(self._ratio, self._ratio, self._ratio * _RADAR_ROOM, boxes, False)
+        goal = radar.Goal(self._ratio, self._ratio, self._ratio * _RADAR_ROOM, boxes, mirror=False)
         outcome, _, _, tested = radar.search(self._space, gaps, positions, goal, self._radar_work)
         self.work += (tested + 50) / _RADAR_BOXES_PER_CUT
         return outcome
 
-    def _try_cuts(self, node: _Node, cell: Cell, afresh: bool = False) -> _Node | None:
+    def _try_cuts(self, node: _Node, region: Region, afresh: bool = False) -> _Node | None:
+        """Build and test cuts, improving the choice each time. None if one holds (step 5)."""
         model, level, lesson = self._model, 1 + self._ratio, node.lesson
-        guide, cold = (node.guide, 0) if node.guide else self._start(cell, afresh)
+        guide, cold = (node.guide, 0) if node.guide else self._start(region, afresh)
         patience = _RETRY if node.guide else _FIRST_RETRY
-        expected = 1.25 * np.mean(np.ptp(cell.positions, axis=0) ** 2)
+        expected = 1.25 * np.mean(np.ptp(region.positions, axis=0) ** 2)
         slow = _SLOW
         if lesson and lesson.doubts:  # before giving up, let the choices converge
             patience, slow = math.inf, _SLOW_IN_DOUBT
@@ -163,11 +174,11 @@ class JointSearch:
             expected = lesson.losses[: self._size].sum() + 0.3 * lesson.losses[self._size :].sum()
         best = -math.inf
         for attempt in range(_MOST_PASSES):
-            guide, corners = placed(model, guide, cell), attempt >= cold
-            samples = Samples.new(guide.turns, guide.multipliers, self._size - 1)
+            guide, corners = placed(model, guide, region), attempt >= cold
+            samples = Samples.new(guide.phasors, guide.multipliers, self._size - 1)
             tolerance = _TOLERANCE * expected + _FINEST
-            steer = Steer(samples, tolerance, _SPREAD, _SHORTFALL * tolerance)
-            cut = prove(model, cell, level, guide.choice, steer, corners)
+            settings = SweepSettings(samples, tolerance, _SPREAD, _SHORTFALL * tolerance)
+            cut = prove(model, region, level, guide.choice, settings, corners)
             self.work += 1
             if cut is None or not np.isfinite(cut.values).all():
                 stiffer = stiffened(model, guide, level)
@@ -177,45 +188,47 @@ class JointSearch:
                 continue
             value, values = -math.inf, None
             if corners:
-                value, values = least_value(model, cut, cell.positions, self._space.least_gap)
+                value, values = least_value(model, cut, region.positions, self._space.least_gap)
             if value >= 0:
-                self._last = guide._replace(turns=samples.turns, multipliers=samples.multipliers)
+                self._last = guide._replace(
+                    phasors=samples.phasors, multipliers=samples.multipliers
+                )
                 return None
             if corners and cut.estimate < -_ASTRAY and node.guide:
-                return self._try_cuts(node._replace(guide=None, lesson=None), cell, afresh=True)
-            learnt, diagnosis = learn(model, cell, guide, cut, samples, values)
+                return self._try_cuts(node._replace(guide=None, lesson=None), region, afresh=True)
+            learnt, diagnosis = learn(model, region, guide, cut, samples, values)
             is_stiff = guide.choice.price > _STIFF_PRICE
             guide = blended(guide, learnt, _SHORT_STEP) if is_stiff else learnt
             if not corners:
                 continue
-            lesson = self._lesson(node, cell, cut, diagnosis, steer.tolerance)
+            lesson = self._lesson(node, region, cut, diagnosis, settings.tolerance)
             within = (
                 diagnosis.positions.sum() + diagnosis.step + _MIXING_WON * diagnosis.mixing.sum()
             )
             is_slow = best > -math.inf and value < slow * best
             expected = min(expected, 2 * lesson.losses.sum())
             if is_slow or (
-                -value > patience * within and (attempt or not guide.choice.pushes.any())
+                -value > patience * within and (attempt or not guide.choice.box_prices.any())
             ):
                 break
             best = value
         return node._replace(guide=guide, lesson=lesson, age=0)
 
-    def _start(self, cell: Cell, afresh: bool) -> tuple[Guide, int]:
+    def _start(self, region: Region, afresh: bool) -> tuple[Guide, int]:
         """A guide for a box that inherits none, and how many passes it needs at the aim alone."""
-        centre, last = cell.positions.mean(axis=0), self._last
+        centre, last = region.positions.mean(axis=0), self._last
         if last and not afresh and np.abs(last.choice.aim - centre).max() < _WARM:
             return last, 0
         return first_guide(self._model, centre), _COLD_PASSES
 
     def _lesson(
-        self, node: _Node, cell: Cell, cut: Cut, diagnosis: Diagnosis, tolerance: float
+        self, node: _Node, region: Region, cut: RegionCut, diagnosis: Diagnosis, tolerance: float
     ) -> _Lesson:
         """Also follows up how good the array aimed at might be."""
         positions, threshold, chords, mixing, step = diagnosis
         room, squares = (
             cut.estimate + cut.errors.sum() / 2,
-            np.ptp(cell.beams, axis=0) ** 2 + 1e-300,
+            np.ptp(region.beams, axis=0) ** 2 + 1e-300,
         )
         shares = squares / (squares[::2] + squares[1::2]).repeat(2)
         is_whole = (np.abs(node.box[:, self._size + 1 :]) == 1).all(axis=0)
@@ -223,7 +236,7 @@ class JointSearch:
         beams = np.where(is_whole[::2] & is_whole[1::2], 1, 0).repeat(2)
         beams = np.where(beams, reluctance, _BEAM_WORTH) * (mixing.repeat(2) * shares + chords)
         unknown = positions.sum() + threshold + chords.sum() + mixing.sum() + tolerance
-        guess = self._ratio + (room + unknown) / cut.lanes.curvature[0]
+        guess = self._ratio + (room + unknown) / cut.shared.curvature[0]
         self.lead = min(self.lead, Lead(guess, cut.aim), key=lambda lead: lead.ratio)
         doubts = node.lesson.doubts + 1 if node.lesson else 1
         return _Lesson(
@@ -235,16 +248,19 @@ class JointSearch:
         )
 
     def _axis(self, node: _Node) -> int:
+        """Choose the axis to halve."""
         widths = np.ptp(node.box[:, : self._size], axis=0)
         if not node.lesson:
             return int(widths.argmax())
         if node.lesson.doubts < 2:
             return int(node.lesson.losses.argmax())
         # The losses do not explain the failure, so take turns at the widest of either kind.
-        cell = cell_of(node.box, self._size)
-        if node.lesson.doubts % 2 or cell is None:
+        region = region_of(node.box, self._size)
+        if node.lesson.doubts % 2 or region is None:
             return int(widths.argmax())
-        return self._size + int(np.append(np.ptp(cell.lit), np.ptp(cell.beams, axis=0)).argmax())
+        return self._size + int(
+            np.append(np.ptp(region.lit), np.ptp(region.beams, axis=0)).argmax()
+        )
 
     def _half(self, node: _Node, axis: int, side: int) -> _Node:
         box, lesson = node.box.copy(), node.lesson

@@ -1,4 +1,4 @@
-"""An instance's steering vectors over a range of one antenna's position, as Chebyshev series.
+"""Steering vectors over a range of one antenna's position, as series (ISAC proof, step 2).
 
 At d = centre + x·half, e^{jωd} = e^{jω·centre}·Σ jᵏ·(2 if k else 1)·J_k(ω·half)·T_k(x),
 and |T_k(x)| ≤ 1. The first two terms are a line in x. The beam's own phase is divided out.
@@ -25,22 +25,17 @@ _KEPT_BYTES = 2**26
 
 
 class Series(NamedTuple):
-    """One antenna's series, or with a leading axis every antenna's.
+    """One antenna's Chebyshev series, or with a leading axis every antenna's."""
 
-    `angles` (orders, angles) is weighted so that B = Σ aaᴴ, and `tail` is the squared norm of what
-    it leaves out. `paths` (2, users·paths) is a line for each path. `lobe_error` is the squared
-    error of the mainlobe's lines, and `channel_errors` (subcarriers, users) that of the channel's.
-    """
-
-    half: Array
-    angles: Array
-    tail: Array
-    lobe_error: Array
-    paths: Array
-    channel_errors: Array
+    half: Array  # the half-width of the range, in wavelengths
+    angles: Array  # (orders, angles), weighted so that B = Σ aaᴴ
+    tail: Array  # the squared norm of what `angles` leaves out
+    lobe_error: Array  # the squared error of the mainlobe's lines
+    paths: Array  # (2, users·paths): a line for each path
+    channel_errors: Array  # (subcarriers, users): the error of each channel's line
 
 
-class Model:
+class SeriesModel:
     """What cuts need of an instance.
 
     `basis` (n_tx, n_tx) is orthogonal and starts with the beam. `signs` (n_tx, 1 + corners) holds

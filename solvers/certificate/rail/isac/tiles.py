@@ -1,6 +1,7 @@
-"""A thorough lower bound on one class's cost: multipliers for each tile of √p and φ.
+"""A thorough lower bound on one class's cost, with one λ for each tile (ISAC proof, step 4).
 
-Where CI is costly, no one choice serves every p. On a tile, √p is replaced by its chord.
+A tile is a range of √p times an arc of φ. Where CI is costly, no one λ serves every p. On a tile,
+√p is replaced by its chord.
 """
 
 import math
@@ -12,8 +13,8 @@ from numba.extending import register_jitable
 from solvers.certificate.rail.isac.arcs import Polygon, polygon_of
 from solvers.certificate.rail.isac.corner_terms import (
     ROUNDING,
-    Lanes,
-    Work,
+    CornerScratch,
+    SharedTerms,
     reset,
     take_multipliers,
 )
@@ -50,26 +51,36 @@ def _put(stack: Stack, top: int, first: complex, last: complex, low: float, high
 
 @helper
 def _lower(
-    lanes: Lanes, polygon: Polygon, low: float, high: float, total: float, work: Work
+    shared: SharedTerms,
+    polygon: Polygon,
+    low: float,
+    high: float,
+    total: float,
+    work: CornerScratch,
 ) -> None:
     """Lower `least` to the minimum over √p in [`low`, `high`] and e^{jφ} in `polygon`."""
     for end in range(2):
-        demand, least = total * lanes.thresholds[end] * (1 - ROUNDING), work.least[end]
+        demand, least = total * shared.thresholds[end] * (1 - ROUNDING), work.least[end]
         rise = demand / (low + high)
         base = demand * low - rise * low * low
         for vertex in polygon:
             turned = complex(2 * vertex.real, -2 * vertex.imag)
             for v in range(least.size):
-                slope = work.linear[v] + rise - dot(turned, work.response[v])
-                power = min(max(-0.5 * slope / lanes.curvature[v], low * low), high * high)
-                value = (lanes.curvature[v] * power + slope) * power
-                value += base + work.rest[v] - dot(turned, work.swing[v])
+                slope = work.linear[v] + rise - dot(turned, work.phase_slope[v])
+                power = min(max(-0.5 * slope / shared.curvature[v], low * low), high * high)
+                value = (shared.curvature[v] * power + slope) * power
+                value += base + work.rest[v] - dot(turned, work.phase_term[v])
                 least[v] = min(least[v], value if value > -1e100 else -math.inf)
 
 
 @helper
 def bound_on_tiles(
-    lanes: Lanes, cost: ClassCost, tolerance: float, plan: Proposal, stack: Stack, work: Work
+    shared: SharedTerms,
+    cost: ClassCost,
+    tolerance: float,
+    plan: Proposal,
+    stack: Stack,
+    work: CornerScratch,
 ) -> None:
     """Set `least` from tiles that cover the whole plane."""
     top, tiles, edge = -1, 0, 1 + 0j
@@ -87,8 +98,10 @@ def bound_on_tiles(
         tolerance *= 1 if tiles % _PATIENCE else 2
         verdict = judge(cost, Tile(polygon, middle, low, high), tolerance, plan)
         if verdict == KEEP or top + 1 == _DEPTH or tiles > _MOST_TILES or low > _LAST_ROOT:
-            total = take_multipliers(cost.rows, cost.errors, plan.multipliers[0], plan.force, work)
-            _lower(lanes, polygon, low, high, total, work)
+            total = take_multipliers(
+                cost.rows, cost.errors, plan.multipliers[0], plan.row_sum, work
+            )
+            _lower(shared, polygon, low, high, total, work)
             top -= 1
             continue
         if verdict == ALONG:

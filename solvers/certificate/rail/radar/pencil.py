@@ -18,18 +18,13 @@ REAL, IMAGINARY = 0, 1
 
 
 class Pencil(NamedTuple):
-    """B_SL - γ·B_ML on a box, for n antennas.
+    """B_SL - γ·B_ML on a box, for n antennas. Only entries below the diagonal are set."""
 
-    Below the diagonal, `values` (n, n) holds the entries at the box's centre, `slopes` their
-    slopes in the lag, and `errors` how far they can be from that line. `diagonal` (n,) already has
-    the errors taken off. `halves` (n - 1,) are the box's half-widths.
-    """
-
-    values: Array
-    slopes: Array
-    errors: Array
-    diagonal: Array
-    halves: Array
+    values: Array  # (n, n): the entries at the box's centre
+    slopes: Array  # (n, n): their slopes in the lag
+    errors: Array  # (n, n): how far they can be from that line
+    diagonal: Array  # (n,), with the errors already taken off
+    halves: Array  # (n - 1,): the box's half-widths, in wavelengths
 
 
 class Corners(NamedTuple):
@@ -59,7 +54,10 @@ def new_corners(size: int) -> Corners:
 def linearise(
     space: Space, function: int, ratio: float, gaps: Array, positions: Array, pencil: Pencil
 ) -> None:
-    """For the arrays in both boxes, with the table's `function` standing for the sidelobes."""
+    """Fill in `pencil` for the arrays in both `gaps` and `positions` (steps 1 to 3).
+
+    The table's `function` stands for the sidelobes.
+    """
     values, slopes, errors, diagonal, halves = pencil
     for j in range(diagonal.size):
         diagonal[j] = space.diagonals[function] - ratio * space.diagonals[MAINLOBE]
@@ -83,12 +81,12 @@ def linearise(
 def failing_corner(
     space: Space, pencil: Pencil, light: float, end_price: float, spare: float, corners: Corners
 ) -> int:
-    """0 if a Cholesky factorisation succeeds at every corner. Otherwise bit k says at which end
-    of gap k it failed, for the gaps below the highest set bit.
+    """Factorise the pencil at every corner, and return 0 if all succeed (steps 4 and 5).
 
-    `light` ≥ 0 is m. `end_price` ≥ 0 rewards corners that are longer than any admissible array,
-    which is `spare` longer than the centre. Row j depends on the first j gaps only, so it is
-    computed 2ʲ times.
+    Otherwise bit k of the result says at which end of gap k it failed, for the gaps below the
+    highest set bit. `light` ≥ 0 is m. `end_price` ≥ 0 rewards corners that are longer than any
+    admissible array, which is `spare` longer than the centre. Row j depends on the first j gaps
+    only, so it is computed 2ʲ times.
     """
     values, slopes, _, diagonal, halves = pencil
     factor, offsets = corners

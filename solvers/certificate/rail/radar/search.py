@@ -28,13 +28,13 @@ from solvers.certificate.rail.radar.propose_beam import (
     weaken,
 )
 from solvers.certificate.rail.space import SIDELOBES, Space, tighten
-from solvers.certificate.rail.tree import Outcome
+from solvers.certificate.rail.tree import BoxOutcome
 from solvers.certificate.record import LEAF
 from solvers.element.cells import square
 from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 
-FINISHED, UNFINISHED, BLOCKED = map(int, Outcome)
+FINISHED, UNFINISHED, BLOCKED = map(int, BoxOutcome)
 # A box's other hints: the taper, whether to try a stronger (1) or a weaker (-1) one next, and the
 # level sought.
 FUNCTION, TURN, LEVEL = range(2, 5)
@@ -50,38 +50,33 @@ _HOPE = 3  # another step of m is tried if so many like the last would do
 
 
 class Goal(NamedTuple):
-    """Linear ISLRs. Each box is proven to `clear`, or to `enough` where arrays come close to that.
+    """What a search must prove, and when it gives up. Levels are linear ISLRs."""
 
-    The search gives up on meeting an array below `blocking`, or after testing `boxes`. With
-    `mirror`, it skips arrays whose first gap is longer than their last.
-    """
-
-    clear: float
-    enough: float
-    blocking: float
-    boxes: int
-    mirror: bool
+    clear: float  # each box is proven to this level
+    enough: float  # or to this one, where arrays come close to `clear`
+    blocking: float  # give up on meeting an array below this
+    boxes: int  # give up after testing so many boxes
+    mirror: bool  # skip arrays whose first gap is longer than their last
 
 
-class Work(NamedTuple):
-    """The stack of `boxes`, each with a weak beam and hints; the box in hand, as `gaps` and
-    `positions`; the tree so far; and the best array seen, with its ISLR last, as `witness`."""
+class SearchScratch(NamedTuple):
+    """Work space of one search, for n antennas."""
 
-    boxes: Array
-    beams: Array
-    hints: Array
-    gaps: Array
-    positions: Array
+    boxes: Array  # (depth, 2, n - 1): the stack of boxes
+    beams: Array  # (depth, n): a weak beam for each
+    hints: Array  # (depth, 5): m, its last step, the taper, the next taper and the level
+    gaps: Array  # (2, n - 1): the box in hand
+    positions: Array  # (2, n): where its antennas can be
     pencil: Pencil
     corners: Corners
     probe: Probe
-    splits: Array
+    splits: Array  # the tree so far
     levels: Array
-    witness: Array
+    best_array: Array  # (n + 1,): the best positions seen, and then their linear ISLR
 
 
-def new_work(size: int) -> Work:
-    return Work(
+def new_work(size: int) -> SearchScratch:
+    return SearchScratch(
         np.zeros((_DEPTH, 2, size - 1)),
         np.zeros((_DEPTH, size), complex),
         np.zeros((_DEPTH, 5)),
@@ -103,7 +98,7 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @helper
-def _take(box: Array, limits: Array, mirror: bool, work: Work) -> bool:
+def _take(box: Array, limits: Array, mirror: bool, work: SearchScratch) -> bool:
     """Make `box` the one in hand. False if no array in it needs a proof."""
     gaps = work.gaps
     for side in range(2):
@@ -115,7 +110,7 @@ def _take(box: Array, limits: Array, mirror: bool, work: Work) -> bool:
 
 
 @helper
-def _choose_taper(space: Space, top: int, spare: float, work: Work) -> tuple[float, float]:
+def _choose_taper(space: Space, top: int, spare: float, work: SearchScratch) -> tuple[float, float]:
     """Linearise with the parent's taper, or a neighbouring one. The form, and its greatest fall."""
     hints, pencil = work.hints[top], work.pencil
     own = int(hints[FUNCTION])
@@ -132,7 +127,7 @@ def _choose_taper(space: Space, top: int, spare: float, work: Work) -> tuple[flo
 
 
 @helper
-def _holds(space: Space, top: int, widest: float, work: Work) -> bool:
+def _holds(space: Space, top: int, widest: float, work: SearchScratch) -> bool:
     """Whether the box in hand is proven to the level in its hints."""
     pencil, probe, beam, hints = work.pencil, work.probe, work.beams[top], work.hints[top]
     spare = work.positions[1, -1] - work.positions[0, 0]
@@ -160,7 +155,7 @@ def _holds(space: Space, top: int, widest: float, work: Work) -> bool:
 
 
 @helper
-def _look(space: Space, beam: Array, work: Work) -> float:
+def _look(space: Space, beam: Array, work: SearchScratch) -> float:
     """The ISLR of `beam` near the centre of the box in hand, whose `positions` this spoils."""
     positions, point = work.positions, work.positions[0]
     point[0] = (positions[0, 0] + positions[1, 0]) / 2
@@ -168,14 +163,14 @@ def _look(space: Space, beam: Array, work: Work) -> float:
         wanted = point[k] + (work.gaps[0, k] + work.gaps[1, k]) / 2
         point[k + 1] = min(max(wanted, positions[0, k + 1]), positions[1, k + 1])
     ratio = ratio_at(space, point, beam)
-    if ratio < work.witness[-1]:
-        _copy(point, work.witness)
-        work.witness[-1] = ratio
+    if ratio < work.best_array[-1]:
+        _copy(point, work.best_array)
+        work.best_array[-1] = ratio
     return ratio
 
 
 @helper
-def _settle(space: Space, goal: Goal, top: int, work: Work) -> tuple[int, bool]:
+def _settle(space: Space, goal: Goal, top: int, work: SearchScratch) -> tuple[int, bool]:
     """The gap to halve, or LEAF if the box in hand is proven, and whether to give up instead."""
     widest = 0.0
     for k in range(work.gaps.shape[1]):
@@ -194,7 +189,7 @@ def _settle(space: Space, goal: Goal, top: int, work: Work) -> tuple[int, bool]:
 
 
 @helper
-def _halve(top: int, axis: int, work: Work) -> None:
+def _halve(top: int, axis: int, work: SearchScratch) -> None:
     """Leave the upper half at `top` and put the lower half above it."""
     upper, lower = work.boxes[top], work.boxes[top + 1]
     _copy(upper[0], lower[0])
@@ -214,7 +209,7 @@ def _halve(top: int, axis: int, work: Work) -> None:
     )
 )
 def search(
-    space: Space, box: Array, limits: Array, goal: Goal, work: Work
+    space: Space, box: Array, limits: Array, goal: Goal, work: SearchScratch
 ) -> tuple[int, int, int, int]:
     """Depth first over the arrays whose gaps are in `box` and whose positions are in `limits`.
 
@@ -227,7 +222,7 @@ def search(
     for k in range(limits.shape[1]):
         work.beams[0, k] = 1 / math.sqrt(limits.shape[1])
     hints[0, LIGHT], hints[0, STEP], hints[0, TURN] = 0.0, 0.0, 1.0
-    hints[0, FUNCTION], hints[0, LEVEL], work.witness[-1] = SIDELOBES + 1, goal.clear, math.inf
+    hints[0, FUNCTION], hints[0, LEVEL], work.best_array[-1] = SIDELOBES + 1, goal.clear, math.inf
     outcome, top, nodes, leaves, tested = FINISHED, 0, 0, 0, 0
     while top >= 0:
         if outcome == FINISHED and (tested >= goal.boxes or nodes + 2 * _DEPTH > splits.size):

@@ -1,0 +1,146 @@
+"""Proving a saved certificate again, with the prover's own tests."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from crossval.files.certificate import load_certificate
+from crossval.files.scenario import ScenarioSource, load_scenario
+from crossval.proofs.settings import Progress, ProofSettings, checked_settings, silent
+from crossval.referee.assessment import as_problem
+from crossval.referee.rounding import floor_db
+from crossval.referee.verdict import ALL_POSITIONS, THESE_POSITIONS
+from crossval.running.machine import checked_jobs
+from solvers.certificate.rail.record import RailCertificate
+from solvers.certificate.record import Certificate, CertificateError
+from solvers.problem import Array, Instance, Problem, decibels
+from solvers.problem.arrays import ArraySource, fixed_positions, is_any, resolve_positions
+
+if TYPE_CHECKING:
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class CertificateCheck:
+    """The outcome of re-checking a file. `lower_bound_db` is NaN unless it is `valid`.
+
+    `scope` is `these positions`, which are `positions`, or `all positions`. `problem` is the
+    problem that the check was about, or None if the file could not be read.
+    """
+
+    valid: bool
+    message: str
+    lower_bound_db: float = math.nan
+    positions: Array | None = None
+    scope: str = THESE_POSITIONS
+    problem: Problem | None = None
+
+
+def check_certificate(
+    path: str | Path,
+    scenario: ScenarioSource = None,
+    positions: ArraySource | None = None,
+    *,
+    problem: Problem | str | None = None,
+    progress: Progress | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> CertificateCheck:
+    """Prove a saved certificate again. Given a scenario or positions, it must be for those.
+
+    `problem` is the file's own unless it is given. A proof for radar alone holds for isac too.
+    """
+    expected = None if scenario is None else load_scenario(scenario)
+    problem = None if problem is None else as_problem(problem)
+    try:
+        certificate = load_certificate(Path(path))
+        problem = problem or certificate.problem
+        settings = checked_settings(
+            any_positions=isinstance(certificate, RailCertificate), jobs=jobs, scheduler=scheduler
+        )
+        if problem is Problem.COMM:
+            raise CertificateError("it does not hold for the comm problem")
+        with threadpool_limits(1):
+            if isinstance(certificate, RailCertificate):
+                certificate = _rail_for_subject(certificate, expected, positions, problem)
+                return _check_rail(certificate, problem, settings, progress or silent)
+            certificate = _for_subject(certificate, expected, positions, problem)
+            from solvers.certificate.check import check
+
+            check(certificate, checked_jobs(jobs), progress or silent)
+    except CertificateError as error:
+        return CertificateCheck(False, f"Rejected: {error}.", problem=problem)
+    message = _valid(THESE_POSITIONS, problem, certificate, certificate.islr_db)
+    return CertificateCheck(
+        True, message, certificate.islr_db, certificate.positions, problem=problem
+    )
+
+
+def _check_rail(
+    certificate: RailCertificate, problem: Problem, settings: ProofSettings, progress: Progress
+) -> CertificateCheck:
+    from crossval.running.proof_pool import proof_pool
+    from solvers.certificate.rail.check import check_rail
+
+    with proof_pool(settings.jobs, settings.scheduler) as pool:
+        check_rail(certificate, problem, pool, progress)
+    lower_db = decibels(certificate.ratio(problem))
+    message = _valid(ALL_POSITIONS, problem, certificate, lower_db)
+    if lower_db == -math.inf:
+        message = "Valid, but it proves no bound: its proof over all positions is unfinished."
+    return CertificateCheck(True, message, lower_db, None, ALL_POSITIONS, problem)
+
+
+def _valid(
+    scope: str, problem: Problem, certificate: Certificate | RailCertificate, lower_db: float
+) -> str:
+    claim = (
+        f"Valid: at {scope} no feasible {problem} design of instance "
+        f"{certificate.instance.fingerprint[:12]} has an ISLR below {floor_db(lower_db)} dB."
+    )
+    if problem is Problem.ISAC and certificate.problem is Problem.RADAR:
+        return f"{claim} The proof is for the radar problem, so it does not use the users."
+    return claim
+
+
+def _rail_for_subject(
+    certificate: RailCertificate,
+    instance: Instance | None,
+    positions: ArraySource | None,
+    problem: Problem,
+) -> RailCertificate:
+    """The proof applied to what was named. A radar-only one holds for any users."""
+    own, instance = certificate.instance, instance or certificate.instance
+    needs_users = certificate.ratio(problem) > certificate.radar.ratio
+    same_radar = np.allclose(own.radar_key, instance.radar_key, rtol=1e-11, atol=0)
+    if not same_radar or (needs_users and own.fingerprint != instance.fingerprint):
+        raise CertificateError("it is for a different instance")
+    if positions is not None and not is_any(positions):
+        resolve_positions(instance, positions)  # the proof covers it, if it is admissible
+    return replace(certificate, instance=instance)
+
+
+def _for_subject(
+    certificate: Certificate,
+    instance: Instance | None,
+    positions: ArraySource | None,
+    problem: Problem,
+) -> Certificate:
+    """The proof applied to what was named, which can differ from its own in the last digits."""
+    if problem is Problem.RADAR and certificate.cover is not None:
+        raise CertificateError(f"it does not hold for the {problem} problem")
+    if instance is not None and instance.fingerprint != certificate.instance.fingerprint:
+        raise CertificateError("it is for a different instance")
+    certificate = replace(certificate, instance=instance or certificate.instance)
+    if is_any(positions):
+        raise CertificateError("it holds for one array, not for all positions")
+    if positions is not None:
+        wanted = fixed_positions(certificate.instance, positions)
+        if not np.allclose(wanted, certificate.positions, rtol=0, atol=1e-12):
+            raise CertificateError("it is for different positions")
+        certificate = replace(certificate, positions=wanted)
+    return certificate

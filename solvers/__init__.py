@@ -1,1 +1,0 @@
-"""Proposes designs and bounds. Never imports `crossval`, which judges them."""
