@@ -6,7 +6,10 @@ from cases import counting_time
 from threadpoolctl import threadpool_limits
 
 from crossval.cli.main import main
+from crossval.module_names import hide_users_solvers
 from solvers.problem import clock
+
+hide_users_solvers()  # so that monkeypatch can follow a name such as solvers.methods.conic
 
 
 @pytest.fixture(autouse=True, scope="session")

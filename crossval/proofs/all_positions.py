@@ -36,6 +36,7 @@ from solvers.problem.arrays import refuse_moving
 from solvers.problem.clock import Clock, TimeUp
 
 if TYPE_CHECKING:
+    from solvers.certificate.rail.batches import ProofPool
     from solvers.certificate.rail.prover import RailProver
 
 _RADAR_GAP_DB = 0.25  # at most, as the start of an ISAC proof

@@ -20,6 +20,7 @@ class Constraint(NamedTuple):
     """One constraint, as the referee judges it."""
 
     name: str  # `Assessment` has the field NAME_violation
+    heading: str  # in a table
     label: str  # in a sentence
     unit: str  # of the violation, in a sentence
     violation: Callable[[Instance, Design, Problem], float]  # at most 0 if it holds or is not posed
@@ -154,9 +155,10 @@ def _position_gradients(instance: Instance, design: Design, problem: Problem) ->
 
 
 CONSTRAINTS = (
-    Constraint("ci", "CI", "of its threshold", _ci_violation, _ci_sentence, _ci_gradients),
+    Constraint("ci", "CI", "CI", "of its threshold", _ci_violation, _ci_sentence, _ci_gradients),
     Constraint(
         "illumination",
+        "Illumination",
         "illumination",
         "of its threshold",
         _illumination_violation,
@@ -164,10 +166,17 @@ CONSTRAINTS = (
         _illumination_gradients,
     ),
     Constraint(
-        "power", "power", "of the budget", _power_violation, _power_sentence, _power_gradients
+        "power",
+        "Power",
+        "power",
+        "of the budget",
+        _power_violation,
+        _power_sentence,
+        _power_gradients,
     ),
     Constraint(
         "position",
+        "Position",
         "the position limits",
         "wavelengths",
         _position_violation,

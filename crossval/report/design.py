@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from crossval.referee.assessment import Assessment, assess
+from crossval.referee.constraints import CONSTRAINTS
 from crossval.referee.merits import OVERSAMPLING, merits
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import Verification
@@ -123,10 +124,10 @@ def _antennas(design: Design, result: Verification) -> Table:
 
 def _constraints(result: Verification) -> Table:
     rows = {
-        "CI violation": f"{result.ci_violation:.3g}",
-        "Illumination violation": f"{result.illumination_violation:.3g}",
-        "Power violation": f"{result.power_violation:.3g}",
-        "Position violation": f"{result.position_violation:.3g}",
+        **{
+            f"{c.heading} violation": f"{vars(result)[f'{c.name}_violation']:.3g}"
+            for c in CONSTRAINTS
+        },
         "Power (W a symbol)": f"{result.power_w:.6g}",
         "Illumination (W a symbol)": f"{result.illumination_w:.6g}",
         f"Proven lower bound for {result.scope} (dB)": floor_db(result.lower_bound_db),

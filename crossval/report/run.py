@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from crossval.referee.constraints import CONSTRAINTS
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.report import run_figures, run_findings
 from crossval.report.document import Chapter, Columns, Document, Figure, Table, yes_no
@@ -185,10 +186,7 @@ def _agreement(table: pd.DataFrame) -> Table:
 def _feasibility(name: str, table: pd.DataFrame) -> Table:
     columns: Columns = {
         **_CELL,
-        "ci_violation": ("CI", _violation),
-        "illumination_violation": ("Illumination", _violation),
-        "power_violation": ("Power", _violation),
-        "position_violation": ("Positions", _violation),
+        **{f"{c.name}_violation": (c.heading, _violation) for c in CONSTRAINTS},
         "violation_before_restoring": ("Worst before restoring", _violation),
         "islr_db": ("Referee's ISLR (dB)", ".4f"),
         "claimed_islr_db": ("Solver's claim (dB)", ".4f"),

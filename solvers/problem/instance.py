@@ -219,7 +219,7 @@ class Instance:
 
     @property
     def radar_key(self) -> tuple[float, ...]:
-        """All that the radar-only optimum over the rail depends on."""
+        """All that the radar-only proof over the rail uses. Equal keys share one proof."""
         return (
             self.n_tx,
             self.n_rx,

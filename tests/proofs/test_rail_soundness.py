@@ -303,3 +303,14 @@ def test_a_wrongly_skipped_mirror_image_is_caught(monkeypatch):
 @pytest.mark.parametrize("seed", [0, 2, 5, 6, 7, 9, 12, 20, 24, 105, 198])
 def test_odd_instances(seed, tmp_path):
     assert examine_rail(seed, 1.0, tmp_path / "certificate.json")
+
+
+def test_the_price_on_spacing_never_raises_a_cut_at_an_admissible_array():
+    model, rng = series.SeriesModel(_small(0, 3)), np.random.default_rng(0)
+    box = np.array([[0, 0.9, 1.35], [0, 1.1, 1.55]])
+    values = (np.array([0, -1, 1]) @ model.signs + 0.3 * rng.random(5))[None].repeat(2, axis=0)
+    found = cut.RegionCut(values, box.mean(axis=0), np.full(3, 0.1), *[None] * 7)
+    least = cut.least_value(model, found, box, 0.5)[0]
+    arrays = [array for array in rng.uniform(*box, (300, 3)) if array[2] - array[1] >= 0.5]
+    truth = min(found.corner_values(model, np.array([array, array]))[0] for array in arrays)
+    assert values[0, 1:].min() < least <= truth

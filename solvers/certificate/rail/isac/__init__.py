@@ -1,1 +1,1 @@
-"""The ISAC proof over all positions. No proof depends on a file whose name starts with propose_."""
+"""The ISAC proof over all positions. The propose_ files cannot make a bound false."""

@@ -26,7 +26,7 @@ from solvers.certificate.rail.isac.series import Series, SeriesModel
 from solvers.certificate.rail.space import DIMMEST, SLACK
 from solvers.problem import Array
 
-FARTHEST = DIMMEST**-0.5  # stands for no limit on s, in such a cell
+FARTHEST = DIMMEST**-0.5  # stands for no limit on s, where u may be below DIMMEST
 _THRESHOLD = (1 - SLACK) / math.sqrt(1 + SLACK)
 _MARGIN = 1e-9  # of curvature, to absorb rounding errors that multiply an unbounded ξ
 _LARGEST = 1e12
