@@ -30,7 +30,6 @@ def register() -> None:
     refuse_clashes()
     for name in _SUBPACKAGES:
         _load(f"solvers.{name}")
-        setattr(_STAND_IN, name, sys.modules.get(f"solvers.{name}"))
     for old, new in _MOVED.items():
         sys.modules[old] = _forwarding(old, new)
     script = sys.modules["__main__"]

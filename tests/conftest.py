@@ -1,3 +1,4 @@
+import importlib
 import json
 import sys
 
@@ -6,10 +7,11 @@ from cases import counting_time
 from threadpoolctl import threadpool_limits
 
 from crossval.cli.main import main
-from crossval.module_names import hide_users_solvers
 from solvers.problem import clock
 
-hide_users_solvers()  # so that monkeypatch can follow a name such as solvers.methods.conic
+# `import crossval` leaves the name solvers alone, but monkeypatch follows its attributes.
+for _name in ("certificate", "methods"):
+    setattr(importlib.import_module("solvers"), _name, sys.modules[f"solvers.{_name}"])
 
 
 @pytest.fixture(autouse=True, scope="session")
