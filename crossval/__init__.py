@@ -12,6 +12,7 @@ from crossval.module_names import register
 register()
 
 if TYPE_CHECKING:
+    from crossval.auditing import Audit, audit
     from crossval.bounding import bound
     from crossval.comparing import rebuild_report, reproduce, run, run_study
     from crossval.files.design import load_design, save_design
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from solvers.problem import Design, InputError, InputWarning, Instance, Problem, Status
 
 __all__ = [
+    "Audit",
     "Bound",
     "CertificateCheck",
     "Design",
@@ -74,6 +76,7 @@ __all__ = [
     "Verification",
     "ambiguity",
     "analyse_rank",
+    "audit",
     "bound",
     "check_baseline",
     "check_certificate",
@@ -109,6 +112,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "crossval.auditing": ("Audit", "audit"),
     "crossval.bounding": ("bound",),
     "crossval.proofs.recheck": ("CertificateCheck", "check_certificate"),
     "crossval.proofs.result": ("Bound",),

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from crossval.cli import bound, compare, gate, solve, verify
+from crossval.cli import audit, bound, compare, gate, solve, verify
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _command in (
@@ -13,6 +13,7 @@ for _command in (
     solve.solve,
     verify.verify,
     bound.bound,
+    audit.audit,
     solve.export,
     compare.study,
     compare.report,

@@ -64,11 +64,10 @@ def check_certificate(
         )
         if problem is Problem.COMM:
             raise CertificateError("it does not hold for the comm problem")
+        certificate = for_subject(certificate, expected, positions, problem)
         with threadpool_limits(1):
             if isinstance(certificate, RailCertificate):
-                certificate = _rail_for_subject(certificate, expected, positions, problem)
                 return _check_rail(certificate, problem, settings, progress or silent)
-            certificate = _for_subject(certificate, expected, positions, problem)
             from solvers.certificate.check import check
 
             check(certificate, checked_jobs(jobs), progress or silent)
@@ -107,6 +106,18 @@ def _valid(
     return claim
 
 
+def for_subject(
+    certificate: Certificate | RailCertificate,
+    instance: Instance | None,
+    positions: ArraySource | None,
+    problem: Problem,
+) -> Certificate | RailCertificate:
+    """The proof applied to what the user named. Raises CertificateError if it is not for that."""
+    if isinstance(certificate, RailCertificate):
+        return _rail_for_subject(certificate, instance, positions, problem)
+    return _fixed_for_subject(certificate, instance, positions, problem)
+
+
 def _rail_for_subject(
     certificate: RailCertificate,
     instance: Instance | None,
@@ -124,7 +135,7 @@ def _rail_for_subject(
     return replace(certificate, instance=instance)
 
 
-def _for_subject(
+def _fixed_for_subject(
     certificate: Certificate,
     instance: Instance | None,
     positions: ArraySource | None,

@@ -1,6 +1,6 @@
 """Re-checking a certificate. Nothing here searches for centres, multipliers, weights or boxes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from solvers.certificate.eigenvalue import is_eigenvalue_bound
 from solvers.certificate.record import LEAF, Certificate, CertificateError, Cover
-from solvers.certificate.reduction import Effort, Reduction
+from solvers.certificate.reduction import Effort, Reduction, Shape
 from solvers.certificate.shifts import Shifts, no_shifts
 from solvers.element.sweep import Sweep
 from solvers.problem import Array
@@ -131,18 +131,21 @@ def _leaf_boxes(tree: Array, reach: Array) -> Array:
     return boxes
 
 
+def stored_shapes(reduction: Reduction, cover: Cover, batch: range) -> Iterator[Shape]:
+    """The shape of each cut in `batch`, from the numbers that the certificate stores."""
+    classes = len(reduction.model.weight)
+    steps = cover.shift_steps.reshape(-1, classes, 2)
+    firsts = np.append(0, np.count_nonzero(cover.shift_units, axis=1).cumsum())
+    for index in batch:
+        shifts = Shifts(no_shifts(cover.jensen.size, classes).steps, cover.shift_units[index])
+        shifts.steps[shifts.units != 0] = steps[firsts[index] : firsts[index + 1]]
+        yield reduction.shape(cover.drops[index], cover.centres[index], shifts)
+
+
 def _check_cuts(reduction: Reduction, cover: Cover, batch: range) -> int:
     """Prove the offset D of each cut in `batch` again. Returns the batch's end."""
     guess: Array | Sweep = np.tile(reduction.model.beam, (len(reduction.model.weight), 1))
-    steps = cover.shift_steps.reshape(-1, len(reduction.model.weight), 2)
-    firsts = np.append(0, np.count_nonzero(cover.shift_units, axis=1).cumsum())
-    for index in batch:
-        shifts = Shifts(
-            no_shifts(cover.jensen.size, len(reduction.model.weight)).steps,
-            cover.shift_units[index],
-        )
-        shifts.steps[shifts.units != 0] = steps[firsts[index] : firsts[index + 1]]
-        shape = reduction.shape(cover.drops[index], cover.centres[index], shifts)
+    for index, shape in zip(batch, stored_shapes(reduction, cover, batch), strict=True):
         for share, max_cells in _ATTEMPTS:
             effort = Effort(share * cover.tolerances[index], max_cells)
             cut = reduction.cut(shape, cover.multipliers[index], effort, guess)

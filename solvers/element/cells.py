@@ -12,6 +12,9 @@ This is the bound "in x" of the covering bound's step 5, in docs/certificates.md
 import math
 from typing import NamedTuple
 
+import numpy as np
+from numba.extending import register_jitable
+
 from solvers.problem import Array
 from solvers.problem.compiled import helper
 from solvers.problem.small_qp import nonnegative_qp, relax_coordinates
@@ -42,6 +45,20 @@ class Scratch(NamedTuple):
     shortfall: Array  # (n,): the threshold less each row's value
     work: Array  # (n + 2, n)
     free: Array  # (n,)
+
+
+@register_jitable
+def new_scratch(size: int, n_rows: int) -> Scratch:
+    return Scratch(
+        np.empty(2),
+        np.empty(size, np.complex128),
+        np.empty(size),
+        np.empty(n_rows, np.complex128),
+        np.empty((n_rows, n_rows)),
+        np.empty(n_rows),
+        np.empty((n_rows + 2, n_rows)),
+        np.empty(n_rows, np.int64),
+    )
 
 
 @helper

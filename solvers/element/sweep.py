@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.element.branch import Search, search_class
-from solvers.element.cells import Cost, Scratch, combine
+from solvers.element.cells import Cost, combine, new_scratch
 from solvers.problem import FEASIBILITY_TOLERANCE, Array
 from solvers.problem.clock import spend
 from solvers.problem.compiled import example, helper, kernel
@@ -175,16 +175,7 @@ def _sweep(
 ) -> None:
     """Replace the guesses in one of `parts` equal shares of `sweep` by the results."""
     count, n_rows, size = all_rows.shape
-    scratch = Scratch(
-        np.empty(2),
-        np.empty(size, np.complex128),
-        np.empty(size),
-        np.empty(n_rows, np.complex128),
-        np.empty((n_rows, n_rows)),
-        np.empty(n_rows),
-        np.empty((n_rows + 2, n_rows)),
-        np.empty(n_rows, np.int64),
-    )
+    scratch = new_scratch(size, n_rows)
     search = Search(
         np.empty((limits.max_cells, 6)),
         np.empty(n_rows),

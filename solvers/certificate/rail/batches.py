@@ -107,19 +107,22 @@ def _isac(batch: BoxBatch) -> Reply:
     from solvers.certificate.rail.isac.search import IsacSearch
 
     search = IsacSearch(
-        _model(batch.instance), space_of(batch.instance), batch.levels.enough, batch.levels.stubborn
+        series_model(batch.instance),
+        space_of(batch.instance),
+        batch.levels.enough,
+        batch.levels.stubborn,
     )
     clock, subtrees = Clock(batch.seconds), []
     with np.errstate(all="ignore"):  # a choice that has gone astray only makes a cut fail
         for box in clock.while_running(batch.boxes):
-            subtrees.append(search.cover(box, clock))
+            subtrees.append(search.cover(box, lambda: clock.expired))
             if subtrees[-1].outcome is BoxOutcome.BLOCKED:
                 break
     return Reply(subtrees, search.work, search.lead)
 
 
 @remembered(lambda instance: instance.exact_text)
-def _model(instance: Instance) -> "SeriesModel":
+def series_model(instance: Instance) -> "SeriesModel":
     from solvers.certificate.rail.isac.series import SeriesModel
 
     return SeriesModel(instance)

@@ -69,11 +69,7 @@ def space_of(instance: Instance) -> Space:
     slopes, sidelobes, mainlobe = angle_weights(instance)
     model = radar_model(instance, np.linspace(*instance.rail, instance.n_tx))
     slopes = slopes - model.beam_slope
-    inward, away = 1 - np.abs(np.sin(np.deg2rad(instance.angles_deg))), np.abs(slopes) / 2 / np.pi
-    # Leaving sidelobes out only lowers the ISLR. Those near endfire weigh little, but make every
-    # entry ripple, so large boxes do far better without them.
-    tapers = [_ramp(inward / edge) * _ramp(1.7 * (1 - away / reach)) for edge, reach in _TAPERS]
-    weights = np.vstack([mainlobe, sidelobes, sidelobes * np.array(tapers)])
+    weights = np.vstack([mainlobe, sidelobes * tapers_of(instance)])
     return Space(
         lag_table(slopes, weights, instance.aperture_wavelengths),
         weights.sum(axis=1),
@@ -81,6 +77,18 @@ def space_of(instance: Instance) -> Space:
         tolerant_floor(model),
         64 * instance.n_tx * model.data_error,
     )
+
+
+def tapers_of(instance: Instance) -> Array:
+    """Factors (tapers, angles) from 0 to 1 for the sidelobes' weights. The first row is all 1.
+
+    Leaving sidelobes out only lowers the ISLR. Those near endfire weigh little, but make every
+    entry ripple, so large boxes do far better without them.
+    """
+    sines = np.sin(np.deg2rad(instance.angles_deg))
+    inward, away = 1 - np.abs(sines), np.abs(sines - np.sin(np.deg2rad(instance.target_deg)))
+    tapers = [_ramp(inward / edge) * _ramp(1.7 * (1 - away / reach)) for edge, reach in _TAPERS]
+    return np.vstack([np.ones(sines.size), *tapers])
 
 
 def _ramp(values: Array) -> Array:

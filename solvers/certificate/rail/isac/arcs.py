@@ -5,6 +5,12 @@ That λ serves every p and every corner, so the corners are enough.
 
 import math
 
+from solvers.certificate.rail.isac.cell_log import (
+    AROUND,
+    CellLog,
+    log_cell,
+    log_split,
+)
 from solvers.certificate.rail.isac.corner_terms import (
     ROUNDING,
     CornerScratch,
@@ -24,11 +30,11 @@ Polygon = tuple[complex, complex, complex, complex]
 @helper
 def _lower(
     shared: SharedTerms, polygon: Polygon, total: float, power: float, work: CornerScratch
-) -> None:
+) -> tuple[float, float]:
     """Lower `least` to the minimum over p and over e^{jφ} in `polygon`, with Λ = `total`.
 
     √p is replaced by the parabola through 0 that touches it from below at `power`, or further
-    out where that would bend the cost too much.
+    out where that would bend the cost too much. Returns where it touches, for each end of t.
     """
     phase_term, phase_slope, rest, linear = (
         work.phase_term,
@@ -36,10 +42,11 @@ def _lower(
         work.rest,
         work.linear,
     )
+    touch = before = 0.0
     for end in range(2):
         demand = total * shared.thresholds[end] * (1 - ROUNDING)
         most = _MOST_BEND * shared.least_curvature
-        touch = max(touching_power(demand, most, power), power)
+        before, touch = touch, max(touching_power(demand, most, power), power)
         bend = min(0.5 * demand / (touch * math.sqrt(touch)), most)
         rise, least = 3 * bend * touch, work.least[end]
         for v in range(rest.size):
@@ -56,6 +63,7 @@ def _lower(
             )
             value += rest[v]
             least[v] = min(least[v], value if value > -1e100 else -math.inf)
+    return before, touch
 
 
 @helper
@@ -70,9 +78,17 @@ def _at_vertex(
 
 @helper
 def bound_on_arcs(
-    shared: SharedTerms, rows: Array, errors: Array, plan: Proposal, work: CornerScratch
-) -> None:
-    """Set `least` from the proposed arcs, or without CI if they do not go round the circle."""
+    shared: SharedTerms,
+    rows: Array,
+    errors: Array,
+    plan: Proposal,
+    work: CornerScratch,
+    log: CellLog,
+) -> complex:
+    """Set `least` from the proposed arcs, or without CI if they do not go round the circle.
+
+    Returns e^{jφ} where the first arc begins.
+    """
     count = plan.arcs[0]
     closed = count > 1
     for arc in range(count):
@@ -83,10 +99,19 @@ def bound_on_arcs(
     if not closed:
         take_multipliers(rows, errors, plan.multipliers[0, :0], plan.row_sum, work)
         _lower(shared, (0j, 0j, 0j, 0j), 0.0, 1.0, work)
-    for arc in range(count if closed else 0):
+        log_split(log, AROUND, -1 + 0j)
+        log_cell(log, 1j, (1.0, 1.0), plan.multipliers[0, :0])
+        log_cell(log, -1j, (1.0, 1.0), plan.multipliers[0, :0])
+        return 1 + 0j
+    for arc in range(count):
         total = take_multipliers(rows, errors, plan.multipliers[arc], plan.row_sum, work)
         first, last = plan.edges[arc], plan.edges[arc + 1 if arc + 1 < count else 0]
-        _lower(shared, polygon_of(first, plan.phasors[arc], last), total, plan.powers[arc], work)
+        polygon = polygon_of(first, plan.phasors[arc], last)
+        touches = _lower(shared, polygon, total, plan.powers[arc], work)
+        if arc + 1 < count:
+            log_split(log, AROUND, last)
+        log_cell(log, plan.phasors[arc], touches, plan.multipliers[arc])
+    return plan.edges[0]
 
 
 @helper

@@ -3,6 +3,10 @@
 import numpy as np
 
 from solvers.certificate.rail.isac.arcs import bound_on_arcs
+from solvers.certificate.rail.isac.cell_log import (
+    drop_rows,
+    new_log,
+)
 from solvers.certificate.rail.isac.corner_terms import (
     TILT,
     ClassTerms,
@@ -63,7 +67,10 @@ def _settle_class(
     propose(cost, settings.tolerance, samples.phasors[c], samples.multipliers[c], plan)
     whitened = work.linear_term[:, 0], shared.columns[TILT, 1:, 0], work.channel[:, 1:, 0]
     record(cost, whitened, work.constant[0], plan, samples, c)
-    bound_on_arcs(shared, frame.rows[c], own.errors[c], plan, work)
+    log, first_arc = settings.log, settings.log.length[0]
+    origin = bound_on_arcs(shared, frame.rows[c], own.errors[c], plan, work, log)
+    if c < log.origins.size:
+        log.origins[c] = origin
     hoped = samples.costs[c, 0] - samples.demands[c] * (cost.threshold - shared.thresholds[0])
     if not hoped - work.least[0, 0] > settings.shortfall:
         return
@@ -71,13 +78,19 @@ def _settle_class(
         work.spare[end, v] = work.least[end, v]
     offset = work.constant[0] - cost.curvature * free_power(cost) ** 2
     plan.curves[BEST, COST] = samples.costs[c, 0] - offset
-    bound_on_tiles(shared, cost, settings.tolerance, plan, stack, work)
+    first_tile = log.length[0]
+    bound_on_tiles(shared, cost, settings.tolerance, plan, stack, work, log)
     if plan.curves[BEST, COST] + offset < samples.costs[c, 0] - settings.tolerance / 4:
         record_cheaper(cost, whitened, work.constant[0], plan, BEST, samples, c)
     gain = 0.0
     for end, v in np.ndindex(work.least.shape):
         gain += work.least[end, v] - work.spare[end, v]
-    if not gain > 0:  # all corners must come from one bound
+    if gain > 0:  # all corners must come from one bound
+        drop_rows(log, first_arc, first_tile)
+        if c < log.origins.size:
+            log.origins[c] = 1
+    else:
+        drop_rows(log, first_tile, log.length[0])
         for end, v in np.ndindex(work.least.shape):
             work.least[end, v] = work.spare[end, v]
 
@@ -91,7 +104,6 @@ def _settle_class(
             example(float, 1),
             example(float, 1),
             example(float, 1),
-            example(float, 2),
             1.0,
         ),
         ClassTerms(
@@ -99,9 +111,10 @@ def _settle_class(
             example(float, 1),
             example(float, 1),
             example(float, 3),
-            example(float, 2),
         ),
-        SweepSettings(Samples.new(np.ones(2, complex), np.ones((2, 2)), 2), 1.0, 1.0, 1.0),
+        SweepSettings(
+            Samples.new(np.ones(2, complex), np.ones((2, 2)), 2), 1.0, 1.0, 1.0, new_log()
+        ),
     )
 )
 def sweep(frame: Frame, shared: SharedTerms, own: ClassTerms, settings: SweepSettings) -> Array:

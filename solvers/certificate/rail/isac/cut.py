@@ -7,7 +7,7 @@ the cut, and `least_value` tests it. Throughout, m = n_tx - 1.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,28 @@ class Choice(NamedTuple):
     balance: float  # the multiplier of mean p = 1
     box_prices: Array  # (2m,): η, the multipliers of the box of s
     bends: Array  # (m,): j, the part of the mainlobe's concavity that this box pays for
-    rotations: Array  # (classes, n_tx): the slope of ψ, in radians a wavelength
+
+
+class Chosen(NamedTuple):
+    """What a cut chose, as the independent checker takes it. Its proof.md defines each field."""
+
+    aim: Array
+    shares: Array
+    expected: Array
+    spread: Array
+    bends: Array
+    box_prices: Array
+    given_up: float
+    price: float
+    balance: float
+
+
+class CutTest(NamedTuple):
+    """A cut on one box of positions. It holds there if `value` is at least 0."""
+
+    value: float
+    corners: Array  # (corners,): the values behind it
+    spacing_prices: Array  # (m,): the multiple of each gap's spare room that was taken off
 
 
 class RegionCut(NamedTuple):
@@ -75,6 +96,8 @@ class RegionCut(NamedTuple):
     shared: SharedTerms
     dropped: Array  # (m, m): N
     lean: Array  # (m,): ẑ = (1, lean)
+    chosen: Chosen
+    record: Any = None  # for a search that makes a witness
 
     def corner_values(self, model: SeriesModel, positions: Array) -> Array:
         """The bound at the corners of a box inside the cut's own."""
@@ -85,24 +108,22 @@ class RegionCut(NamedTuple):
         return values.ravel() - 1e-12 * np.abs(self.values).max()
 
 
-def least_value(
-    model: SeriesModel, cut: RegionCut, positions: Array, least_gap: float
-) -> tuple[float, Array]:
-    """Test a cut on a box of `positions` (2, n_tx): it holds if the result is at least 0 (step 5).
+def least_value(model: SeriesModel, cut: RegionCut, positions: Array, least_gap: float) -> CutTest:
+    """Test a cut on the admissible arrays in a box of `positions` (2, n_tx) (step 5).
 
-    Returns the least bound over the admissible arrays in the box, and the corners' values. Where
-    antennas may come too close, a multiple of the room between them is taken off first.
+    Where antennas may come too close, a multiple of the room between them is taken off first.
     """
-    values = cut.corner_values(model, positions)
+    values, prices = cut.corner_values(model, positions), np.zeros(positions.shape[1] - 1)
     for k in np.flatnonzero(positions[0, 1:] - positions[1, :-1] < least_gap):
         left, right = (positions[(model.signs[i, 1:] > 0).astype(int), i] for i in (k, k + 1))
         room = right - left - least_gap + 4 * SLACK  # a pinned antenna has no corners
         if not room.min() < -1e-5:
             continue
         slope = max(np.cov(room, values)[0, 1] / np.var(room, ddof=1), 0.0)
-        trials = values - slope * np.array([0, 0.5, 1, 1.5])[:, None] * room
-        values = trials[trials.min(axis=1).argmax()]
-    return float(values.min()), values
+        trials = slope * np.array([0, 0.5, 1, 1.5])
+        prices[k] = trials[(values - trials[:, None] * room).min(axis=1).argmax()]
+        values = values - prices[k] * room
+    return CutTest(float(values.min()), values, prices)
 
 
 def prove(
@@ -128,10 +149,11 @@ def prove(
     x[model.moving, 0] = np.clip((choice.aim - centre) / series.half, -1, 1)[model.moving]
     expected = np.column_stack([choice.powers, choice.offsets]) @ model.basis.T
     moments = (expected.T * weight) @ expected.conj() + _EVEN_POWER / len(x) * np.eye(len(x))
-    gram, axes, lean, gram_errors = _gram_below(model, series, x, moments)
+    gram, axes, lean, shares = _gram_below(model, series, x, moments)
     lobe = level * _lobe_above(model, series, x, axes)
-    rotations, errors, given_up = _channel_errors(model, series, choice, expected, axes)
-    dropped = _dominating(lobe[:, 1:, 1:], choice.bends) + given_up * np.eye(lean.size)
+    errors, given_up = _channel_errors(model, series, expected, axes)
+    spread = _dominating(lobe[:, 1:, 1:], choice.bends)
+    dropped = spread + given_up * np.eye(lean.size)
     shifts = choice.offsets - choice.powers[:, None] * lean
     mean = weight @ shifts
     linear_terms, linear, constant = _class_terms(choice, shifts, lean, dropped, given_up)
@@ -152,7 +174,7 @@ def prove(
     # Mean p is 1 exactly, so each corner may add any multiple of p - 1. This one keeps p near 1.
     common = -2 * curvature - 2 * (tilt.conj() * linear_term).real.sum(axis=0) - choice.balance
     own = ClassTerms(
-        linear_terms - weight @ linear_terms, linear - weight @ linear, constant, errors, rotations
+        linear_terms - weight @ linear_terms, linear - weight @ linear, constant, errors
     )
     low, high = region.thresholds
     thresholds = np.array([low, high if region.lit[0] >= DIMMEST else low, choice.threshold])
@@ -171,7 +193,7 @@ def prove(
     if not (curvature.min() > 0 and size < _LARGEST and np.abs(columns).max() < _LARGEST):
         return None
     shared = SharedTerms(
-        factor, columns, curvature, common, _THRESHOLD * thresholds, x - x[:, :1], curvature.min()
+        factor, columns, curvature, common, _THRESHOLD * thresholds, curvature.min()
     )
     total = np.asarray(sum(rest)) - small * size * (1 + size * 1e-6)
     values = sweep(model.frame, shared, own, settings) + total[:2]
@@ -186,11 +208,22 @@ def prove(
         series.half,
         choice.aim,
         weight @ settings.samples.costs[:, 0] + total[2, 0],
-        gram_errors + paid,
+        2 * shares.sum(axis=0) * moments.diagonal().real + paid,
         (np.abs(series.angles[:, 1]) ** 2).sum(axis=1) * moments.diagonal().real,
         shared,
         dropped,
         lean,
+        Chosen(
+            x[:, 0],
+            shares,
+            np.column_stack([choice.powers, shifts]),
+            spread,
+            choice.bends,
+            box_prices.view(float),
+            given_up / _stretch(axes),
+            choice.price,
+            choice.balance,
+        ),
     )
 
 
@@ -215,7 +248,7 @@ def _gram_below(
     """Build G(x) ⪯ B at each corner: (n_tx, n_tx, corners), affine in x (step 2).
 
     G is stated in the `axes` (n_tx, n_tx) of (p, ξ). There ξ = w - p·`lean` is uncoupled from p at
-    the aim. Also returns `axes`, `lean` and what each antenna's error costs.
+    the aim. Also returns `axes`, `lean` and the κ (3, n_tx) that pay for the higher terms.
     """
     size, basis, angles = len(x), model.basis, series.angles.swapaxes(0, 1)
     products = angles @ (angles[0] + x[:, :1] * angles[1]).conj().T
@@ -239,7 +272,7 @@ def _gram_below(
     slopes = axes.conj()[:, :, None] * (products[1] @ axes)[:, None]
     slopes = (slopes + slopes.conj().swapaxes(1, 2)).reshape(size, -1)
     gram = (axes.conj().T @ middle @ axes)[..., None] + (slopes.T @ x).reshape(size, size, -1)
-    return gram, axes, lean, 2 * shares.sum(axis=0) * powers
+    return gram, axes, lean, shares
 
 
 def _lobe_above(model: SeriesModel, series: Series, x: Array, axes: Array) -> Array:
@@ -260,25 +293,24 @@ def _dominating(matrices: Array, bends: Array) -> Array:
 
 
 def _channel_errors(
-    model: SeriesModel, series: Series, choice: Choice, expected: Array, axes: Array
-) -> tuple[Array, Array, float]:
+    model: SeriesModel, series: Series, expected: Array, axes: Array
+) -> tuple[Array, float]:
     """Price the errors of the channels' lines (step 2).
 
-    Returns ψ for a unit of x, `ClassTerms.errors`, and the curvature in ξ that pays for the rest.
+    Returns `ClassTerms.errors`, and the curvature in ξ that pays for the rest.
     """
-    rotations = choice.rotations * series.half
-    swept = 2 * np.abs(rotations).sum(axis=1, keepdims=True)
-    rotations, longest = rotations / np.maximum(swept, 1), np.hypot(1, np.minimum(swept, 1))
-    slopes = np.abs(series.paths[:, 1]).reshape(-1, *model.strengths.shape)
-    errors = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier] * longest[..., None]
-    errors += np.abs(rotations)[:, None] * (model.strengths * slopes).sum(axis=2).T
+    errors = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier]
     squares = (errors * errors).sum(axis=2)
     relative = (model.frame.weight @ squares / ((model.strengths**2).sum(axis=1) + 1e-200)).mean()
     given_up = _ERROR_CURVATURE * math.sqrt(min(relative / len(axes), 1.0)) + _MARGIN
-    reach = 1 + np.vdot(axes[:, 0], axes[:, 0]).real / _POWER_STIFFNESS
     firsts = 2 * (errors * np.abs(expected)[:, None]).sum(axis=2)
-    seconds = squares * (squares.shape[1] * reach / given_up)
-    return rotations, np.stack([firsts, seconds], axis=2) * (1 + _MARGIN), given_up
+    seconds = squares * (squares.shape[1] * _stretch(axes) / given_up)
+    return np.stack([firsts, seconds], axis=2) * (1 + _MARGIN), given_up
+
+
+def _stretch(axes: Array) -> float:
+    """A bound on ‖z‖² over _POWER_STIFFNESS·p² + ‖ξ‖²."""
+    return float(1 + np.vdot(axes[:, 0], axes[:, 0]).real / _POWER_STIFFNESS)
 
 
 def _class_terms(

@@ -10,6 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from solvers.certificate.rail.isac.cell_log import (
+    CellLog,
+)
 from solvers.element.cells import dot, square, times
 from solvers.problem import Array
 from solvers.problem.compiled import helper
@@ -89,6 +92,7 @@ class SweepSettings(NamedTuple):
     tolerance: float  # what a class may lose
     spread: float  # scales how far λ is weakened away from the best phase
     shortfall: float  # a class whose arcs lose more than this is bounded on tiles
+    log: CellLog
 
 
 @register_jitable

@@ -5,11 +5,23 @@ and 2·(n_tx - 1) in [-1, 1] for the real parts of s, which are stretched over t
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.isac.cut import FARTHEST, Region, RegionCut, least_value, prove
+from solvers.certificate.rail.isac.cell_log import (
+    new_log,
+)
+from solvers.certificate.rail.isac.cut import (
+    FARTHEST,
+    Choice,
+    CutTest,
+    Region,
+    RegionCut,
+    least_value,
+    prove,
+)
 from solvers.certificate.rail.isac.propose_arcs import Samples, SweepSettings
 from solvers.certificate.rail.isac.propose_cut import (
     Diagnosis,
@@ -26,9 +38,8 @@ from solvers.certificate.rail.space import DIMMEST, Space, gaps_between
 from solvers.certificate.rail.tree import BoxOutcome, Lead, Subtree
 from solvers.certificate.record import LEAF
 from solvers.problem import Array
-from solvers.problem.clock import Clock
 
-_QUARTILE = 0.25  # the value of s at which a half-line is halved; part of the file format
+QUARTILE = 0.25  # the value of s at which a half-line is halved; part of the file format
 _WIDE_RADAR_BOXES, _RADAR_BOXES = 20_000, 300  # to spend on a box too wide for a cut, or another
 _RADAR_ROOM = 1.02  # an array within this factor of the level is left to the cuts
 _RADAR_BOXES_PER_CUT = 500  # in time
@@ -68,7 +79,7 @@ class _Lesson(NamedTuple):
     doubts: int
 
 
-class _Node(NamedTuple):
+class Node(NamedTuple):
     """`best_array` is an array that radar alone cannot rule out. The lesson is `age` splits old."""
 
     box: Array
@@ -83,7 +94,7 @@ def region_of(box: Array, size: int) -> Region | None:
     """The region that a box of the tree stands for (step 1). None if the budget leaves it empty."""
     lit = box[:, size]
     limit = math.sqrt(1 / lit[0] - 1) + 1e-9 if lit[0] >= DIMMEST else math.inf
-    beams = _QUARTILE * np.tan(np.pi / 2 * box[:, size + 1 :])
+    beams = QUARTILE * np.tan(np.pi / 2 * box[:, size + 1 :])
     nearest = np.maximum(np.maximum(beams[0], -beams[1]), 0)
     if nearest @ nearest > limit**2 * (1 + 1e-9):
         return None
@@ -98,17 +109,17 @@ class IsacSearch:
         self._most_doubts = _STUBBORN_DOUBTS if stubborn else _DOUBTS
         self._model, self._space, self._ratio = model, space, ratio
         self._size = model.instance.n_tx
-        self._radar_work = radar.new_work(self._size)
+        self._radar_work = radar.new_work(self._size, 4 * _WIDE_RADAR_BOXES)
         self._last: Guide | None = None
         self.work, self.lead = 0.0, Lead(math.inf, np.zeros(self._size))
 
-    def cover(self, box: Array, clock: Clock) -> Subtree:
-        """Prove the level on `box`, depth first, until time is up. An open leaf has level 0."""
-        splits, levels, stack = list[int](), list[float](), [_Node(box)]
+    def cover(self, box: Array, is_spent: Callable[[], bool]) -> Subtree:
+        """Prove the level on `box`, depth first, until `is_spent`. An open leaf has level 0."""
+        splits, levels, stack = list[int](), list[float](), [Node(box)]
         outcome = BoxOutcome.FINISHED
         while stack:
             node, axis = stack.pop(), LEAF
-            if outcome is BoxOutcome.FINISHED and splits and clock.expired:
+            if outcome is BoxOutcome.FINISHED and splits and is_spent():
                 outcome = BoxOutcome.UNFINISHED
             if outcome is BoxOutcome.FINISHED and (failed := self._attempt(node)):
                 axis, doubts = self._axis(failed), failed.lesson.doubts if failed.lesson else 0
@@ -122,7 +133,7 @@ class IsacSearch:
                 levels.append(self._ratio if outcome is BoxOutcome.FINISHED else 0.0)
         return Subtree(outcome, np.array(splits, np.int8), np.array(levels))
 
-    def _attempt(self, node: _Node) -> _Node | None:
+    def _attempt(self, node: Node) -> Node | None:
         """Try the parent's cut, then radar alone, then new cuts. None if one proves the box.
 
         Otherwise the result is the node with what was learnt.
@@ -132,7 +143,7 @@ class IsacSearch:
             return None
         hopeful = True
         if lesson:
-            value = least_value(self._model, lesson.cut, region.positions, self._space.least_gap)[0]
+            value = self._tested(lesson.cut, node.box).value
             if value >= 0:
                 return None
             won = 1 - lesson.losses[: self._size].sum() / lesson.position_loss
@@ -157,11 +168,25 @@ class IsacSearch:
     def _try_radar(self, positions: Array, boxes: int) -> int:
         gaps = gaps_between(self._space, positions)
         goal = radar.Goal(self._ratio, self._ratio, self._ratio * _RADAR_ROOM, boxes, mirror=False)
-        outcome, _, _, tested = radar.search(self._space, gaps, positions, goal, self._radar_work)
+        outcome, tested = self._search_radar(gaps, positions, goal)
         self.work += (tested + 50) / _RADAR_BOXES_PER_CUT
         return outcome
 
-    def _try_cuts(self, node: _Node, region: Region, afresh: bool = False) -> _Node | None:
+    # A search that makes a witness overrides the next three steps, to record them.
+    def _search_radar(self, gaps: Array, positions: Array, goal: radar.Goal) -> tuple[int, int]:
+        outcome, _, _, tested = radar.search(self._space, gaps, positions, goal, self._radar_work)
+        return outcome, tested
+
+    def _cut(
+        self, box: Array, region: Region, choice: Choice, settings: SweepSettings, *, corners: bool
+    ) -> RegionCut | None:
+        return prove(self._model, region, 1 + self._ratio, choice, settings, corners)
+
+    def _tested(self, cut: RegionCut, box: Array) -> CutTest:
+        positions = np.ascontiguousarray(box[:, : self._size])
+        return least_value(self._model, cut, positions, self._space.least_gap)
+
+    def _try_cuts(self, node: Node, region: Region, afresh: bool = False) -> Node | None:
         """Build and test cuts, improving the choice each time. None if one holds (step 5)."""
         model, level, lesson = self._model, 1 + self._ratio, node.lesson
         guide, cold = (node.guide, 0) if node.guide else self._start(region, afresh)
@@ -177,8 +202,8 @@ class IsacSearch:
             guide, corners = placed(model, guide, region), attempt >= cold
             samples = Samples.new(guide.phasors, guide.multipliers, self._size - 1)
             tolerance = _TOLERANCE * expected + _FINEST
-            settings = SweepSettings(samples, tolerance, _SPREAD, _SHORTFALL * tolerance)
-            cut = prove(model, region, level, guide.choice, settings, corners)
+            settings = SweepSettings(samples, tolerance, _SPREAD, _SHORTFALL * tolerance, new_log())
+            cut = self._cut(node.box, region, guide.choice, settings, corners=corners)
             self.work += 1
             if cut is None or not np.isfinite(cut.values).all():
                 stiffer = stiffened(model, guide, level)
@@ -188,7 +213,7 @@ class IsacSearch:
                 continue
             value, values = -math.inf, None
             if corners:
-                value, values = least_value(model, cut, region.positions, self._space.least_gap)
+                value, values, _ = self._tested(cut, node.box)
             if value >= 0:
                 self._last = guide._replace(
                     phasors=samples.phasors, multipliers=samples.multipliers
@@ -222,7 +247,7 @@ class IsacSearch:
         return first_guide(self._model, centre), _COLD_PASSES
 
     def _lesson(
-        self, node: _Node, region: Region, cut: RegionCut, diagnosis: Diagnosis, tolerance: float
+        self, node: Node, region: Region, cut: RegionCut, diagnosis: Diagnosis, tolerance: float
     ) -> _Lesson:
         """Also follows up how good the array aimed at might be."""
         positions, threshold, chords, mixing, step = diagnosis
@@ -247,7 +272,7 @@ class IsacSearch:
             doubts if room + 2 * unknown < 0 or unknown < 2 * _FINEST else 0,
         )
 
-    def _axis(self, node: _Node) -> int:
+    def _axis(self, node: Node) -> int:
         """Choose the axis to halve."""
         widths = np.ptp(node.box[:, : self._size], axis=0)
         if not node.lesson:
@@ -262,7 +287,7 @@ class IsacSearch:
             np.append(np.ptp(region.lit), np.ptp(region.beams, axis=0)).argmax()
         )
 
-    def _half(self, node: _Node, axis: int, side: int) -> _Node:
+    def _half(self, node: Node, axis: int, side: int) -> Node:
         box, lesson = node.box.copy(), node.lesson
         box[1 - side, axis] = (box[0, axis] + box[1, axis]) / 2
         if lesson:

@@ -11,6 +11,13 @@ import numpy as np
 from numba.extending import register_jitable
 
 from solvers.certificate.rail.isac.arcs import Polygon, polygon_of
+from solvers.certificate.rail.isac.cell_log import (
+    AROUND,
+    RADIAL,
+    CellLog,
+    log_cell,
+    log_split,
+)
 from solvers.certificate.rail.isac.corner_terms import (
     ROUNDING,
     CornerScratch,
@@ -81,18 +88,26 @@ def bound_on_tiles(
     plan: Proposal,
     stack: Stack,
     work: CornerScratch,
+    log: CellLog,
 ) -> None:
     """Set `least` from tiles that cover the whole plane."""
     top, tiles, edge = -1, 0, 1 + 0j
-    for _ in range(4):
-        for ring in range(len(_FIRST_ROOTS) - 1):
+    for _ in range(4):  # last first, since this is a stack
+        for ring in range(len(_FIRST_ROOTS) - 1, 0, -1):
             top += 1
-            _put(stack, top, edge, edge * 1j, _FIRST_ROOTS[ring], _FIRST_ROOTS[ring + 1])
-        edge *= 1j
+            _put(stack, top, edge * -1j, edge, _FIRST_ROOTS[ring - 1], _FIRST_ROOTS[ring])
+        edge *= -1j
     reset(work)
+    untouched = top
     while top >= 0:
         first, last = stack.edges[top, 0], stack.edges[top, 1]
         low, high = stack.roots[top, 0], stack.roots[top, 1]
+        if top == untouched:  # log the splits that make this first tile
+            untouched -= 1
+            if low == 0 and last != 1:
+                log_split(log, AROUND, last)
+            if high < math.inf:
+                log_split(log, RADIAL, high + 0j)
         middle = times(first + last, 1 / math.sqrt(square(first + last)))
         polygon, tiles = polygon_of(first, middle, last), tiles + 1
         tolerance *= 1 if tiles % _PATIENCE else 2
@@ -102,13 +117,16 @@ def bound_on_tiles(
                 cost.rows, cost.errors, plan.multipliers[0], plan.row_sum, work
             )
             _lower(shared, polygon, low, high, total, work)
+            log_cell(log, middle, (0.0, 0.0), plan.multipliers[0])
             top -= 1
             continue
         if verdict == ALONG:
             root = (low + high) / 2 if high < math.inf else 1.5 * low
+            log_split(log, RADIAL, root + 0j)
             _put(stack, top, first, last, root, high)
             _put(stack, top + 1, first, last, low, root)
         else:
+            log_split(log, AROUND, middle)
             _put(stack, top, middle, last, low, high)
             _put(stack, top + 1, first, middle, low, high)
         top += 1

@@ -35,9 +35,9 @@ from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 
 FINISHED, UNFINISHED, BLOCKED = map(int, BoxOutcome)
-# A box's other hints: the taper, whether to try a stronger (1) or a weaker (-1) one next, and the
-# level sought.
-FUNCTION, TURN, LEVEL = range(2, 5)
+# A box's other hints: the taper, whether to try a stronger (1) or a weaker (-1) one next, the level
+# sought, and the price on the array's length that last passed.
+FUNCTION, TURN, LEVEL, PRICE = range(2, 6)
 _DEPTH = 400
 _NODES = 2**13  # of one search's tree, in which settled siblings are merged
 _THINNEST = 1e-7  # wavelengths
@@ -57,6 +57,7 @@ class Goal(NamedTuple):
     blocking: float  # give up on meeting an array below this
     boxes: int  # give up after testing so many boxes
     mirror: bool  # skip arrays whose first gap is longer than their last
+    merge: bool = True  # join sibling leaves that have the same level
 
 
 class SearchScratch(NamedTuple):
@@ -64,7 +65,7 @@ class SearchScratch(NamedTuple):
 
     boxes: Array  # (depth, 2, n - 1): the stack of boxes
     beams: Array  # (depth, n): a weak beam for each
-    hints: Array  # (depth, 5): m, its last step, the taper, the next taper and the level
+    hints: Array  # (depth, 6): the choices that each inherits
     gaps: Array  # (2, n - 1): the box in hand
     positions: Array  # (2, n): where its antennas can be
     pencil: Pencil
@@ -72,21 +73,23 @@ class SearchScratch(NamedTuple):
     probe: Probe
     splits: Array  # the tree so far
     levels: Array
+    choices: Array  # (leaves, 3): each leaf's taper, m and price; only without `merge`
     best_array: Array  # (n + 1,): the best positions seen, and then their linear ISLR
 
 
-def new_work(size: int) -> SearchScratch:
+def new_work(size: int, nodes: int = _NODES) -> SearchScratch:
     return SearchScratch(
         np.zeros((_DEPTH, 2, size - 1)),
         np.zeros((_DEPTH, size), complex),
-        np.zeros((_DEPTH, 5)),
+        np.zeros((_DEPTH, 6)),
         np.zeros((2, size - 1)),
         np.zeros((2, size)),
         new_pencil(size),
         new_corners(size),
         new_probe(size),
-        np.zeros(_NODES, np.int8),
-        np.zeros(_NODES),
+        np.zeros(nodes, np.int8),
+        np.zeros(nodes),
+        np.zeros((nodes, 3)),
         np.zeros(size + 1),
     )
 
@@ -145,6 +148,7 @@ def _holds(space: Space, top: int, widest: float, work: SearchScratch) -> bool:
             price /= square(beam[-1]) + 0.01
             failed = failing_corner(space, pencil, hints[LIGHT], price, spare, work.corners)
             if not failed:
+                hints[PRICE] = price
                 return True
         else:
             failed, gain = 0, relight(space, beam, hints[:FUNCTION], _LEAST_STEP * widest / 2)
@@ -239,10 +243,16 @@ def search(
             _halve(top, axis, work)
             top += 1
             continue
+        choices = work.choices[leaves]
+        choices[0], choices[1], choices[2] = (
+            hints[top, FUNCTION],
+            hints[top, LIGHT],
+            hints[top, PRICE],
+        )
         levels[leaves], leaves, top = level, leaves + 1, top - 1
         if top >= 0 and hints[top + 1, LIGHT] > _STEEP * max(hints[top, LIGHT], 1.0):
             hints[top, LIGHT], hints[top, STEP] = hints[top + 1, LIGHT], hints[top + 1, STEP]
-        while nodes > 2 and splits[nodes - 3] != LEAF == splits[nodes - 2]:
+        while goal.merge and nodes > 2 and splits[nodes - 3] != LEAF == splits[nodes - 2]:
             if levels[leaves - 2] != level:
                 break
             splits[nodes - 3], nodes, leaves = LEAF, nodes - 2, leaves - 1

@@ -1,0 +1,161 @@
+"""Having the independent checker prove a certificate's bound."""
+
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from crossval.checker.witness import NotProven
+from crossval.files.certificate import load_certificate
+from crossval.files.scenario import ScenarioSource, load_scenario
+from crossval.proofs.recheck import for_subject
+from crossval.proofs.settings import Progress, silent
+from crossval.referee.rounding import floor_db
+from crossval.referee.verdict import ALL_POSITIONS, THESE_POSITIONS
+from crossval.running.lifetime import APART, kill_family
+from crossval.running.machine import checked_jobs
+from crossval.witness.folder import write_claim, write_witness
+from solvers.certificate.rail.record import RailCertificate
+from solvers.certificate.record import Certificate, CertificateError
+from solvers.problem import Array, InputError, InstallationError, Problem, decibels
+from solvers.problem.arrays import ANY_POSITIONS
+
+
+@dataclass(frozen=True, eq=False)
+class Audit:
+    """What the independent checker made of a certificate.
+
+    If it is `valid`, the checker proved that no feasible design for `problem` has an ISLR below
+    `lower_bound_db`. Otherwise that is NaN, and `message` names the step that did not hold.
+    `scope` is `these positions`, which are `positions` (n_tx,) in wavelengths, or `all positions`.
+    `problem` and `scope` are None if the file could not be read. `seconds` includes making the
+    witness, and `folder` is the folder that was kept.
+    """
+
+    valid: bool
+    message: str
+    problem: Problem | None = None
+    scope: str | None = None
+    lower_bound_db: float = math.nan
+    positions: Array | None = None
+    seconds: float = 0.0
+    witness_bytes: int = 0
+    folder: Path | None = None
+
+
+def audit(
+    certificate: str | Path,
+    scenario: ScenarioSource = None,
+    *,
+    keep: str | Path | None = None,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Audit:
+    """Expand a certificate file into a witness, and run the independent checker on it.
+
+    The claim is the certificate's bound, rounded down to four decimals. Given a `scenario`, the
+    bound is proved for that scenario. `keep` names a new or empty folder, in which anyone can run
+    the checker again. It is written only if the audit passes. `jobs` is the number of processes.
+    """
+    began, jobs = time.perf_counter(), checked_jobs(jobs)
+    expected = None if scenario is None else load_scenario(scenario)
+    kept = None if keep is None else _checked_folder(Path(keep))
+    try:
+        stored = load_certificate(Path(certificate))
+        stored = for_subject(stored, expected, None, stored.problem)
+    except CertificateError as error:
+        result = Audit(False, f"Not proven: {error}.")
+    else:
+        with _scratch(kept) as folder:
+            result = _audited(stored, folder, jobs, progress or silent)
+            if kept and result.valid:
+                if kept.exists():
+                    kept.rmdir()
+                result = replace(result, folder=folder.rename(kept))
+    return replace(result, seconds=time.perf_counter() - began)
+
+
+def _audited(
+    certificate: Certificate | RailCertificate, folder: Path, jobs: int, progress: Progress
+) -> Audit:
+    if isinstance(certificate, RailCertificate):
+        ratio, positions, scope = certificate.ratio(certificate.problem), None, ALL_POSITIONS
+    else:
+        ratio, positions, scope = certificate.islr, certificate.positions, THESE_POSITIONS
+    result = Audit(False, "", certificate.problem, scope, positions=positions)
+    if not ratio > 0:
+        return replace(result, message="Not proven: the certificate states no bound.")
+    bound_db = float(floor_db(decibels(ratio)))
+    where = ANY_POSITIONS if positions is None else positions.tolist()
+    claim = {"problem": str(certificate.problem), "positions": where, "lower_bound_db": bound_db}
+    write_claim(folder, certificate, claim)
+    progress("Making the witness (the first run compiles its kernels)")
+    try:
+        write_witness(folder, certificate, bound_db, jobs, progress)
+    except (NotProven, CertificateError, ArithmeticError, ValueError, IndexError) as error:
+        return replace(result, message=f"Not proven: {error}.")
+    valid, message = _run_checker(folder, jobs, progress)
+    size = sum(path.stat().st_size for path in (folder / "witness").iterdir())
+    proven_db = bound_db if valid else math.nan
+    return replace(
+        result, valid=valid, message=message, lower_bound_db=proven_db, witness_bytes=size
+    )
+
+
+def _run_checker(folder: Path, jobs: int, progress: Progress) -> tuple[bool, str]:
+    """Run check.py as a reviewer would. Returns whether it proved the claim, and what it said."""
+    command = [sys.executable, "-B", "-X", "utf8", str(folder / "check.py"), "--jobs", str(jobs)]
+    files, done, lines = len(list((folder / "witness").iterdir())) - 1, 0, []
+    progress("Checking the witness")
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+        **APART,
+    ) as checker:
+        assert checker.stdout is not None
+        try:
+            for line in checker.stdout:
+                if line.startswith("Checked "):
+                    done += 1
+                    progress(f"Checked {done} of the witness's {files} files")
+                else:
+                    lines.append(line.strip())
+        except BaseException:
+            kill_family(checker.pid)
+            raise
+    verdicts = {0: "Proved: ", 1: "Not proven: "}
+    said = [line for line in lines if line.startswith(verdicts.get(checker.returncode, "\0"))]
+    if not said:
+        raise InstallationError(f"the checker gave no verdict. {' '.join(lines[-3:])}")
+    return checker.returncode == 0, said[0]
+
+
+def _checked_folder(path: Path) -> Path:
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(
+            f"{path} exists and is not an empty folder; choose another name for --keep"
+        )
+    if path.resolve() == Path.cwd().resolve():
+        raise InputError("--keep cannot be the working folder; name a new folder")
+    return path
+
+
+@contextmanager
+def _scratch(kept: Path | None) -> Iterator[Path]:
+    """An empty folder. It is beside `kept`, so that one rename can publish it."""
+    if kept:
+        kept.absolute().parent.mkdir(parents=True, exist_ok=True)
+    parent = kept.absolute().parent if kept else None
+    with tempfile.TemporaryDirectory(
+        prefix=".crossval-", dir=parent, ignore_cleanup_errors=True
+    ) as name:
+        (folder := Path(name) / "audit").mkdir()
+        yield folder

@@ -1,0 +1,17 @@
+"""Run `python check.py [--jobs N]` to prove claim.json for instance.json from the witness."""
+
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+
+if __name__ in ("__main__", "__mp_main__"):  # the second is a worker process on Windows or macOS
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    # The modules beside this file import each other as one package, whatever the folder is called.
+    sys.modules["checker"] = package = ModuleType("checker")
+    package.__path__ = [str(Path(__file__).resolve().parent)]
+
+if __name__ == "__main__":
+    sys.exit(import_module("checker.command").main(Path(__file__).resolve().parent))

@@ -1,0 +1,83 @@
+"""B, B_ML and the channels over a box of positions, from their values at its corners (Lemma 16).
+
+Antenna i stands at centre_i + x_i·half_i with |x_i| ≤ 1. There are V corners.
+"""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from .balls import Array, Ball
+from .functions import TWO_PI, bessel, cis
+from .problem import Problem
+from .witness import Part
+
+_ORDERS = 5  # Chebyshev terms; the first two are a line in x
+
+
+class Enclosures(NamedTuple):
+    """The interpolation of each of these between the corners encloses the true quantity."""
+
+    gram: Ball  # (V, n_tx, n_tx): below B
+    mainlobe: Ball  # (V, n_tx, n_tx): above B_ML
+    channels: Ball  # (V, K, subcarriers, n_tx)
+    channel_errors: Ball  # (K, subcarriers, n_tx): how far each true entry can be from that
+
+
+def corner_signs(problem: Problem) -> Array:
+    """x at each corner: (V, n_tx). A pinned antenna stays at 0, and its drift is an error."""
+    pinned = int(problem.is_pinned)
+    return np.array([*itertools.product(*[[0.0]] * pinned, *[[-1, 1]] * (problem.n_tx - pinned))])
+
+
+def enclose(problem: Problem, cut: Part) -> Enclosures:
+    """Expand the steering vectors and the channels on the cut's box."""
+    x = corner_signs(problem)[..., None]
+    terms, tail = _chebyshev(problem, cut, problem.rates[None])
+    terms, tail = terms[:, 0] * problem.weights.sqrt(), tail[0] * problem.weights.sqrt()
+    lobe = np.flatnonzero(problem.in_mainlobe)
+    mainlobe = _mainlobe_above(terms.take(lobe), tail.take(lobe), x)
+    paths, path_tail = _chebyshev(problem, cut, problem.path_rates)
+    orders = problem.gains @ paths.moved(-1, -2)
+    errors = abs(orders[2:]).sum(0) + abs(problem.gains) @ path_tail.moved(-1, -2)
+    channels = orders[0] + orders[1] * x[:, None, None, :, 0]
+    return Enclosures(_gram_below(terms, tail, x, cut), mainlobe, channels, errors)
+
+
+def _chebyshev(problem: Problem, cut: Part, rates: Ball) -> tuple[Ball, Ball]:
+    """exp(j2π·rate·d) = Σ terms_k·T_k(x) + at most `tail`, by the Jacobi-Anger expansion.
+
+    For `rates` (a, b), the terms are (orders, a, n_tx, b) and the tail is (a, n_tx, b).
+    """
+    centre, half = cut.get("centre", problem.n_tx), cut.nonnegative("half", problem.n_tx)
+    argument = TWO_PI * rates[:, None] * half[:, None]
+    factors = np.array([1, 2j, -2, -2j, 2])[:, None, None, None]
+    terms = bessel(argument, _ORDERS) * factors * cis(rates[:, None] * centre[:, None])
+    reach = abs(argument) / 2
+    tail = 2 * reach * reach.abs2().abs2() / 120 / (1 - reach / 6)
+    is_held = corner_signs(problem)[0] == 0
+    return terms, tail + abs(terms[1]) * is_held[:, None]
+
+
+def _gram_below(terms: Ball, tail: Ball, x: Array, cut: Part) -> Ball:
+    """G (V, n_tx, n_tx), from AAᴴ ⪰ ACᴴ + CAᴴ - CCᴴ for the steering matrix A (n_tx, angles)."""
+    size = x.shape[1]
+    aimed = Ball(terms.mid[0] + terms.mid[1] * cut.get("aim", size)[:, None])  # C; any is valid
+    products, error = terms @ aimed.H, _norm_above(tail)
+    shares = Ball(cut.get("shares", _ORDERS - 2, size))
+    paid = (products[2:].H @ (products[2:] / shares[..., None])).sum(0)
+    paid += (aimed @ aimed.H) * (1 + error) + (shares.sum(0) + error) * np.eye(size)
+    line = products[0] + products[1] * x
+    return line + line.H - paid
+
+
+def _mainlobe_above(terms: Ball, tail: Ball, x: Array) -> Ball:
+    """M (V, n_tx, n_tx), from the mainlobe's lines and their errors."""
+    line, error = terms[0] + terms[1] * x, _norm_above(abs(terms[2:]).sum(0) + tail)
+    return (line @ line.H + error * np.eye(x.shape[1])) * (1 + error)
+
+
+def _norm_above(entries: Ball) -> Ball:
+    """A number above the norm of every matrix whose entries are at most `entries` in size."""
+    return Ball(entries.abs2().sum().sum().sqrt().upper)

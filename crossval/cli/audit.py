@@ -1,0 +1,44 @@
+"""`audit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import crossval
+from crossval.cli.common import JobsOption, JsonFlag, print_fields, print_json, say
+from crossval.cli.exit_codes import EXIT_FINDING
+from crossval.referee.rounding import listed
+from crossval.running.progress import status_line
+
+
+def audit(
+    certificate: Annotated[Path, typer.Argument(help="A certificate from bound, verify or run.")],
+    scenario: Annotated[
+        Path | None,
+        typer.Option(help="Prove the bound for this scenario, not the file's own copy."),
+    ] = None,
+    keep: Annotated[
+        Path | None, typer.Option(help="Write a folder here, in which anyone can check the proof.")
+    ] = None,
+    jobs: JobsOption = None,
+    json: JsonFlag = False,
+) -> None:
+    """Prove a certificate's bound with the independent checker, in rigorous arithmetic."""
+    with status_line(shown=True) as show:
+        result = crossval.audit(certificate, scenario, keep=keep, jobs=jobs, progress=show)
+    if json:
+        print_json(vars(result) | {"audited": result.valid})
+    else:
+        say(f"Audited. {result.message}" if result.valid else result.message)
+        print_fields(
+            {
+                "scope": result.scope,
+                "positions": "" if result.positions is None else listed(result.positions),
+                "witness": f"{result.witness_bytes / 1e6:.1f} MB" if result.witness_bytes else "",
+                "seconds": round(result.seconds, 1),
+                "kept folder": result.folder,
+            }
+        )
+    if not result.valid:
+        raise typer.Exit(EXIT_FINDING)

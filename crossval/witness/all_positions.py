@@ -1,0 +1,177 @@
+"""The witness of a certificate over all positions.
+
+A certificate holds only a level and a tree. So the proof is made again, file by file. Each file
+takes some open boxes, does a bounded amount of work on them, and defers what is left.
+"""
+
+import queue
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from crossval.checker import radar as checker_radar
+from crossval.checker.balls import Ball
+from crossval.checker.problem import Problem as CheckerProblem
+from crossval.checker.radar import RadarTest
+from crossval.checker.witness import NotProven
+from crossval.running.process import Child, Receive, Send
+from crossval.witness.radar_boxes import RadarTree, radar_arrays, recorded_search
+from crossval.witness.splits import Arrays, in_memory, write_part
+from solvers.certificate.rail.batches import root_box, series_model
+from solvers.certificate.rail.radar import search
+from solvers.certificate.rail.record import RailCertificate
+from solvers.certificate.rail.space import all_gaps, all_positions, space_of, tapers_of
+from solvers.certificate.rail.tree import BoxOutcome, Subtree
+from solvers.certificate.record import LEAF
+from solvers.problem import Array, Instance, Problem
+
+# Work is counted in radar boxes, or in ISAC cuts.
+_WORK_PER_FILE = {Problem.RADAR: 100_000, Problem.ISAC: 400}
+_PATIENCE = 10  # times the work that the certificate states, before we give up
+_SPARE_WORK = {Problem.RADAR: 2e6, Problem.ISAC: 1e4}
+_MOST_BLOCKED = {Problem.RADAR: 0, Problem.ISAC: 12}  # files that met a box which seemed false
+_FILES_PER_WORKER = 6  # in one wave
+_MOST_ROOTS = 2000  # of one file
+
+
+class _Job(NamedTuple):
+    instance: Instance
+    problem: Problem
+    ratio: float
+    test: RadarTest
+    path: Path
+    boxes: Array
+
+
+class _Done(NamedTuple):
+    open_boxes: Array
+    work: float
+    is_blocked: bool
+
+
+def expand_all_positions(
+    certificate: RailCertificate,
+    checked: CheckerProblem,
+    ratio: float,
+    folder: Path,
+    jobs: int,
+    progress: Callable[[str], None],
+) -> None:
+    """Write a witness for the linear ISLR `ratio` into `folder`."""
+    instance, needs_users = certificate.instance, certificate.isac.ratio > certificate.radar.ratio
+    needs_users &= ratio > certificate.radar.ratio
+    problem, tree = (
+        (Problem.ISAC, certificate.isac) if needs_users else (Problem.RADAR, certificate.radar)
+    )
+    head = {"method": str(problem), "tapers": tapers_of(instance)}
+    write_part(folder / "head.npz", head)
+    test = RadarTest(checked, ratio, in_memory(head))
+    boxes = (root_box(instance, problem) if needs_users else checker_radar.all_gaps(checked))[None]
+    files, work, blocked = 0, 0.0, 0
+    with _workers(jobs) as run:
+        while len(boxes):
+            if (
+                work > _PATIENCE * tree.work + _SPARE_WORK[problem]
+                or blocked > _MOST_BLOCKED[problem]
+            ):
+                raise NotProven("no witness was found for some boxes of positions")
+            count = min(len(boxes), max(_FILES_PER_WORKER * jobs, len(boxes) // _MOST_ROOTS))
+            wave = [
+                _Job(instance, problem, ratio, test, folder / f"boxes-{files + number}.npz", some)
+                for number, some in enumerate(np.array_split(boxes, count))
+            ]
+            left = []
+            for done in run(wave):
+                files, work, blocked = files + 1, work + done.work, blocked + done.is_blocked
+                left.append(done.open_boxes)
+                progress(
+                    f"Expanding: {work:,.0f} tests made; the proof made about {tree.work:,.0f}"
+                )
+            boxes = np.concatenate(left)
+
+
+def _expand(job: _Job) -> _Done:
+    with np.errstate(all="ignore"), threadpool_limits(1):
+        arrays, done = (_radar if job.problem is Problem.RADAR else _isac)(job)
+    write_part(job.path, arrays | {"roots": len(job.boxes)})
+    return done
+
+
+def _radar(job: _Job) -> tuple[Arrays, _Done]:
+    instance, trees, work, is_blocked = job.instance, [], 0, False
+    space, scratch = (
+        space_of(instance),
+        search.new_work(instance.n_tx, 4 * _WORK_PER_FILE[job.problem]),
+    )
+    limits = all_positions(instance, anywhere=True)
+    for root in np.clip(job.boxes, *all_gaps(instance)):
+        left = (_WORK_PER_FILE[job.problem] >> max(instance.n_tx - 7, 0)) - work
+        if is_blocked or left <= 0:
+            trees.append(RadarTree.untouched(root))
+            continue
+        goal = search.Goal(job.ratio, job.ratio, job.ratio, left, mirror=True)
+        outcome, tree, tested = recorded_search(space, root, limits, goal, scratch)
+        work, is_blocked = work + tested, outcome is BoxOutcome.BLOCKED
+        trees.append(tree)
+    arrays, boxes, is_open = radar_arrays(job.test, trees, job.boxes, None)
+    return arrays | {"deferred": is_open}, _Done(boxes[is_open], work, is_blocked)
+
+
+def _isac(job: _Job) -> tuple[Arrays, _Done]:
+    from crossval.witness.regions import RecordingSearch
+
+    level = float((1 + Ball(job.ratio)).upper)
+    proof = RecordingSearch(
+        series_model(job.instance), space_of(job.instance), job.ratio, job.test, level
+    )
+    untouched = Subtree(BoxOutcome.UNFINISHED, np.full(1, LEAF, np.int8), np.zeros(1))
+
+    def is_spent() -> bool:
+        return proof.work >= _WORK_PER_FILE[job.problem]
+
+    subtrees = [untouched if is_spent() else proof.cover(box, is_spent) for box in job.boxes]
+    arrays, open_boxes = proof.arrays(job.boxes, subtrees)
+    is_blocked = any(tree.outcome is BoxOutcome.BLOCKED for tree in subtrees)
+    return arrays, _Done(open_boxes, proof.work, is_blocked)
+
+
+@contextmanager
+def _workers(count: int) -> Iterator[Callable[[list[_Job]], Iterator[_Done]]]:
+    """A function that does a wave of jobs. Unless there is only one, child processes do them."""
+    idle: queue.SimpleQueue[Child] = queue.SimpleQueue()
+    children: list[Child] = []
+
+    def in_child(job: _Job) -> _Done:
+        (child := idle.get()).send(job)
+        reply: Any = child.receive(float("inf"))
+        idle.put(child)
+        if not isinstance(reply, _Done):
+            raise RuntimeError(f"a witness's process {reply.cause if reply else child.fate()}")
+        return reply
+
+    def run(wave: list[_Job]) -> Iterator[_Done]:
+        if min(count, len(wave)) == 1:
+            return map(_expand, wave)
+        while len(children) < min(count, len(wave)):
+            children.append(Child(__name__))
+            idle.put(children[-1])
+        return pool.map(in_child, wave)
+
+    pool = ThreadPoolExecutor(count)
+    try:
+        yield run
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for child in children:
+            child.kill()
+
+
+def main(receive: Receive, reply: Send) -> None:
+    """The child process of `_workers`."""
+    while True:
+        reply(_expand(receive()))

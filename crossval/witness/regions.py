@@ -1,0 +1,184 @@
+"""The ISAC proof's part of a witness: the prover's search, with every choice written down."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from crossval.checker.isac import EMPTY, RADAR, all_regions, least_on_region
+from crossval.checker.problem import Problem
+from crossval.checker.radar import RadarTest, all_gaps
+from crossval.checker.region_cut import corner_bounds
+from crossval.checker.witness import NotProven
+from crossval.witness.radar_boxes import RadarTree, radar_arrays, recorded_search
+from crossval.witness.splits import (
+    Arrays,
+    from_depth_first,
+    halving,
+    in_memory,
+    in_section,
+    shortened,
+)
+from solvers.certificate.rail.isac import cell_log
+from solvers.certificate.rail.isac.cut import Choice, CutTest, Region, RegionCut
+from solvers.certificate.rail.isac.propose_arcs import SweepSettings
+from solvers.certificate.rail.isac.search import QUARTILE, IsacSearch, Node
+from solvers.certificate.rail.isac.series import SeriesModel
+from solvers.certificate.rail.radar.search import Goal
+from solvers.certificate.rail.space import Space
+from solvers.certificate.rail.tree import BoxOutcome, Subtree
+from solvers.certificate.record import LEAF
+from solvers.problem import Array
+
+_LOG_ROWS, _LOG_ROWS_PER_CLASS = 50_000, 400
+_BITS = 13  # that are kept of each cell's numbers
+_JUST_SHORT = -1e-9  # the value of a cut that the checker cannot evaluate
+
+
+@dataclass(frozen=True, eq=False)
+class _Draft:
+    """A cut that may go into the witness."""
+
+    problem: Problem
+    level: float
+    region: Array
+    cut: RegionCut
+    origins: Array
+    rows: Array
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        chosen = self.cut.chosen._asdict()
+        values, vectors = np.linalg.eigh(chosen.pop("spread"))
+        return {
+            **chosen,
+            "expected": self.cut.chosen.expected.astype(np.complex64),
+            "spread": vectors * np.sqrt(np.abs(values)),
+            "region": self.region[:, self.problem.n_tx :],
+            "centre": self.cut.centre,
+            "half": self.cut.halves,
+            "lean": self.cut.lean,
+            **_cells(self.origins, self.rows, len(self.problem.row_factors.mid)),
+        }
+
+    @cached_property
+    def bounds(self) -> Array:
+        return corner_bounds(self.problem, self.level, in_memory(self.arrays))
+
+
+class RecordingSearch(IsacSearch):
+    """Accepts a cut only if the checker does, and keeps the reason why each leaf holds."""
+
+    def __init__(
+        self, model: SeriesModel, space: Space, ratio: float, test: RadarTest, level: float
+    ) -> None:
+        super().__init__(model, space, ratio, stubborn=True)
+        self._test, self._level, self._root = test, level, all_regions(test.problem)
+        classes = len(model.frame.weight)
+        rows = _LOG_ROWS + _LOG_ROWS_PER_CLASS * classes
+        self._log = cell_log.new_log(classes, rows, model.frame.rows[0].size)
+        self._reasons: list[Any] = []
+        self._reason: RadarTree | tuple[_Draft, Array] | None = None
+
+    def arrays(self, boxes: Array, subtrees: list[Subtree]) -> tuple[Arrays, Array]:
+        """The file for the `subtrees` of `boxes`, and the boxes that are still open."""
+        problem, size = self._test.problem, self._size
+        splits, leaves = halving(np.concatenate([tree.splits for tree in subtrees]), boxes)
+        is_open = np.concatenate([tree.levels for tree in subtrees]) == 0
+        kept = (np.cumsum(~is_open) - 1)[leaves[~is_open[leaves]]]
+        reasons, is_open = [self._reasons[number] for number in kept], is_open[leaves]
+        own_boxes, is_beam = splits.applied(boxes)[0], splits.axes > size
+        points = np.where(is_beam, [_stretched(point) for point in splits.points], splits.points)
+        found = replace(splits, points=points).arrays() | {"deferred": is_open}
+        numbers, prices = np.full(len(reasons), EMPTY), np.zeros((len(reasons), size - 1))
+        drafts: dict[_Draft, int] = {}
+        for place, reason in enumerate(reasons):
+            if isinstance(reason, RadarTree):
+                numbers[place] = RADAR
+            elif reason is not None:
+                numbers[place], prices[place] = drafts.setdefault(reason[0], len(drafts)), reason[1]
+        for draft, number in drafts.items():
+            found |= in_section(f"cut{number}", draft.arrays)
+        trees = [reason for reason in reasons if isinstance(reason, RadarTree)]
+        positions = np.clip(own_boxes[~is_open][numbers == RADAR][..., :size], *problem.rail)
+        roots = np.tile(all_gaps(problem), (len(trees), 1, 1))
+        found |= in_section("radar", radar_arrays(self._test, trees, roots, positions)[0])
+        return found | {"reasons": numbers, "spacing_prices": prices}, own_boxes[is_open]
+
+    def _attempt(self, node: Node) -> Node | None:
+        self._reason = None
+        if (failed := super()._attempt(node)) is None:
+            self._reasons.append(self._reason)
+        return failed
+
+    def _search_radar(self, gaps: Array, positions: Array, goal: Goal) -> tuple[int, int]:
+        outcome, tree, tested = recorded_search(
+            self._space, gaps, positions, goal, self._radar_work
+        )
+        if outcome is BoxOutcome.FINISHED:
+            self._reason = tree
+        return outcome, tested
+
+    def _cut(
+        self, box: Array, region: Region, choice: Choice, settings: SweepSettings, *, corners: bool
+    ) -> RegionCut | None:
+        log = self._log
+        log.length[0] = 0
+        cut = super()._cut(box, region, choice, settings._replace(log=log), corners=corners)
+        if cut is None or log.length[0] > len(log.rows):
+            return None
+        rows = log.rows[: log.length[0]].copy()
+        draft = _Draft(
+            self._test.problem, self._level, self._region(box), cut, log.origins.copy(), rows
+        )
+        return cut._replace(record=draft)
+
+    def _tested(self, cut: RegionCut, box: Array) -> CutTest:
+        test, draft = super()._tested(cut, box), cut.record
+        if not test.value >= 0:
+            return test
+        try:
+            part, region = in_memory(draft.arrays), self._region(box)
+            value = least_on_region(draft.problem, part, draft.bounds, region, test.spacing_prices)
+        except (NotProven, np.linalg.LinAlgError):
+            value = math.nan
+        if value >= 0:
+            self._reason = draft, test.spacing_prices
+        return test._replace(value=_JUST_SHORT if math.isnan(value) else value)
+
+    def _region(self, box: Array) -> Array:
+        """One of our boxes as the checker will have it."""
+        region = box.copy()
+        for end in region:
+            end[self._size + 1 :] = [_stretched(point) for point in end[self._size + 1 :]]
+        return np.clip(region, *self._root)
+
+
+def _stretched(point: float) -> float:
+    """The value of s at a point of a box's axis, which runs from -1 to 1."""
+    return QUARTILE * math.tan(math.pi / 2 * point) if abs(point) < 1 else point * math.inf
+
+
+def _cells(origins: Array, rows: Array, users: int) -> Arrays:
+    """The cells of one cut, from the log of its sweep."""
+    tree = rows[:, cell_log.AXIS].astype(np.int8)
+    is_leaf = tree == LEAF
+    open_subtrees = np.cumsum(np.where(is_leaf, -1, 1))
+    classes = -np.minimum.accumulate(np.append(0, open_subtrees))[:-1]
+    places = rows[:, cell_log.REAL] + 1j * rows[:, cell_log.IMAGINARY]
+    turns = np.rint(np.angle(places / origins[classes]) / (2 * np.pi) % 1 * 2**17) / 2**17
+    points = np.where(tree == cell_log.RADIAL, places.real, turns).astype(np.float32)
+    splits, leaves = from_depth_first(tree, origins.size, points)
+    cells = rows[is_leaf][leaves]
+    multipliers = shortened(cells[:, cell_log.MULTIPLIERS :], _BITS).T.reshape(
+        users, -1, len(cells)
+    )
+    return splits.arrays() | {
+        "origins": (np.angle(origins) / (2 * np.pi)).astype(np.float32),
+        "middles": points[is_leaf][leaves],
+        "touches": shortened(np.sqrt(cells[:, cell_log.TOUCHES : cell_log.MULTIPLIERS].T), _BITS),
+        # We give BPSK one CI row, and the checker two equal ones.
+        "multipliers": np.pad(multipliers, [(0, 0), (0, 2 - multipliers.shape[1]), (0, 0)]),
+    }

@@ -1,0 +1,166 @@
+"""Listing cells on which the bound in x reaches a target, for the independent checker.
+
+The checker has only that bound, and no search. So every cell is written down with its λ.
+"""
+
+import math
+
+import numpy as np
+
+from solvers.element.cells import Cost, Scratch, cell_bound, combine, new_scratch, solve_point
+from solvers.problem import Array
+from solvers.problem.compiled import example, helper, kernel
+
+_LEAF, _RADIAL, _AROUND = -1, 0, 1  # a node is kept, or split in r, or split in φ
+_DEPTH = 120
+_MOST_CELLS = 200_000  # of one class
+_FIRST_ROOM = 400  # nodes for each class
+_WEAKER, _WEAKENINGS = 0.6, 8  # λ is weakened by this factor while that raises the bound
+
+
+@helper
+def _phasor(turns: float) -> complex:
+    return complex(math.cos(2 * math.pi * turns), math.sin(2 * math.pi * turns))
+
+
+@helper
+def _short(value: float) -> float:
+    """A single-precision number with 13 significant bits, which compresses well."""
+    mantissa, exponent = math.frexp(min(value, 1e30))
+    return math.ldexp(math.floor(mantissa * 8192 + 0.5), exponent - 13) if value > 1e-30 else 0.0
+
+
+@helper
+def _bound(cost: Cost, rows: Array, multipliers: Array, row_sum: Array, cell: Array) -> float:
+    """The checker's bound on `cell`, which is (least r, greatest r, first φ, last φ) in turns."""
+    total, length = combine(rows, multipliers, row_sum), cell[3] - cell[2]
+    half = _phasor(length / 2 if length < 0.5 else 0.5)
+    return cell_bound(cost, row_sum, total, cell[0], cell[1], _phasor(cell[2] + length / 2), half)
+
+
+@helper
+def _decide(
+    cost: Cost,
+    rows: Array,
+    target: float,
+    cell: Array,
+    best_r: float,
+    vectors: Array,
+    row_sum: Array,
+    scratch: Scratch,
+) -> int:
+    """_LEAF, with its λ in `vectors[0]`, or the axis to split."""
+    chosen, solved, (low, high) = vectors[0], vectors[1], (cell[0], cell[1])
+    for a in range(chosen.size):
+        chosen[a] = 0.0
+    without_ci = _bound(cost, rows, chosen, row_sum, cell)
+    if without_ci >= target:
+        return _LEAF
+    if high > 4 * max(low, best_r):
+        return _RADIAL
+    r, phasor = (low + high) / 2, _phasor((cell[2] + cell[3]) / 2)
+    solve_point(cost, rows, r, phasor, solved, scratch)
+    bound, share = -math.inf, 1.0
+    for _ in range(_WEAKENINGS):
+        for a in range(chosen.size):
+            chosen[a] = _short(share * solved[a])
+        trial = _bound(cost, rows, chosen, row_sum, cell)
+        if trial >= target:
+            return _LEAF
+        if not trial > bound:
+            break
+        bound, share = trial, share * _WEAKER
+    # Split the side that loses more.
+    total = combine(rows, solved, row_sum)
+    half = _phasor(min((cell[3] - cell[2]) / 2, 0.5))
+    along = cell_bound(cost, row_sum, total, low, high, phasor, 1 + 0j)
+    around = cell_bound(cost, row_sum, total, r, r, phasor, half)
+    return _RADIAL if along < around else _AROUND
+
+
+@helper
+def _radial_point(low: float, high: float, best_r: float) -> float:
+    if low == 0 and high > 2 * best_r:
+        return _short(1.5 * best_r)
+    return math.sqrt(low * high) if 0 < 4 * low < high else (low + high) / 2
+
+
+@kernel(
+    (
+        Cost(example(float, 1), example(complex, 1), example(complex, 1), 1.0, 1.0),
+        example(complex, 2),
+        example(complex, 3),
+        example(float, 1),
+        example(float, 1),
+        1.0,
+        example(np.int8, 1),
+        example(np.float32, 1),
+        example(np.float32, 2),
+    )
+)
+def _list(
+    common: Cost,
+    ys: Array,
+    all_rows: Array,
+    targets: Array,
+    best_radii: Array,
+    radius: float,
+    trees: Array,
+    points: Array,
+    multipliers: Array,
+) -> tuple[int, int]:
+    """Fill in the last three arrays. Returns the numbers of nodes and leaves, or -1 if full."""
+    _, n_rows, size = all_rows.shape
+    scratch = new_scratch(size, n_rows)
+    stack, vectors, row_sum = (
+        np.empty((_DEPTH, 4)),
+        np.zeros((2, n_rows)),
+        np.empty(size, np.complex128),
+    )
+    nodes = leaves = 0
+    for c in range(targets.size):
+        cost = Cost(common.diagonal, common.column, ys[c], common.price, common.threshold)
+        best_r, first, top, scratch.held[0] = max(best_radii[c], 0.02), leaves, 0, -1.0
+        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0.0, radius, 0.0, 1.0
+        while top >= 0:
+            if nodes == trees.size or leaves == len(multipliers):
+                return -1, -1
+            cell = stack[top]
+            axis = _decide(cost, all_rows[c], targets[c], cell, best_r, vectors, row_sum, scratch)
+            if top + 1 == _DEPTH or leaves - first > _MOST_CELLS:
+                axis = _LEAF
+            trees[nodes], nodes = axis, nodes + 1
+            if axis == _LEAF:
+                for a in range(n_rows):
+                    multipliers[leaves, a] = vectors[0, a]
+                leaves, top = leaves + 1, top - 1
+                continue
+            middle = (
+                _radial_point(cell[0], cell[1], best_r)
+                if axis == _RADIAL
+                else (cell[2] + cell[3]) / 2
+            )
+            points[nodes - 1] = middle
+            for k in range(4):
+                stack[top + 1, k] = cell[k]
+            cell[2 * axis] = stack[top + 1, 2 * axis + 1] = points[nodes - 1]
+            top += 1
+    return nodes, leaves
+
+
+def listed_cells(
+    common: Cost, ys: Array, rows: Array, targets: Array, best_radii: Array, radius: float
+) -> tuple[Array, Array, Array]:
+    """Divide [0, `radius`] times the circle for each class, until its bound reaches its target.
+
+    `ys` (classes, n_tx) and `rows` (classes, rows, n_tx) are in the basis of `common`. Returns the
+    trees, depth first, with each node's split point, and λ (leaves, rows).
+    """
+    room, nodes = _FIRST_ROOM * targets.size // 4, -1
+    while nodes < 0:
+        room *= 4
+        trees, points = np.empty(room, np.int8), np.zeros(room, np.float32)
+        multipliers = np.empty((room, rows.shape[1]), np.float32)
+        arguments = common, ys, rows, targets, best_radii, float(radius)
+        nodes, leaves = _list(*arguments, trees, points, multipliers)
+    return trees[:nodes], points[:nodes], multipliers[:leaves]
