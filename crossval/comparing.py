@@ -21,6 +21,9 @@ from solvers.problem import Instance, Problem
 from solvers.problem.arrays import ArraySource, array_name, fits
 
 _RANDOM_STARTS = 5
+_NOT_AUDITED = (
+    "No bound here is audited. To audit one, run crossval audit on its file in certificates."
+)
 
 
 def run(
@@ -119,7 +122,8 @@ def _reported(folder: str | Path) -> Results:
     results = Results(folder)
     builders = {"run": run_document, "study": study_document, "reproduce": reproduction_document}
     document = builders[manifest_of(results)["kind"]](results)
-    document = replace(document, exceptions=[*withdrawn_bounds(results), *document.exceptions])
+    exceptions = [*withdrawn_bounds(results), *document.exceptions]
+    document = replace(document, exceptions=[*exceptions, _NOT_AUDITED])
     write_report(document, results)
     results.findings, results.summary = document.sentences, document.summary.text()
     results._screen = (

@@ -27,6 +27,7 @@ from crossval.referee.merits import merits
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import (
     ALL_POSITIONS,
+    NOT_AUDITED,
     Verdict,
     Verification,
     checked_bound,
@@ -127,6 +128,8 @@ def verify(
                 result = _certified(result, task, gap_db, search_positions, settings, report)
     else:
         result = _with_eigenvalue_bound(result, instance, design)
+    if math.isfinite(result.lower_bound_db):
+        result = replace(result, statement=f"{result.statement} {NOT_AUDITED}")
     notes = instance.origin.notes + read.notes
     if not instance.antennas_can_move:
         notes += ("H is taken to be the channel at the design's own positions.",)

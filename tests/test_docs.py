@@ -13,7 +13,11 @@ import crossval
 from crossval.files.schema import Scenario
 from crossval.paper.experiments import Settings, load_settings
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+    ROOT / "crossval/checker/proof.md",
+]
 
 
 def _blocks(page, language):

@@ -4,7 +4,6 @@ Every operation returns a disc that holds the exact result for all numbers in it
 A disc with NaN or infinity in it says nothing, and its `lower` and `upper` fail every comparison.
 """
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,34 +20,40 @@ class Ball:
 
     __array_ufunc__ = None  # so that NumPy leaves `array * ball` to this class
 
-    def __init__(self, mid: Any, rad: Any = None) -> None:
-        self.mid = np.asarray(mid, complex if np.iscomplexobj(mid) else float)
-        self.rad = np.zeros(self.mid.shape) if rad is None else np.asarray(rad)
-
-    @cached_property
-    def size(self) -> Array:
-        """|Re mid| + |Im mid|, which is at least |mid| but for one rounding."""
-        if self.mid.dtype == float:
-            return np.abs(self.mid)
-        return np.abs(self.mid.real) + np.abs(self.mid.imag)
+    def __init__(self, mid: Any, rad: Any = None, size: Any = None) -> None:
+        """`size` is |Re mid| + |Im mid| or more. That is at least |mid|, but for one rounding."""
+        if size is None:
+            mid = np.asarray(mid)
+            mid = mid.astype(complex if mid.dtype.kind == "c" else float, copy=False)
+            size = _size(mid)
+        self.mid: Array = mid
+        self.size: Array = size
+        self.rad: Array = np.zeros(mid.shape) if rad is None else rad
 
     @property
     def lower(self) -> Array:
         """A float below the real part of every number in the disc, or else NaN."""
-        bound = self.mid.real - (self.rad + EPS * self.size) * _GROWTH
-        return bound + 0 * bound  # turns infinity into NaN
+        return self.mid.real - self._reach()
 
     @property
     def upper(self) -> Array:
-        return -(-self).lower
+        return self.mid.real + self._reach()
+
+    def _reach(self) -> Array:
+        """The radius, with room for one more rounding. It is NaN if the disc is not finite."""
+        reach: Array = self.size * EPS
+        reach += self.rad
+        reach *= _GROWTH
+        reach += 0 * (reach + self.size)
+        return reach
 
     @property
     def real(self) -> "Ball":
-        return Ball(self.mid.real, self.rad)
+        return Ball(self.mid.real, self.rad, self.size)
 
     @property
     def imag(self) -> "Ball":
-        return Ball(self.mid.imag, self.rad)
+        return Ball(self.mid.imag, self.rad, self.size)
 
     @property
     def H(self) -> "Ball":
@@ -56,7 +61,7 @@ class Ball:
         return self.conj().moved(-1, -2)
 
     def conj(self) -> "Ball":
-        return Ball(self.mid.conj(), self.rad)
+        return Ball(self.mid.conj(), self.rad, self.size)
 
     def moved(self, axis: int, place: int) -> "Ball":
         return Ball(np.moveaxis(self.mid, axis, place), np.moveaxis(self.rad, axis, place))
@@ -70,10 +75,10 @@ class Ball:
         return Ball(self.mid.take(indices, axis=-1), self.rad.take(indices, axis=-1))
 
     def __getitem__(self, index: Any) -> "Ball":
-        return Ball(self.mid[index], self.rad[index])
+        return Ball(self.mid[index], self.rad[index], self.size[index])
 
     def __neg__(self) -> "Ball":
-        return Ball(-self.mid, self.rad)
+        return Ball(-self.mid, self.rad, self.size)
 
     def __add__(self, other: Any) -> "Ball":
         other = as_ball(other)
@@ -88,7 +93,8 @@ class Ball:
 
     def __mul__(self, other: Any) -> "Ball":
         other = as_ball(other)
-        rad = self.size * other.rad + self.rad * (other.size + other.rad)
+        rad = self.size * other.rad
+        rad += self.rad * (other.size + other.rad)
         return _rounded(self.mid * other.mid, rad)
 
     __radd__, __rmul__ = __add__, __mul__
@@ -109,8 +115,8 @@ class Ball:
 
     def inverse(self) -> "Ball":
         """1/x, for real x. The result says nothing unless the whole disc is positive."""
-        least = np.where(self.lower > 0, self.lower, np.nan)
-        return _rounded(1 / self.mid, self.rad / least / self.mid)
+        least = self.lower
+        return _rounded(1 / self.mid, self.rad / np.where(least > 0, least, np.nan) / self.mid)
 
     def abs2(self) -> "Ball":
         """|x|², as a real number."""
@@ -145,8 +151,20 @@ def where(condition: Array, chosen: Any, other: Any) -> Ball:
     return Ball(mid, np.where(condition, first.rad, second.rad))
 
 
+def below(rounded: Array) -> Array:
+    """A float below the exact result of the one real operation that gave `rounded`, or NaN."""
+    return rounded - (np.abs(rounded) * EPS + _TINY) + 0 * rounded
+
+
 def _rounded(mid: Array, rad: Array) -> Ball:
     """The disc about a rounded result `mid`, if `rad` is the radius about the unrounded one."""
-    ball = Ball(mid, rad)
-    ball.rad = (rad + EPS * ball.size) * _GROWTH + _TINY
-    return ball
+    size = _size(mid)
+    grown = size * EPS
+    grown += rad
+    grown *= _GROWTH
+    grown += _TINY
+    return Ball(mid, grown, size)
+
+
+def _size(mid: Array) -> Array:
+    return np.abs(mid.real) + np.abs(mid.imag) if mid.dtype.kind == "c" else np.abs(mid)

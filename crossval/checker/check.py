@@ -9,9 +9,11 @@ from types import ModuleType
 if __name__ in ("__main__", "__mp_main__"):  # the second is a worker process on Windows or macOS
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    folder = Path(__file__).resolve().parent
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != folder]
     # The modules beside this file import each other as one package, whatever the folder is called.
     sys.modules["checker"] = package = ModuleType("checker")
-    package.__path__ = [str(Path(__file__).resolve().parent)]
+    package.__path__ = [str(folder)]
 
 if __name__ == "__main__":
-    sys.exit(import_module("checker.command").main(Path(__file__).resolve().parent))
+    sys.exit(import_module("checker.command").main(folder))

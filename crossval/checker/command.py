@@ -22,8 +22,8 @@ from .witness import NotProven, Part, Run, require
 
 def main(folder: Path) -> int:
     """Print the statement that was proved and return 0, or print what failed and return 1."""
-    parser = argparse.ArgumentParser(description="Prove claim.json for instance.json.")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1, help="worker processes")
+    parser = argparse.ArgumentParser(add_help=False)  # only a proof may exit with 0
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
     pool = ProcessPoolExecutor(min(max(parser.parse_args().jobs, 1), 60))
     try:
         print(prove(folder, partial(_run, pool)))

@@ -54,7 +54,7 @@ def reduce_to_directions(problem: Problem, positions: Array, level: float, head:
 
 
 def cut_cost(reduction: Reduction, cut: Part) -> tuple[ElementCost, Ball]:
-    """Lemma 9: the cost that each class minimises, and Σ j_i·mean|σ_i|²."""
+    """Lemma 9: the cost that each class minimises, and Σ δ_i·mean|σ_i|²."""
     problem, channels, directions, form = reduction
     count, classes = directions.mid.shape[1], problem.subcarrier.size
     drops, (price, light) = cut.nonnegative("drops", count), cut.nonnegative("prices", 2)
@@ -70,7 +70,7 @@ def cut_cost(reduction: Reduction, cut: Part) -> tuple[ElementCost, Ball]:
 
 
 def _prove_cut(reduction: Reduction, cut: Part, least_scale: float) -> tuple[Array, Array, Array]:
-    """Lemma 9: the drops j (k,), the centre m (k,), and bounds below E and P."""
+    """Lemma 9: the drops (k,), the centre (k,), and bounds below E and P."""
     problem, (cost, forgone) = reduction.problem, cut_cost(reduction, cut)
     radius = (Ball(problem.n_elements) / least_scale).sqrt().upper
     roots = np.tile([[0, 0], [radius, 1]], (problem.subcarrier.size, 1, 1))

@@ -18,7 +18,7 @@ from .witness import require
 class ElementCost(NamedTuple):
     """The cost in coordinates x = e^{jφ}·(r, ξ), chosen so that no term has two different ξ_i."""
 
-    diagonal: Array  # (n_tx,): b₀, and then each d_i
+    diagonal: Array  # (n_tx,): b
     column: Ball  # (n_tx,): β; entry 0 is not used
     prices: Array  # (n_tx,): each coordinate's square costs at least this
     y: Ball  # (n_tx, C)

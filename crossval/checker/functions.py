@@ -2,6 +2,7 @@
 
 import decimal
 import math
+from functools import cache
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from .balls import EPS, Ball, as_ball, stack, where
 
 TWO_PI = Ball(6.283185307179586, 1e-15)
 _CIRCLE_TERMS = 9  # of the series for the sine, and of that for the cosine
+_INVERSE_FACTORIALS = Ball([math.factorial(k) for k in range(2 * _CIRCLE_TERMS)]).inverse()
 _BESSEL_TERMS = 16
 _REMAINDER = 2.0**-50  # above the remainders of all these series, in the ranges where they are used
 
@@ -17,10 +19,10 @@ def cis(turns: Ball) -> Ball:
     """exp(j2π·turns), for real `turns`."""
     quarters = np.rint(4 * turns.mid)
     angle = TWO_PI * (turns - quarters / 4)
-    square, cosine, sine = angle.abs2(), Ball(1.0), Ball(1.0)
-    for k in range(2 * _CIRCLE_TERMS - 2, 0, -2):
-        cosine = 1 - cosine * square / (k * (k - 1))
-        sine = 1 - sine * square / (k * (k + 1))
+    square, cosine, sine = angle.abs2(), Ball(0.0), Ball(0.0)
+    for k in reversed(range(_CIRCLE_TERMS)):
+        cosine = _INVERSE_FACTORIALS[2 * k] - cosine * square
+        sine = _INVERSE_FACTORIALS[2 * k + 1] - sine * square
     near_one = (cosine + 1j * sine * angle).widened(np.where(square.upper < 1, _REMAINDER, np.nan))
     return near_one * np.array([1, 1j, -1, -1j])[np.nan_to_num(quarters % 4).astype(int)]
 
@@ -48,6 +50,7 @@ def from_decibels(*terms: float) -> Ball:
     return Ball(value).widened(EPS * value)
 
 
+@cache
 def cosine_basis(size: int) -> Ball:
     """An orthogonal matrix (size, size) whose first column is constant: the DCT-II basis."""
     index = np.arange(size)

@@ -15,10 +15,11 @@ import numpy as np
 
 from .balls import Array, Ball, stack
 from .functions import cis, from_decibels, sine
-from .witness import require
+from .witness import LARGEST_INTEGER, require
 
 TOLERANCE = 1.000001e-6  # the referee's 1e-6, and a little more for its own rounding
 _EDGE_DEG = Fraction(1e-9)  # the referee counts an angle this close to an edge as inside
+_DOUBT_DEG = 1e-12  # nearer to that limit, the referee's rounding could decide otherwise
 # Each section's required keys, and its optional ones. The ISLR and the constraints depend on none
 # of carrier_hz, radar_noise_dbm, psk_offset_deg and speed_of_light.
 _SECTIONS = {
@@ -42,7 +43,8 @@ class Problem:
             entries = with_keys(keys.get(section, {}), *names)
             given |= {name: real(value) for name, value in entries.items()}
         for name in ("n_tx", "n_rx", "n_subcarriers", "n_symbols", "psk_order"):
-            require(given[name] >= 1 and given[name] % 1 == 0, f"{name} must be a whole number")
+            is_whole = 1 <= given[name] < LARGEST_INTEGER and given[name] % 1 == 0
+            require(is_whole, f"{name} must be a whole number from 1")
         for name in ("budget_w", "grid_step_deg"):
             require(given[name] > 0, f"{name} must be positive")
         self.n_tx = int(given["n_tx"])
@@ -69,7 +71,11 @@ class Problem:
         step, target = Fraction(given["grid_step_deg"]), Fraction(given["target_deg"])
         numbers = range(int((180 + _EDGE_DEG) / step) + 1)
         reach = Fraction(given["mainlobe_halfwidth_deg"]) + _EDGE_DEG
-        self.in_mainlobe = np.array([abs(step * g - 90 - target) <= reach for g in numbers])
+        outside = [abs(step * g - 90 - target) - reach for g in numbers]
+        ends = [step * g - 180 - _EDGE_DEG for g in (numbers[-1], numbers.stop)]
+        is_clear = abs(target) <= 90 and min(map(abs, outside + ends)) > _DOUBT_DEG
+        require(is_clear, "rounding could move a grid angle into the mainlobe or off the grid")
+        self.in_mainlobe = np.array([distance <= 0 for distance in outside])
         self._target = sine(Ball(given["target_deg"]))
         self.rates = sine(Ball(numbers) * given["grid_step_deg"] - 90) - self._target
         gains = cis(self.rates[:, None] * (np.arange(int(given["n_rx"])) / 2)).sum().abs2()

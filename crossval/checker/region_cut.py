@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .balls import Array, Ball, stack, where
+from .balls import Array, Ball, below, stack, where
 from .functions import cis, cosine_basis
 from .matrices import diagonal_below, is_definite
 from .problem import Problem
@@ -80,9 +80,9 @@ def _class_costs(
     anchors, near = expected @ metric.conj(), expected @ axes.moved(0, 1)
     tangents = Ball(near.mid / expected.mid[:, :1].real)  # any would be valid
     power = tangents.abs2().sum()[:, None] * (np.arange(size) == 0) / 2 - tangents @ axes.conj()
-    pull = (mainlobe * mean).sum()
-    y = (pull + box_prices)[:, None] + (power * price - anchors)
-    common = (mean.conj() * (pull + 2 * box_prices)).sum().real + in_box
+    lobe_term = (mainlobe * mean).sum()
+    y = (lobe_term + box_prices)[:, None] + (power * price - anchors)
+    common = (mean.conj() * (lobe_term + 2 * box_prices)).sum().real + in_box
 
     change, diagonal = _nearly_diagonal(axes.H @ enclosures.gram @ axes - metric, cut)
     lengths = where(np.arange(size) == 0, 1, Ball(diagonal).sqrt())
@@ -105,7 +105,7 @@ def _class_costs(
 
 
 def _concave_part(cut: Part, mainlobe: Ball, away: Ball) -> tuple[Ball, Array, Ball]:
-    """Lemma 17: N and η, each with 0 for p, and a bound below 2Re(ηᴴΔ) - Σ bend·|Δ|².
+    """Lemma 17: S and ψ, each with 0 for p, and a bound below 2Re(ψᴴΔ) - Σ bend·|Δ|².
 
     The real parts of Δ lie between the rows of `away` (2, 2m), which may be infinite.
     """
@@ -113,7 +113,7 @@ def _concave_part(cut: Part, mainlobe: Ball, away: Ball) -> tuple[Ball, Array, B
     factor = Ball(np.pad(cut.get("spread", across, across, kind=complex), [(1, 0), (0, 0)]))
     spread, bends = factor @ factor.H, cut.nonnegative("bends", across)
     is_above = is_definite((spread - mainlobe)[:, 1:, 1:] + np.diag(bends))
-    require(is_above, f"Lemma 17: N and the bends of {cut.name} are not above the mainlobe")
+    require(is_above, f"Lemma 17: S and the bends of {cut.name} are not above the mainlobe")
     prices, bends = cut.get("box_prices", 2 * across), bends.repeat(2)
     at_ends = (2 * away * prices - away.abs2() * bends).lower
     is_harmless = np.isinf(away.mid) & (bends == 0) & (np.sign(away.mid) * np.sign(prices) >= 0)
@@ -173,14 +173,18 @@ def _cell_bounds(terms: list[Ball], cells: Array, polygons: Ball, minorants: Bal
     curvature, linear, constant, turning_slope, turning = terms
     low = Ball(cells[:, 0, 0]).abs2().lower.clip(0)
     high = np.where(np.isinf(cells[:, 1, 0]), np.inf, Ball(cells[:, 1, 0]).abs2().upper)
-    slopes, offsets = (polygons * turning_slope).real, (polygons * turning).real
+    # p is not negative, so each of its factors may be replaced by a lower bound.
+    slopes, offsets = (polygons * turning_slope).lower, (polygons * turning).lower
     bounds = []
     for end in range(minorants.mid.shape[1]):
         base, rise, bend = minorants[0, end], minorants[1, end], minorants[2, end]
-        square, slope = (curvature + bend).lower, (slopes + (linear + rise)).lower
+        square, slope = (curvature + bend).lower, below(slopes + (linear + rise).lower)
         # A parabola with the slope `kept` is least inside the range. The rest is least at an end.
-        kept = np.clip(slope, -2 * square * high, -2 * square * low)
-        at_end = (Ball(slope) - kept) * np.where(slope < kept, high, low)
-        least = (at_end - Ball(kept).abs2() / (4 * Ball(square)) + offsets).lower.min(axis=0)
-        bounds.append((constant + base + least).lower)
+        kept = np.minimum(np.maximum(slope, -2 * square * high), -2 * square * low)
+        values = offsets + below(below(-kept * kept) * (4 * Ball(square)).inverse().upper)
+        if not np.array_equal(kept, np.minimum(slope, 0)):  # otherwise the rest is not negative
+            values = (
+                (Ball(slope) - kept) * np.where(slope < kept, high, low) + below(values)
+            ).lower
+        bounds.append((constant + base + below(values.min(axis=0))).lower)
     return np.array(bounds)

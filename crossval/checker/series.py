@@ -4,16 +4,18 @@ Antenna i stands at centre_i + x_i·half_i with |x_i| ≤ 1. There are V corners
 """
 
 import itertools
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .balls import Array, Ball
+from .balls import Array, Ball, stack
 from .functions import TWO_PI, bessel, cis
 from .problem import Problem
 from .witness import Part
 
 _ORDERS = 5  # Chebyshev terms; the first two are a line in x
+_REMEMBERED = 512  # ranges of positions; neighbouring regions share most of theirs
 
 
 class Enclosures(NamedTuple):
@@ -34,36 +36,42 @@ def corner_signs(problem: Problem) -> Array:
 def enclose(problem: Problem, cut: Part) -> Enclosures:
     """Expand the steering vectors and the channels on the cut's box."""
     x = corner_signs(problem)[..., None]
-    terms, tail = _chebyshev(problem, cut, problem.rates[None])
-    terms, tail = terms[:, 0] * problem.weights.sqrt(), tail[0] * problem.weights.sqrt()
+    centre, half = cut.get("centre", problem.n_tx), cut.nonnegative("half", problem.n_tx)
+    antennas = [_antenna(problem, *own) for own in zip(centre, half, x[0, :, 0] == 0, strict=True)]
+    terms, tail, orders, errors = (stack(list(parts)) for parts in zip(*antennas, strict=True))
+    terms, orders, errors = terms.moved(0, 1), orders.moved(0, -1), errors.moved(0, -1)
     lobe = np.flatnonzero(problem.in_mainlobe)
     mainlobe = _mainlobe_above(terms.take(lobe), tail.take(lobe), x)
-    paths, path_tail = _chebyshev(problem, cut, problem.path_rates)
-    orders = problem.gains @ paths.moved(-1, -2)
-    errors = abs(orders[2:]).sum(0) + abs(problem.gains) @ path_tail.moved(-1, -2)
     channels = orders[0] + orders[1] * x[:, None, None, :, 0]
     return Enclosures(_gram_below(terms, tail, x, cut), mainlobe, channels, errors)
 
 
-def _chebyshev(problem: Problem, cut: Part, rates: Ball) -> tuple[Ball, Ball]:
-    """exp(j2π·rate·d) = Σ terms_k·T_k(x) + at most `tail`, by the Jacobi-Anger expansion.
+@lru_cache(_REMEMBERED)
+def _antenna(problem: Problem, centre: float, half: float, is_held: bool) -> tuple[Ball, ...]:
+    """One antenna's row of the steering matrix as terms (orders, G) and a tail (G,).
 
-    For `rates` (a, b), the terms are (orders, a, n_tx, b) and the tail is (a, n_tx, b).
+    Then its channels as a line (2, K, subcarriers), and the error (K, subcarriers) of that line.
     """
-    centre, half = cut.get("centre", problem.n_tx), cut.nonnegative("half", problem.n_tx)
-    argument = TWO_PI * rates[:, None] * half[:, None]
-    factors = np.array([1, 2j, -2, -2j, 2])[:, None, None, None]
-    terms = bessel(argument, _ORDERS) * factors * cis(rates[:, None] * centre[:, None])
-    reach = abs(argument) / 2
+    terms, tail = _chebyshev(problem.rates, centre, half, is_held)
+    paths, path_tail = _chebyshev(problem.path_rates[:, None], centre, half, is_held)
+    orders, roots = (problem.gains * paths).sum(), problem.weights.sqrt()
+    errors = abs(orders[2:]).sum(0) + (abs(problem.gains) * path_tail).sum()
+    return terms * roots, tail * roots, orders[:2], errors
+
+
+def _chebyshev(rates: Ball, centre: float, half: float, is_held: bool) -> tuple[Ball, Ball]:
+    """exp(j2π·rate·d) = Σ terms[k]·T_k(x) + at most `tail`, by the Jacobi-Anger expansion."""
+    argument = TWO_PI * rates * half
+    factors = np.array([1, 2j, -2, -2j, 2]).reshape(-1, *[1] * rates.mid.ndim)
+    terms, reach = bessel(argument, _ORDERS) * factors * cis(rates * centre), abs(argument) / 2
     tail = 2 * reach * reach.abs2().abs2() / 120 / (1 - reach / 6)
-    is_held = corner_signs(problem)[0] == 0
-    return terms, tail + abs(terms[1]) * is_held[:, None]
+    return terms, tail + abs(terms[1]) * is_held
 
 
 def _gram_below(terms: Ball, tail: Ball, x: Array, cut: Part) -> Ball:
-    """G (V, n_tx, n_tx), from AAᴴ ⪰ ACᴴ + CAᴴ - CCᴴ for the steering matrix A (n_tx, angles)."""
+    """G (V, n_tx, n_tx), from AAᴴ ⪰ ADᴴ + DAᴴ - DDᴴ for the steering matrix A (n_tx, angles)."""
     size = x.shape[1]
-    aimed = Ball(terms.mid[0] + terms.mid[1] * cut.get("aim", size)[:, None])  # C; any is valid
+    aimed = Ball(terms.mid[0] + terms.mid[1] * cut.get("aim", size)[:, None])  # D; any is valid
     products, error = terms @ aimed.H, _norm_above(tail)
     shares = Ball(cut.get("shares", _ORDERS - 2, size))
     paid = (products[2:].H @ (products[2:] / shares[..., None])).sum(0)

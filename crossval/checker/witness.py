@@ -13,6 +13,7 @@ import numpy as np
 from .balls import Array
 
 Run = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]  # like `map`, side by side
+LARGEST_INTEGER = 2**31  # so that no sum of a witness's integers overflows
 _ENTRIES_AT_ONCE = 2**15  # so that the arrays of one step fit the processor's cache
 
 
@@ -48,6 +49,10 @@ class Part:
         fits = [wanted in (-1, length) for wanted, length in zip(shape, values.shape, strict=False)]
         is_usable = values.ndim == len(shape) and all(fits) and not np.isnan(values).any()
         require(is_usable, f"{self.name}: {name} has the wrong shape, or holds NaN")
+        is_small = (
+            kind is not int or ((values > -LARGEST_INTEGER) & (values < LARGEST_INTEGER)).all()
+        )
+        require(is_small, f"{self.name}: {name} holds an integer that is too large")
         return values
 
     def nonnegative(self, name: str, *shape: int, kind: type = float) -> Array:

@@ -48,7 +48,10 @@ def bound(
         Path | None,
         typer.Option(help="Save the certificate here. With --positions any, resume from it too."),
     ] = None,
-    check: Annotated[Path | None, typer.Option(help="Re-check this certificate instead.")] = None,
+    check: Annotated[
+        Path | None,
+        typer.Option(help="Repeat the prover's tests on this certificate; see also audit."),
+    ] = None,
     force: ForceFlag = False,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -110,6 +113,7 @@ def _show_bound(proof: "crossval.Bound", saved: Path | None, anywhere: bool) -> 
             **interval_fields(proof),
             "seconds": round(proof.seconds, 1),
             "certificate": saved,
+            "audited": _how_to_audit(saved) if math.isfinite(proof.lower_bound_db) else "",
         }
     )
     if proof.regions is not None and proof.regions.size:
@@ -117,6 +121,12 @@ def _show_bound(proof: "crossval.Bound", saved: Path | None, anywhere: bool) -> 
         for low, high in proof.regions:
             ranges = zip(low, high, strict=True)
             say("  " + "  ".join(f"{floor_db(a, 2)}-{ceiling_db(b, 2)}" for a, b in ranges))
+
+
+def _how_to_audit(saved: Path | None) -> str:
+    if saved:
+        return f"no; run crossval audit {saved}"
+    return "no; save the certificate with --out, and run crossval audit on it"
 
 
 def _show_check(result: "crossval.CertificateCheck", as_json: bool) -> None:

@@ -174,7 +174,7 @@ class _RailProof:
 
             regions = surviving_regions(certificate.instance, certificate.radar, best.ratio)
         if self._is_resumed:
-            message += f" Resumed from {self._settings.out}, whose proof only --check repeats."
+            message += f" Resumed from {self._settings.out}, without checking its proof again."
         return Bound(
             best.positions,
             checked_bound(lower_db, best.islr_db),

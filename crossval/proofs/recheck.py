@@ -29,7 +29,8 @@ class CertificateCheck:
     """The outcome of re-checking a file. `lower_bound_db` is NaN unless it is `valid`.
 
     `scope` is `these positions`, which are `positions`, or `all positions`. `problem` is the
-    problem that the check was about, or None if the file could not be read.
+    problem that the check was about, or None if the file could not be read. `audited` is always
+    False, because this check shares its code with the prover.
     """
 
     valid: bool
@@ -38,6 +39,7 @@ class CertificateCheck:
     positions: Array | None = None
     scope: str = THESE_POSITIONS
     problem: Problem | None = None
+    audited: bool = False
 
 
 def check_certificate(
@@ -102,8 +104,11 @@ def _valid(
         f"{certificate.instance.fingerprint[:12]} has an ISLR below {floor_db(lower_db)} dB."
     )
     if problem is Problem.ISAC and certificate.problem is Problem.RADAR:
-        return f"{claim} The proof is for the radar problem, so it does not use the users."
-    return claim
+        claim += " The proof is for the radar problem, so it does not use the users."
+    return (
+        f"{claim} This check repeats the prover's own tests, so it is not an audit. "
+        "`crossval audit` uses an independent checker and rigorous arithmetic."
+    )
 
 
 def for_subject(

@@ -57,6 +57,8 @@ class Bound:
 
     A radar-only bound over all positions has `regions` (count, 2, n_tx - 1): the least and the
     greatest gaps between neighbours, in wavelengths. The optimum or its mirror image lies in one.
+
+    `audited` is always False here. To audit the bound, `save` it and pass the file to `audit`.
     """
 
     positions: Array
@@ -71,6 +73,7 @@ class Bound:
     stall: Stall | None = None
     scope: str = THESE_POSITIONS
     regions: Array | None = None
+    audited: bool = False
 
     @classmethod
     def unproven(

@@ -10,6 +10,7 @@ from crossval.referee.merits import Merits
 from solvers.problem import Design
 
 THESE_POSITIONS, ALL_POSITIONS = "these positions", "all positions"  # what a bound holds for
+NOT_AUDITED = "The bound is not audited; `crossval audit` does that for a saved certificate."
 
 
 class Verdict(StrEnum):
@@ -38,6 +39,8 @@ class Verification(Merits, Assessment):
 
     `assumed` has each key that a workspace did not set and that could change the verdict or the
     ISLR, with the default that was used.
+
+    `audited` is always False here. Only `audit` runs the independent checker.
     """
 
     verdict: Verdict
@@ -57,6 +60,7 @@ class Verification(Merits, Assessment):
     scope: str = THESE_POSITIONS
     global_lower_bound_db: float = math.nan
     global_gap_db: float = math.nan
+    audited: bool = False
     margin_bound: float = math.nan
     best_islr_db: float = math.nan
     searched_islr_db: float = math.nan

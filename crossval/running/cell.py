@@ -122,6 +122,7 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "kkt_residual_waveform": held,
         "lower_bound_db": bound_db,
         "eigenvalue_bound_db": bound_db,
+        "audited": False,
         "gap_db": scores["islr_db"] - bound_db if scores["feasible"] else math.nan,
         "verdict": _verdict(status, design, scores["feasible"]),
         "built_in": cell.solver in BUILT_IN,

@@ -75,7 +75,7 @@ class Results:
         if (refuted := refuted_eigenvalue_bounds(table)).any():
             table.loc[refuted, ["lower_bound_db", "eigenvalue_bound_db"]] = np.nan
             self._withdraw("An eigenvalue bound", "a feasible design is below it")
-        table["global_lower_bound_db"] = np.nan
+        table["audited"], table["global_lower_bound_db"] = False, np.nan
         for kind, column in _BOUND_COLUMNS.items():
             for proof in self._manifest.get(kind, [])[:]:
                 if reason := objection(self.folder, table, proof):

@@ -25,9 +25,11 @@ from crossval.witness.splits import Arrays, in_memory, write_part
 from solvers.certificate.rail.batches import root_box, series_model
 from solvers.certificate.rail.radar import search
 from solvers.certificate.rail.record import RailCertificate
+from solvers.certificate.rail.size import is_within_limits
 from solvers.certificate.rail.space import all_gaps, all_positions, space_of, tapers_of
 from solvers.certificate.rail.tree import BoxOutcome, Subtree
 from solvers.certificate.record import LEAF
+from solvers.certificate.support import OVER_ALL_POSITIONS
 from solvers.problem import Array, Instance, Problem
 
 # Work is counted in radar boxes, or in ISAC cuts.
@@ -36,6 +38,7 @@ _PATIENCE = 10  # times the work that the certificate states, before we give up
 _SPARE_WORK = {Problem.RADAR: 2e6, Problem.ISAC: 1e4}
 _MOST_BLOCKED = {Problem.RADAR: 0, Problem.ISAC: 12}  # files that met a box which seemed false
 _FILES_PER_WORKER = 6  # in one wave
+_CAREFUL_WORK = 5000  # cuts; a smaller proof can afford to have every cut checked twice
 _MOST_ROOTS = 2000  # of one file
 
 
@@ -46,6 +49,7 @@ class _Job(NamedTuple):
     test: RadarTest
     path: Path
     boxes: Array
+    is_careful: bool = True
 
 
 class _Done(NamedTuple):
@@ -68,6 +72,10 @@ def expand_all_positions(
     problem, tree = (
         (Problem.ISAC, certificate.isac) if needs_users else (Problem.RADAR, certificate.radar)
     )
+    if not is_within_limits(instance) or (
+        needs_users and not instance.features <= OVER_ALL_POSITIONS
+    ):
+        raise NotProven("no proof over all positions exists for such an instance")
     head = {"method": str(problem), "tapers": tapers_of(instance)}
     write_part(folder / "head.npz", head)
     test = RadarTest(checked, ratio, in_memory(head))
@@ -82,7 +90,15 @@ def expand_all_positions(
                 raise NotProven("no witness was found for some boxes of positions")
             count = min(len(boxes), max(_FILES_PER_WORKER * jobs, len(boxes) // _MOST_ROOTS))
             wave = [
-                _Job(instance, problem, ratio, test, folder / f"boxes-{files + number}.npz", some)
+                _Job(
+                    instance,
+                    problem,
+                    ratio,
+                    test,
+                    folder / f"boxes-{files + number}.npz",
+                    some,
+                    tree.work < _CAREFUL_WORK,
+                )
                 for number, some in enumerate(np.array_split(boxes, count))
             ]
             left = []
@@ -127,7 +143,12 @@ def _isac(job: _Job) -> tuple[Arrays, _Done]:
 
     level = float((1 + Ball(job.ratio)).upper)
     proof = RecordingSearch(
-        series_model(job.instance), space_of(job.instance), job.ratio, job.test, level
+        series_model(job.instance),
+        space_of(job.instance),
+        job.ratio,
+        job.test,
+        level,
+        is_careful=job.is_careful,
     )
     untouched = Subtree(BoxOutcome.UNFINISHED, np.full(1, LEAF, np.int8), np.zeros(1))
 

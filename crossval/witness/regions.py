@@ -34,6 +34,7 @@ from solvers.problem import Array
 
 _LOG_ROWS, _LOG_ROWS_PER_CLASS = 50_000, 400
 _BITS = 13  # that are kept of each cell's numbers
+_SURE_MARGIN = 2e-4  # of a cut's value: far more than shortening its numbers loses
 _JUST_SHORT = -1e-9  # the value of a cut that the checker cannot evaluate
 
 
@@ -69,13 +70,25 @@ class _Draft:
 
 
 class RecordingSearch(IsacSearch):
-    """Accepts a cut only if the checker does, and keeps the reason why each leaf holds."""
+    """Keeps the reason why each leaf holds.
+
+    The checker's bound is a little sharper than ours, but the witness has fewer digits. So a cut is
+    tried on the checker first: always if `is_careful`, and otherwise where it holds only narrowly.
+    """
 
     def __init__(
-        self, model: SeriesModel, space: Space, ratio: float, test: RadarTest, level: float
+        self,
+        model: SeriesModel,
+        space: Space,
+        ratio: float,
+        test: RadarTest,
+        level: float,
+        *,
+        is_careful: bool,
     ) -> None:
         super().__init__(model, space, ratio, stubborn=True)
         self._test, self._level, self._root = test, level, all_regions(test.problem)
+        self._sure_margin = math.inf if is_careful else _SURE_MARGIN
         classes = len(model.frame.weight)
         rows = _LOG_ROWS + _LOG_ROWS_PER_CLASS * classes
         self._log = cell_log.new_log(classes, rows, model.frame.rows[0].size)
@@ -138,6 +151,9 @@ class RecordingSearch(IsacSearch):
     def _tested(self, cut: RegionCut, box: Array) -> CutTest:
         test, draft = super()._tested(cut, box), cut.record
         if not test.value >= 0:
+            return test
+        if test.value > self._sure_margin:
+            self._reason = draft, test.spacing_prices
             return test
         try:
             part, region = in_memory(draft.arrays), self._region(box)

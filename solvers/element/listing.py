@@ -12,6 +12,7 @@ from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 
 _LEAF, _RADIAL, _AROUND = -1, 0, 1  # a node is kept, or split in r, or split in φ
+_HOPELESS = -2  # the cost itself is below the target, so no split can help
 _DEPTH = 120
 _MOST_CELLS = 200_000  # of one class
 _FIRST_ROOM = 400  # nodes for each class
@@ -53,13 +54,13 @@ def _decide(
     chosen, solved, (low, high) = vectors[0], vectors[1], (cell[0], cell[1])
     for a in range(chosen.size):
         chosen[a] = 0.0
-    without_ci = _bound(cost, rows, chosen, row_sum, cell)
-    if without_ci >= target:
+    if _bound(cost, rows, chosen, row_sum, cell) >= target:
         return _LEAF
     if high > 4 * max(low, best_r):
         return _RADIAL
     r, phasor = (low + high) / 2, _phasor((cell[2] + cell[3]) / 2)
-    solve_point(cost, rows, r, phasor, solved, scratch)
+    if solve_point(cost, rows, r, phasor, solved, scratch) < target:
+        return _HOPELESS
     bound, share = -math.inf, 1.0
     for _ in range(_WEAKENINGS):
         for a in range(chosen.size):
@@ -122,12 +123,14 @@ def _list(
         cost = Cost(common.diagonal, common.column, ys[c], common.price, common.threshold)
         best_r, first, top, scratch.held[0] = max(best_radii[c], 0.02), leaves, 0, -1.0
         stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0.0, radius, 0.0, 1.0
+        gave_up = False
         while top >= 0:
             if nodes == trees.size or leaves == len(multipliers):
                 return -1, -1
             cell = stack[top]
             axis = _decide(cost, all_rows[c], targets[c], cell, best_r, vectors, row_sum, scratch)
-            if top + 1 == _DEPTH or leaves - first > _MOST_CELLS:
+            gave_up |= axis == _HOPELESS or top + 1 == _DEPTH or leaves - first > _MOST_CELLS
+            if gave_up:
                 axis = _LEAF
             trees[nodes], nodes = axis, nodes + 1
             if axis == _LEAF:

@@ -1,8 +1,8 @@
-"""Proofs on odd instances: python tests/benchmarks/odd.py [COUNT [LIMIT [FIRST]]] [--any]
+"""Proofs on odd instances: python tests/benchmarks/odd.py [COUNT [LIMIT [FIRST]]] [--any|--audit]
 
 Counts how they ended, and exits with 1 if any was wrong or raised. The limit counts work as in
 the tests, so the counts do not depend on the machine's speed; 12 is about a second. With --any,
-the proofs are over all positions.
+the proofs are over all positions. With --audit, each bound goes to the independent checker.
 """
 
 import sys
@@ -15,7 +15,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from cases import counting_time
-from odd_instances import examine, examine_rail
+from odd_instances import examine, examine_audit, examine_rail
 
 from solvers.problem import clock
 
@@ -31,9 +31,10 @@ def ending(examination, seconds, seed):
 
 
 if __name__ == "__main__":
-    given = [float(word) for word in sys.argv[1:] if word != "--any"]
+    given = [float(word) for word in sys.argv[1:] if not word.startswith("--")]
     count, seconds, first = [*given, *(2000, 12, 0)[len(given) :]]
-    judge = partial(ending, examine_rail if "--any" in sys.argv else examine, seconds)
+    examination = examine_rail if "--any" in sys.argv else examine
+    judge = partial(ending, examine_audit if "--audit" in sys.argv else examination, seconds)
     seeds, endings = range(int(first), int(first + count)), defaultdict(list)
     with ProcessPoolExecutor() as pool:
         for seed, name in zip(seeds, pool.map(judge, seeds), strict=True):

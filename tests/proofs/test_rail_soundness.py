@@ -15,6 +15,7 @@ from solvers.certificate.rail.batches import BoxBatch, Levels, prove_batch, root
 from solvers.certificate.rail.isac import cut, series
 from solvers.certificate.rail.isac import propose_cut as guide
 from solvers.certificate.rail.isac import search as isac
+from solvers.certificate.rail.isac.cell_log import new_log
 from solvers.certificate.rail.isac.propose_arcs import Samples, SweepSettings
 from solvers.certificate.rail.radar import pencil
 from solvers.certificate.rail.radar import search as radar
@@ -236,12 +237,16 @@ def _cut_slacks(seed, skipped_corner=None, shortfall=1e-4):
         guess = guide.placed(model, guess, region)
         samples = Samples.new(guess.phasors, guess.multipliers, 2)
         found = cut.prove(
-            model, region, level, guess.choice, SweepSettings(samples, 1e-5, 2.0, shortfall)
+            model,
+            region,
+            level,
+            guess.choice,
+            SweepSettings(samples, 1e-5, 2.0, shortfall, new_log()),
         )
         if found is None:
             guess = guide.stiffened(model, guess, level)
             continue
-        whole, corners = cut.least_value(model, found, box, 0.5)
+        whole, corners, _ = cut.least_value(model, found, box, 0.5)
         here = [found.corner_values(model, np.array([point, point]))[0] for point in arrays]
         slacks.append([*(truths - here), truths.min() - whole])
         guess, _ = guide.learn(model, region, guess, found, samples, corners)
@@ -309,7 +314,7 @@ def test_the_price_on_spacing_never_raises_a_cut_at_an_admissible_array():
     model, rng = series.SeriesModel(_small(0, 3)), np.random.default_rng(0)
     box = np.array([[0, 0.9, 1.35], [0, 1.1, 1.55]])
     values = (np.array([0, -1, 1]) @ model.signs + 0.3 * rng.random(5))[None].repeat(2, axis=0)
-    found = cut.RegionCut(values, box.mean(axis=0), np.full(3, 0.1), *[None] * 7)
+    found = cut.RegionCut(values, box.mean(axis=0), np.full(3, 0.1), *[None] * 8)
     least = cut.least_value(model, found, box, 0.5)[0]
     arrays = [array for array in rng.uniform(*box, (300, 3)) if array[2] - array[1] >= 0.5]
     truth = min(found.corner_values(model, np.array([array, array]))[0] for array in arrays)

@@ -31,11 +31,12 @@ def test_each_point_lies_on_exactly_one_bounded_tile(splitting, monkeypatch):
     rng, kept = np.random.default_rng(0), []
     chances = [1 - splitting, splitting / 2, splitting / 2]
     monkeypatch.setattr(tiles, "judge", lambda *_: rng.choice([KEEP, ALONG, AROUND], p=chances))
-    monkeypatch.setattr(tiles, "reset", lambda _: None)
+    for name in ("reset", "log_split", "log_cell"):
+        monkeypatch.setattr(tiles, name, lambda *_: None)
     monkeypatch.setattr(tiles, "take_multipliers", lambda *_: 0.0)
     monkeypatch.setattr(tiles, "_lower", lambda _, *tile: kept.append(tile[:3]))
     cost, plan = SimpleNamespace(rows=0, errors=0), SimpleNamespace(multipliers=[0], row_sum=0)
-    tiles.bound_on_tiles.py_func(None, cost, 1.0, plan, tiles.new_stack(), None)
+    tiles.bound_on_tiles.py_func(None, cost, 1.0, plan, tiles.new_stack(), None, None)
     phasors, roots = np.exp(2j * np.pi * rng.random(2000)), 10 ** rng.uniform(-3, 4, 2000)
     holding = sum(
         ((phasors / polygon[0]).imag > 0)

@@ -79,3 +79,26 @@ def examine_rail(seed, time_limit_s, certificate_path):
         proof.save(certificate_path)
         assert crossval.check_certificate(certificate_path, instance, jobs=1).valid
     return f"stalled: {proof.stall}" if proof.stall else str(proof.status)
+
+
+def examine_audit(seed, time_limit_s, certificate_path):
+    """Audit an odd proof, every fifth over all positions. Raises if the audited bound is false."""
+    instance, positions = odd_instance(seed)
+    arrays = [positions]
+    if seed % 5 == 0:
+        keys = odd_keys(seed, 3)
+        keys["array"] |= {} if seed % 3 else {"rail_start_wavelengths": -0.7}
+        instance, positions = crossval.load_scenario(keys), "any"
+        arrays = random_arrays(instance, 4, np.random.default_rng(seed))
+    proof = crossval.bound(instance, positions, gap_db=GAP_DB, time_limit_s=time_limit_s, jobs=1)
+    if not proof.lower_bound_db > -np.inf:
+        return "no bound to audit"
+    proof.save(certificate_path)
+    audit = crossval.audit(certificate_path, jobs=1)
+    rows = [solved(instance, "decomposition", array).row for array in arrays]
+    known = [proof.islr_db, *(row["islr_db"] for row in rows if row["feasible"])]
+    assert not any(audit.lower_bound_db > value for value in known)
+    kept = proof._certificate
+    uses_users = kept.isac.ratio > kept.radar.ratio if seed % 5 == 0 else kept.cover is not None
+    kind = [["eigenvalue", "covering"], ["radar", "isac"]][seed % 5 == 0][uses_users]
+    return f"confirmed: {kind}" if audit.valid else f"not confirmed: {kind}. {audit.message[:70]}"
