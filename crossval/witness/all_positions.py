@@ -39,6 +39,7 @@ _SPARE_WORK = {Problem.RADAR: 2e6, Problem.ISAC: 1e4}
 _MOST_BLOCKED = {Problem.RADAR: 0, Problem.ISAC: 12}  # files that met a box which seemed false
 _FILES_PER_WORKER = 6  # in one wave
 _CAREFUL_WORK = 5000  # cuts; a smaller proof can afford to have every cut checked twice
+_RADAR_NODES = 2**18  # room for the tree of one file's work
 _MOST_ROOTS = 2000  # of one file
 
 
@@ -122,7 +123,7 @@ def _radar(job: _Job) -> tuple[Arrays, _Done]:
     instance, trees, work, is_blocked = job.instance, [], 0, False
     space, scratch = (
         space_of(instance),
-        search.new_work(instance.n_tx, 4 * _WORK_PER_FILE[job.problem]),
+        search.new_work(instance.n_tx, _RADAR_NODES),
     )
     limits = all_positions(instance, anywhere=True)
     for root in np.clip(job.boxes, *all_gaps(instance)):

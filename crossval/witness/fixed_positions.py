@@ -90,12 +90,13 @@ def expand_fixed(
         write_part(folder / f"boxes-{number}.npz", arrays)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _CutExpander:
     cover: Cover
     ours: Reduction
     theirs: covering.Reduction
     least_scales: Array
+    gave_up: bool = False  # on some cut, so the checker will fail, and more work would be wasted
 
     def arrays(self, group: range) -> Arrays:
         """The file of these cuts. They are neighbours, so each starts from the sweep before it."""
@@ -112,8 +113,10 @@ class _CutExpander:
             guess, targets = self._targets(index, shape, guess)
             radius = np.sqrt(model.instance.n_elements / self.least_scales[index]) * (1 + 1e-6)
             cost = covering.cut_cost(self.theirs, in_memory(cut))[0]
-            cut |= _cells(cost, targets, np.abs(guess.x @ model.beam.conj()), radius)
-            found |= in_section(f"cut{index - group.start}", cut)
+            targets = np.full(targets.size, -np.inf) if self.gave_up else targets
+            cells, gave_up = _cells(cost, targets, np.abs(guess.x @ model.beam.conj()), radius)
+            self.gave_up |= gave_up
+            found |= in_section(f"cut{index - group.start}", cut | cells)
         return found
 
     def _targets(self, index: int, shape: Shape, guess: Array | Sweep) -> tuple[Sweep, Array]:
@@ -129,17 +132,20 @@ class _CutExpander:
         return cut.sweep, (cut.sweep.lower - _SPENT * room) / _BUDGET**2
 
 
-def _cells(cost: ElementCost, targets: Array, best_radii: Array, radius: float) -> Arrays:
-    """Divide each class's (r, φ) until the checker's bound reaches its target."""
+def _cells(
+    cost: ElementCost, targets: Array, best_radii: Array, radius: float
+) -> tuple[Arrays, bool]:
+    """Divide each class's (r, φ) until the checker's bound reaches its target, or give up."""
     rows = cost.rows.mid.transpose(3, 1, 2, 0).reshape(targets.size, -1, cost.diagonal.size)
     y = np.ascontiguousarray(cost.y.mid.T)
     diagonal = np.maximum(cost.diagonal - _LOWERED * np.abs(cost.diagonal).max(), 0)
     common = Cost(diagonal, cost.column.mid.copy(), y[0], float(cost.prices.min()), 1 - _LOWERED)
-    tree, points, multipliers = listed_cells(
+    tree, points, multipliers, gave_up = listed_cells(
         common, y, np.ascontiguousarray(rows), targets, best_radii, radius
     )
     splits, leaves = from_depth_first(tree, targets.size, points)
-    return splits.arrays() | {"multipliers": multipliers[leaves].T.reshape(-1, 2, leaves.size)}
+    multipliers = multipliers[leaves].T.reshape(-1, 2, leaves.size)
+    return splits.arrays() | {"multipliers": multipliers}, gave_up
 
 
 def _box_files(cover: Cover, reach: Array) -> Iterator[Arrays]:

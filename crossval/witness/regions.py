@@ -35,6 +35,7 @@ from solvers.problem import Array
 _LOG_ROWS, _LOG_ROWS_PER_CLASS = 50_000, 400
 _BITS = 13  # that are kept of each cell's numbers
 _SURE_MARGIN = 2e-4  # of a cut's value: far more than shortening its numbers loses
+_MOST_REFUSALS = 20  # in a row; that is no rounding, so the checker is left to name the step
 _JUST_SHORT = -1e-9  # the value of a cut that the checker cannot evaluate
 
 
@@ -89,6 +90,7 @@ class RecordingSearch(IsacSearch):
         super().__init__(model, space, ratio, stubborn=True)
         self._test, self._level, self._root = test, level, all_regions(test.problem)
         self._sure_margin = math.inf if is_careful else _SURE_MARGIN
+        self._refusals = 0
         classes = len(model.frame.weight)
         rows = _LOG_ROWS + _LOG_ROWS_PER_CLASS * classes
         self._log = cell_log.new_log(classes, rows, model.frame.rows[0].size)
@@ -160,6 +162,9 @@ class RecordingSearch(IsacSearch):
             value = least_on_region(draft.problem, part, draft.bounds, region, test.spacing_prices)
         except (NotProven, np.linalg.LinAlgError):
             value = math.nan
+        self._refusals = 0 if value >= 0 else self._refusals + 1
+        if self._refusals == _MOST_REFUSALS:
+            self._sure_margin = -math.inf
         if value >= 0:
             self._reason = draft, test.spacing_prices
         return test._replace(value=_JUST_SHORT if math.isnan(value) else value)

@@ -60,9 +60,9 @@ def from_depth_first(tree: Array, roots: int, points: Array | None = None) -> tu
     numbers, depths = number_boxes(np.ascontiguousarray(tree, np.int8), roots)
     rounds = np.bincount(depths[is_split])
     renumbered, order = np.arange(roots + is_split.sum()), []
-    made = roots
+    made, targets = roots, numbers[is_split]
     for nodes in np.split(np.argsort(depths[is_split], kind="stable"), rounds.cumsum())[:-1]:
-        order.append(nodes[np.argsort(renumbered[numbers[is_split][nodes]])])
+        order.append(nodes[np.argsort(renumbered[targets[nodes]])])
         renumbered[roots + order[-1]] = made + np.arange(nodes.size)
         made += nodes.size
     chosen = np.flatnonzero(is_split)[np.concatenate([np.zeros(0, int), *order])]

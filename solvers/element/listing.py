@@ -14,7 +14,7 @@ from solvers.problem.compiled import example, helper, kernel
 _LEAF, _RADIAL, _AROUND = -1, 0, 1  # a node is kept, or split in r, or split in φ
 _HOPELESS = -2  # the cost itself is below the target, so no split can help
 _DEPTH = 120
-_MOST_CELLS = 200_000  # of one class
+_MOST_CELLS = 50_000  # of one class
 _FIRST_ROOM = 400  # nodes for each class
 _WEAKER, _WEAKENINGS = 0.6, 8  # λ is weakened by this factor while that raises the bound
 
@@ -109,7 +109,7 @@ def _list(
     trees: Array,
     points: Array,
     multipliers: Array,
-) -> tuple[int, int]:
+) -> tuple[int, int, bool]:
     """Fill in the last three arrays. Returns the numbers of nodes and leaves, or -1 if full."""
     _, n_rows, size = all_rows.shape
     scratch = new_scratch(size, n_rows)
@@ -118,15 +118,14 @@ def _list(
         np.zeros((2, n_rows)),
         np.empty(size, np.complex128),
     )
-    nodes = leaves = 0
+    nodes, leaves, gave_up = 0, 0, False
     for c in range(targets.size):
         cost = Cost(common.diagonal, common.column, ys[c], common.price, common.threshold)
         best_r, first, top, scratch.held[0] = max(best_radii[c], 0.02), leaves, 0, -1.0
         stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0.0, radius, 0.0, 1.0
-        gave_up = False
         while top >= 0:
             if nodes == trees.size or leaves == len(multipliers):
-                return -1, -1
+                return -1, -1, gave_up
             cell = stack[top]
             axis = _decide(cost, all_rows[c], targets[c], cell, best_r, vectors, row_sum, scratch)
             gave_up |= axis == _HOPELESS or top + 1 == _DEPTH or leaves - first > _MOST_CELLS
@@ -148,16 +147,17 @@ def _list(
                 stack[top + 1, k] = cell[k]
             cell[2 * axis] = stack[top + 1, 2 * axis + 1] = points[nodes - 1]
             top += 1
-    return nodes, leaves
+    return nodes, leaves, gave_up
 
 
 def listed_cells(
     common: Cost, ys: Array, rows: Array, targets: Array, best_radii: Array, radius: float
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, bool]:
     """Divide [0, `radius`] times the circle for each class, until its bound reaches its target.
 
     `ys` (classes, n_tx) and `rows` (classes, rows, n_tx) are in the basis of `common`. Returns the
-    trees, depth first, with each node's split point, and λ (leaves, rows).
+    trees, depth first, with each node's split point, λ (leaves, rows), and whether it gave up.
+    After a class that cannot reach its target, nothing more is divided.
     """
     room, nodes = _FIRST_ROOM * targets.size // 4, -1
     while nodes < 0:
@@ -165,5 +165,5 @@ def listed_cells(
         trees, points = np.empty(room, np.int8), np.zeros(room, np.float32)
         multipliers = np.empty((room, rows.shape[1]), np.float32)
         arguments = common, ys, rows, targets, best_radii, float(radius)
-        nodes, leaves = _list(*arguments, trees, points, multipliers)
-    return trees[:nodes], points[:nodes], multipliers[:leaves]
+        nodes, leaves, gave_up = _list(*arguments, trees, points, multipliers)
+    return trees[:nodes], points[:nodes], multipliers[:leaves], gave_up

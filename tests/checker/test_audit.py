@@ -1,6 +1,7 @@
 """The checker proves true claims of all four kinds, and no false one."""
 
 import ast
+import fnmatch
 import json
 import shutil
 import subprocess
@@ -141,7 +142,7 @@ def _first_set(value):
         ("covering", "boxes-0", "weights", np.zeros_like),
         ("covering", "boxes-0", "deferred", np.ones_like),
         ("covering", "cuts-0", "cut0.multipliers", _without_last),
-        ("covering", "cuts-0", "cut0.multipliers", np.zeros_like),
+        ("covering", "cuts-0", "*.multipliers", np.zeros_like),
         ("covering", "cuts-0", "cut0.multipliers", _first_set(-1)),
         ("covering", "cuts-0", "cut0.multipliers", _first_set(np.inf)),
         ("covering", "cuts-0", "cut0.multipliers", _first_set(np.nan)),
@@ -155,7 +156,7 @@ def _first_set(value):
         ("isac", "boxes-0", "reasons", lambda reasons: np.where(reasons == 0, -2, reasons)),
         ("isac", "boxes-0", "reasons", lambda reasons: np.where(reasons == 0, 1, reasons)),
         ("isac", "boxes-0", "cut0.middles", _without_last),
-        ("isac", "boxes-0", "cut0.multipliers", np.zeros_like),
+        ("isac", "boxes-0", "*.multipliers", np.zeros_like),
         ("isac", "boxes-0", "cut0.origins", _without_last),
         ("isac", "boxes-0", "cut0.origins", lambda origins: origins + 0.4),
         ("isac", "boxes-0", "cut0.expected", lambda expected: expected[1:]),
@@ -167,7 +168,8 @@ def _first_set(value):
 def test_a_witness_with_a_step_missing_or_changed(kept, file, name, change):
     path = kept / "witness" / f"{file}.npz"
     arrays = dict(np.load(path))
-    np.savez(path, **arrays | {name: change(arrays[name])})
+    changed = {key: change(arrays[key]) for key in fnmatch.filter(arrays, name)}
+    np.savez(path, **arrays | changed)
     assert not _proves(kept)
 
 
@@ -193,7 +195,6 @@ def test_the_checker_needs_only_numpy_and_is_small():
                 }
         lines[path.stem] = sum(bool(row.strip()) for row in rows.values())
     fourth = lines["isac"] + lines["region_cut"] + lines["series"]
-    print(sum(lines.values()) - fourth, sum(lines.values()))
     assert sum(lines.values()) - fourth <= 1000 and sum(lines.values()) <= 1700
 
 

@@ -35,8 +35,8 @@ def mainlobe_without_its_edges(patch):
     patch.setattr(Instance, "in_mainlobe", inside)
 
 
-def illumination_per_antenna(patch):
-    patch.setattr(scaled.Scaled, "floor", property(lambda model: 0.97))
+def receive_pattern_too_wide(patch):
+    _wrapped(patch, scaled, "_receive_weights", lambda weights: weights**0.8)
 
 
 def noise_counted_twice(patch):
@@ -103,7 +103,7 @@ def _forget_what_a_bug_computed():
     ("bug", "proof"),
     [
         (mainlobe_without_its_edges, _eigenvalue),
-        (illumination_per_antenna, _eigenvalue),
+        (receive_pattern_too_wide, _eigenvalue),
         (noise_counted_twice, _covering),
         (part_of_the_power_unpaid, _covering),
         (root_box_too_small, _covering),
@@ -125,4 +125,4 @@ def test_the_checker_rejects_a_false_bound_that_the_provers_check_accepts(bug, p
         save_certificate(path, proof(replace(instance), known.design, known_db + EXCESS_DB))
         check, audit = crossval.check_certificate(path, jobs=1), crossval.audit(path, jobs=1)
     assert known.row["feasible"] and check.valid and check.lower_bound_db > known_db + 1e-3
-    assert not audit.valid and (proof is _isac or "Lemma" in audit.message), audit.message
+    assert not audit.valid and "Lemma" in audit.message, audit.message
