@@ -20,8 +20,8 @@ from crossval.referee.verdict import ALL_POSITIONS, THESE_POSITIONS
 from crossval.running.lifetime import APART, kill_family
 from crossval.running.machine import checked_jobs
 from crossval.witness.folder import write_claim, write_witness
-from solvers.certificate.rail.record import RailCertificate
-from solvers.certificate.record import Certificate, CertificateError
+from solvers.certificate.kinds import AnyCertificate, OverAllPositions, bound_ignores
+from solvers.certificate.record import CertificateError
 from solvers.problem import Array, InputError, InstallationError, Problem, decibels
 from solvers.problem.arrays import ANY_POSITIONS
 
@@ -34,7 +34,7 @@ class Audit:
     `lower_bound_db`. Otherwise that is NaN, and `message` names the step that did not hold.
     `scope` is `these positions`, which are `positions` (n_tx,) in wavelengths, or `all positions`.
     `problem` and `scope` are None if the file could not be read. `seconds` includes making the
-    witness, and `folder` is the folder that was kept.
+    witness, and `folder` is the folder that was kept. `bound_ignores` is as in `Bound`.
     """
 
     valid: bool
@@ -46,6 +46,7 @@ class Audit:
     seconds: float = 0.0
     witness_bytes: int = 0
     folder: Path | None = None
+    bound_ignores: tuple[str, ...] = ()
 
 
 def audit(
@@ -80,14 +81,19 @@ def audit(
     return replace(result, seconds=time.perf_counter() - began)
 
 
-def _audited(
-    certificate: Certificate | RailCertificate, folder: Path, jobs: int, progress: Progress
-) -> Audit:
-    if isinstance(certificate, RailCertificate):
+def _audited(certificate: AnyCertificate, folder: Path, jobs: int, progress: Progress) -> Audit:
+    if isinstance(certificate, OverAllPositions):
         ratio, positions, scope = certificate.ratio(certificate.problem), None, ALL_POSITIONS
     else:
         ratio, positions, scope = certificate.islr, certificate.positions, THESE_POSITIONS
-    result = Audit(False, "", certificate.problem, scope, positions=positions)
+    result = Audit(
+        False,
+        "",
+        certificate.problem,
+        scope,
+        positions=positions,
+        bound_ignores=bound_ignores(certificate),
+    )
     if not ratio > 0:
         return replace(result, message="Not proven: the certificate states no bound.")
     bound_db = float(floor_db(decibels(ratio)))
@@ -100,7 +106,7 @@ def _audited(
     except (NotProven, CertificateError, ArithmeticError, ValueError, IndexError) as error:
         return replace(result, message=f"Not proven: {error}.")
     valid, message = _run_checker(folder, jobs, progress)
-    size = sum(path.stat().st_size for path in (folder / "witness").iterdir())
+    size = sum(path.stat().st_size for path in (folder / "witness").rglob("*.npz"))
     proven_db = bound_db if valid else math.nan
     return replace(
         result, valid=valid, message=message, lower_bound_db=proven_db, witness_bytes=size

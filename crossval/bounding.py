@@ -2,7 +2,6 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.certificate import save_certificate
@@ -18,9 +17,6 @@ from crossval.proofs.result import (
 from crossval.proofs.settings import Progress, check_budget, checked_settings, silent
 from solvers.problem import InputError, Problem, Task
 from solvers.problem.arrays import ArraySource, is_any, resolve_positions
-
-if TYPE_CHECKING:
-    pass
 
 
 def bound(

@@ -1,7 +1,6 @@
 """Building blocks for people who write their own solver, in physical units."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +8,8 @@ from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee import definitions
 from crossval.referee.assessment import as_problem, checked_design, violations
 from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, InputError, Instance, Problem
-from solvers.problem.classes import separate_classes
+from solvers.problem.arrays import on_steps
+from solvers.problem.classes import separate_classes, without_users
 from solvers.problem.clock import Clock
 from solvers.problem.scaled import Scaled
 
@@ -38,10 +38,14 @@ def islr_gradient(instance: Instance, design: Design) -> tuple[float, Array, Arr
 
 
 def restore_feasibility(instance: Instance, design: Design) -> Design | None:
-    """A nearby full-power design that meets CI and illumination at the same positions, or None."""
+    """A nearby design that meets CI, illumination and the scenario's limits, or None.
+
+    It has the same positions. With `position_step_wavelengths`, they move to the nearest steps.
+    """
     from solvers.problem.feasibility import restore
 
-    model, x = _scaled(instance, design)
+    design = checked_design(instance, design)
+    model, x = _scaled(instance, Design(design.x, on_steps(instance, design.positions)))
     restored = restore(model, x)
     return None if restored is None else model.to_design(restored)
 
@@ -71,6 +75,10 @@ def dinkelbach_subproblem(
         or not (ratio >= 0 and damping >= 0)
     ):
         raise InputError("expected scs or clarabel, isac or radar, and a ratio and damping from 0")
+    if instance.constant_modulus or instance.papr_db is not None:
+        raise InputError(
+            "limits.papr_db and limits.constant_modulus have no place in a cone program"
+        )
     model, x = _scaled(instance, design, users=problem is Problem.ISAC)
     if (
         max(violations(instance, checked_design(instance, design), problem).values())
@@ -78,7 +86,9 @@ def dinkelbach_subproblem(
     ):
         raise InputError("the model is built about a feasible design; see restore_feasibility")
     step = fixed_ratio_step(model, x, ratio, damping, backend, Clock())
-    if step is not None and model.violation(step) > FEASIBILITY_TOLERANCE / 10:
+    if step is not None and (
+        instance.has_waveform_limits or model.violation(step) > FEASIBILITY_TOLERANCE / 10
+    ):
         step = restore(model, step)
     return None if step is None else model.to_design(step)
 
@@ -116,6 +126,6 @@ def check_gradient(
 
 def _scaled(instance: Instance, design: Design, users: bool = True) -> tuple[Scaled, Array]:
     design, classes = checked_design(instance, design), separate_classes(instance)
-    classes = classes if users else replace(classes, symbols=classes.symbols[:, :0])
+    classes = classes if users else without_users(classes)
     model = Scaled(instance, design.positions, classes)
     return model, model.from_design(design)

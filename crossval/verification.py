@@ -14,6 +14,7 @@ from crossval.files.outputs import check_outputs
 from crossval.files.proof_file import reserved
 from crossval.files.remarks import Remarks, describe_sources, sources
 from crossval.files.scenario import ScenarioSource, load_scenario
+from crossval.hints.modulus import modulus_hints
 from crossval.hints.rival_orders import other_readings
 from crossval.hints.search import hints
 from crossval.proofs.all_positions import prove_over_positions
@@ -32,8 +33,10 @@ from crossval.referee.verdict import (
     Verification,
     checked_bound,
     decide,
+    whose_gap,
 )
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
+from solvers.certificate.weighted import ignored_limits
 from solvers.methods.registry import load_built_in, run_built_in
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, InputError, Instance, Problem, Task
 from solvers.problem.arrays import refuse_moving
@@ -107,13 +110,14 @@ def verify(
         **vars(merits(instance, design)),
         verdict=Verdict.FEASIBLE,
         statement="Feasible.",
+        hints=modulus_hints(instance, design),
     )
     if not score.feasible:
         result = replace(
             result,
             verdict=Verdict.INFEASIBLE,
             statement=describe_violations(instance, design, problem),
-            hints=tuple(hints(instance, stored, problem)),
+            hints=(*hints(instance, stored, problem), *result.hints),
             **ci_failures(instance, design, problem),
         )
     elif problem is Problem.COMM:
@@ -128,6 +132,9 @@ def verify(
                 result = _certified(result, task, gap_db, search_positions, settings, report)
     else:
         result = _with_eigenvalue_bound(result, instance, design)
+    has_loose_bound = result.bound_ignores and result.verdict is not Verdict.CERTIFIED
+    if has_loose_bound and (warning := whose_gap(result.bound_ignores)) not in result.statement:
+        result = replace(result, statement=f"{result.statement} {warning}")
     if math.isfinite(result.lower_bound_db):
         result = replace(result, statement=f"{result.statement} {NOT_AUDITED}")
     notes = instance.origin.notes + read.notes
@@ -178,7 +185,13 @@ def _with_eigenvalue_bound(
     )
     if math.isnan(result.islr_db):
         statement = "Feasible, but nothing reaches the mainlobe, so it has no ISLR."
-    return replace(result, statement=statement, lower_bound_db=lower, gap_db=result.islr_db - lower)
+    return replace(
+        result,
+        statement=statement,
+        lower_bound_db=lower,
+        gap_db=result.islr_db - lower,
+        bound_ignores=ignored_limits(instance, is_weighted=False),
+    )
 
 
 def _certified(
@@ -272,6 +285,7 @@ def _judged(
         lower_bound_db=proof.lower_bound_db,
         gap_db=gap,
         best_islr_db=proof.islr_db,
+        bound_ignores=proof.bound_ignores,
         better_design=proof.design if verdict is Verdict.SUBOPTIMAL else None,
     )
 
@@ -317,7 +331,13 @@ def _verify_comm(
         f"Feasible, with a CI margin of {result.ci_margin:.6g}; at these positions no design "
         f"exceeds {limit * (1 + 1e-5):.6g}."
     )
-    result = replace(result, statement=statement, margin_bound=limit, gap_db=below(limit))
+    result = replace(
+        result,
+        statement=statement,
+        margin_bound=limit,
+        gap_db=below(limit),
+        bound_ignores=ignored_limits(instance, is_weighted=False),
+    )
     if gap_db is None:
         return result
     rival = run_built_in("decomposition", Task(instance, design.positions, Problem.COMM)).design

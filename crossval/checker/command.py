@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from .covering import prove_by_covering
-from .eigenvalue import prove_by_eigenvalue
+from .balls import Ball
+from .fixed import prove_at
 from .functions import from_decibels
+from .grid import prove_on_grid
 from .isac import prove_isac
 from .problem import Problem, read_json, real, with_keys
 from .radar import prove_radar
@@ -44,20 +45,21 @@ def prove(folder: Path, run: Run) -> str:
     bound_db, head = real(claim["lower_bound_db"]), Part(folder / "witness" / "head.npz")
     ratio, method = float(from_decibels(bound_db).upper), head.text("method")
     require(claim["problem"] in ("isac", "radar"), "the claim's problem must be isac or radar")
-    uses_users = method in ("covering", "isac")
-    require(claim["problem"] == "isac" or not uses_users, "a radar claim cannot use the users")
+    has_users = claim["problem"] == "isac"
     with np.errstate(all="ignore"):  # NaN and infinity fail the comparisons that follow
-        if claim["positions"] == "any":
-            require(method in ("radar", "isac"), "the witness is not one for all positions")
-            (prove_isac if uses_users else prove_radar)(problem, ratio, head, run)
-            where = "on any admissible array"
+        if claim["positions"] != "any":
+            positions = [real(value) for value in claim["positions"]]
+            require(len(positions) == problem.n_tx, "the claim needs one position for each antenna")
+            prove_at(problem, Ball(positions), ratio, head, run, has_users=has_users)
+            where = f"at the positions {positions}"
+        elif method == "grid":
+            prove_on_grid(problem, ratio, head, run, has_users=has_users)
+            where = "on any admissible array whose antennas stand exactly on the steps"
         else:
-            require(method in ("eigenvalue", "covering"), "the witness is not one for one array")
-            positions = np.array([real(value) for value in claim["positions"]])
-            require(positions.size == problem.n_tx, "the claim needs one position for each antenna")
-            proof = prove_by_covering if uses_users else prove_by_eigenvalue
-            proof(problem, positions, ratio, head, run)
-            where = f"at the positions {positions.tolist()}"
+            require(method in ("radar", "isac"), "the witness is not one for all positions")
+            require(has_users or method == "radar", "a radar claim cannot use the users")
+            (prove_isac if method == "isac" else prove_radar)(problem, ratio, head, run)
+            where = "on any admissible array"
     return (
         f"Proved: {where}, no design that is feasible for the {claim['problem']} problem of "
         f"instance.json, within a tolerance of 1e-6, has an ISLR below {bound_db} dB."

@@ -9,14 +9,14 @@ import numpy as np
 from .balls import Array, Ball, stack
 from .element import ElementCost, cell_bounds, element_cost
 from .matrices import is_definite
-from .problem import Problem
+from .one_array import OneArray
 from .witness import Part, Run, cover, divide, least_by_owner, portions, require
 
 
 class Reduction(NamedTuple):
     """What all cuts share."""
 
-    problem: Problem
+    array: OneArray
     channels: Ball  # (K, subcarriers, n_tx)
     directions: Ball  # (n_tx, k): F
     form: Ball  # (n_tx, n_tx): B′
@@ -30,32 +30,29 @@ class Inequalities(NamedTuple):
     constants: Array  # (rows,)
 
 
-def prove_by_covering(
-    problem: Problem, positions: Array, ratio: float, head: Part, run: Run
-) -> None:
+def prove_by_covering(array: OneArray, ratio: float, head: Part, run: Run) -> None:
     """Prove ISLR ≥ `ratio` from the cuts and the boxes of a witness."""
     level = float((1 + Ball(ratio)).upper)
-    reduction = reduce_to_directions(problem, positions, level, head)
+    reduction = reduce_to_directions(array, level, head)
     reach = reduction.directions.abs2().sum(0).sqrt().upper.repeat(2)
     settle = partial(_check_boxes, _inequalities(reduction, head, run), level)
     cover(np.array([-reach, reach]), settle, head.path.parent, run)
 
 
-def reduce_to_directions(problem: Problem, positions: Array, level: float, head: Part) -> Reduction:
+def reduce_to_directions(array: OneArray, level: float, head: Part) -> Reduction:
     """Lemma 8: after this, T′ ≥ level·‖s‖² is enough."""
-    directions = Ball(head.get("directions", problem.n_tx, -1, kind=complex))
-    gram, mainlobe = problem.grams(positions)
-    rest = mainlobe - directions @ directions.H + head.nonnegative("ridge") * np.eye(problem.n_tx)
+    size, (gram, mainlobe) = array.problem.n_tx, array.grams()
+    directions = Ball(head.get("directions", size, -1, kind=complex))
+    rest = mainlobe - directions @ directions.H + head.nonnegative("ridge") * np.eye(size)
     require(is_definite(rest), "Lemma 8: the directions hold more than the mainlobe does")
     require(head.get("cap") >= level, "Lemma 8: the claim is above the witness's cap")
-    return Reduction(
-        problem, problem.channels(positions), directions, gram - rest * head.get("cap")
-    )
+    return Reduction(array, array.channels(), directions, gram - rest * head.get("cap"))
 
 
 def cut_cost(reduction: Reduction, cut: Part) -> tuple[ElementCost, Ball]:
     """Lemma 9: the cost that each class minimises, and Σ δ_i·mean|σ_i|²."""
-    problem, channels, directions, form = reduction
+    array, channels, directions, form = reduction
+    problem = array.problem
     count, classes = directions.mid.shape[1], problem.subcarrier.size
     drops, (price, light) = cut.nonnegative("drops", count), cut.nonnegative("prices", 2)
     steps = cut.get("shift_steps", count, classes, 2)
@@ -64,14 +61,14 @@ def cut_cost(reduction: Reduction, cut: Part) -> tuple[ElementCost, Ball]:
     ]
     shifts -= (shifts * problem.share).sum()[:, None]
     y = directions @ (cut.get("centre", count, kind=complex)[:, None] - shifts * drops[:, None])
-    y += Ball(light) / 2 / Ball(problem.n_tx).sqrt()
-    cost = element_cost(problem, channels, form - (directions * drops) @ directions.H, y, price)
+    y += array.beam[:, None] * light / 2
+    cost = element_cost(array, channels, form - (directions * drops) @ directions.H, y, price)
     return cost, ((shifts.abs2() * problem.share).sum() * drops).sum()
 
 
 def _prove_cut(reduction: Reduction, cut: Part, least_scale: float) -> tuple[Array, Array, Array]:
     """Lemma 9: the drops (k,), the centre (k,), and bounds below E and P."""
-    problem, (cost, forgone) = reduction.problem, cut_cost(reduction, cut)
+    problem, (cost, forgone) = reduction.array.problem, cut_cost(reduction, cut)
     radius = (Ball(problem.n_elements) / least_scale).sqrt().upper
     roots = np.tile([[0, 0], [radius, 1]], (problem.subcarrier.size, 1, 1))
     cells, classes = divide(roots, cut)
@@ -82,7 +79,9 @@ def _prove_cut(reduction: Reduction, cut: Part, least_scale: float) -> tuple[Arr
     ]
     least = least_by_owner(np.concatenate(bounds), classes)
     price, light = cut.nonnegative("prices", 2)
-    offsets = stack([(problem.share * least).sum() - forgone, problem.floor * light - price]).lower
+    offsets = stack(
+        [(problem.share * least).sum() - forgone, reduction.array.floor * light - price]
+    ).lower
     require(np.isfinite(offsets), f"Lemma 10: a cell of {cut.name} has no bound")
     return cut.nonnegative("drops", -1), cut.get("centre", -1, kind=complex), offsets
 

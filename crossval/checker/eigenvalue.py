@@ -2,18 +2,15 @@
 
 import numpy as np
 
-from .balls import Array, Ball
+from .balls import Ball
 from .matrices import is_definite
-from .problem import Problem
-from .witness import Part, Run, require
+from .one_array import OneArray
+from .witness import Part, require
 
 
-def prove_by_eigenvalue(
-    problem: Problem, positions: Array, ratio: float, head: Part, _: Run
-) -> None:
+def prove_by_eigenvalue(array: OneArray, ratio: float, head: Part) -> None:
     """Prove ISLR ≥ `ratio` from B_SL - ratio·B_ML - m·C ≻ 0."""
-    gram, mainlobe = problem.grams(positions)
-    size = problem.n_tx
-    illumination = Ball(np.ones((size, size))) / size - problem.floor * np.eye(size)
+    gram, mainlobe = array.grams()
+    illumination = array.beam[:, None] * array.beam - array.floor * np.eye(array.problem.n_tx)
     matrix = gram - mainlobe * (1 + Ball(ratio)) - illumination * head.nonnegative("multiplier")
     require(is_definite(matrix), "Lemma 7: the eigenvalue inequality does not hold")

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .balls import Array, Ball, where
-from .functions import cis, cosine_basis
+from .functions import cis
 from .matrices import diagonal_below
-from .problem import Problem
+from .one_array import OneArray
 from .witness import require
 
 
@@ -25,11 +25,11 @@ class ElementCost(NamedTuple):
     rows: Ball  # (n_tx, K, 2, C): the CI rows g
 
 
-def element_cost(
-    problem: Problem, channels: Ball, form: Ball, y: Ball, price: Array
-) -> ElementCost:
+def element_cost(array: OneArray, channels: Ball, form: Ball, y: Ball, price: Array) -> ElementCost:
     """Change the coordinates of B″ = `form`, y (n_tx, C) and the `channels`. `price` is μ ≥ 0."""
-    basis, rotation = cosine_basis(problem.n_tx), np.eye(problem.n_tx, dtype=complex)
+    problem, identity = array.problem, np.eye(array.problem.n_tx)
+    normal, rotation = array.beam + identity[0], identity.astype(complex)
+    basis = normal[:, None] * normal / normal[0] - identity  # orthogonal, with â as first column
     rotation[1:, 1:] = np.linalg.eigh((basis.H @ form @ basis).mid[1:, 1:])[1]  # any is valid
     lengths = diagonal_below(Ball(rotation).H @ rotation)
     require(lengths > 0, "Lemma 10: the new coordinates do not span the space")

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .balls import Array, Ball, stack
+from .balls import Ball, stack
 from .functions import cis, from_decibels, sine
 from .witness import LARGEST_INTEGER, require
 
@@ -36,8 +36,10 @@ class Problem:
     """Enclosures of all that the proofs use. There are G angles, K users and C classes."""
 
     def __init__(self, keys: Any) -> None:
-        with_keys(keys, "array ofdm sensing power comm users symbols", "version seed conventions H")
-        require(keys.get("version", 1) in (1, 2), "the instance has an unknown version")
+        with_keys(
+            keys, "array ofdm sensing power comm users symbols", "version seed conventions H limits"
+        )
+        require(keys.get("version", 1) in (1, 2, 3), "the instance has an unknown version")
         given: dict[str, float] = {}
         for section, names in _SECTIONS.items():
             entries = with_keys(keys.get(section, {}), *names)
@@ -50,15 +52,34 @@ class Problem:
         self.n_tx = int(given["n_tx"])
         budget = Ball(given["budget_w"]) * (1 + Ball(TOLERANCE))
         self.floor = Ball(given["illumination_w"]) * (1 - Ball(TOLERANCE)) / budget / self.n_tx
+        self._read_limits(given, keys.get("limits", {}))
         self._read_rail(given)
         self._read_angles(given)
         self._read_classes(given, keys)
         self._read_channels(given, keys, budget / given["n_subcarriers"])
 
+    def _read_limits(self, given: dict[str, float], limits: Any) -> None:
+        """Set the rail's `step`, and `power_shares` (n_tx,), each antenna's most power. Or None.
+
+        A limit only removes designs, so a proof may leave it unused. None uses papr_db.
+        """
+        with_keys(
+            limits, "", "antenna_w papr_db oversampling constant_modulus position_step_wavelengths"
+        )
+        self.step, self.power_shares = None, None
+        if "position_step_wavelengths" in limits:
+            self.step = real(limits["position_step_wavelengths"])
+        if limits.get("constant_modulus") is True:
+            self.power_shares = Ball(np.ones(self.n_tx)) / self.n_tx
+        elif "antenna_w" in limits:
+            watts = np.vectorize(real)(np.array(limits["antenna_w"], object))
+            self.power_shares = Ball(np.broadcast_to(watts, self.n_tx)) / given["budget_w"]
+
     def _read_rail(self, given: dict[str, float]) -> None:
-        """Set `least_gap`, and the box `rail` (2, n_tx) that holds every admissible array."""
+        """Set `start`, `least_gap`, and a box `rail` (2, n_tx) that holds each admissible array."""
         self.is_pinned = "rail_start_wavelengths" not in given
-        start, place = Ball(given.get("rail_start_wavelengths", 0)), np.arange(self.n_tx)
+        self.start = start = Ball(given.get("rail_start_wavelengths", 0))
+        place = np.arange(self.n_tx)
         self.least_gap = Ball(given["min_spacing_wavelengths"]) - TOLERANCE
         first = start - TOLERANCE + self.least_gap * place
         last = start + given["aperture_wavelengths"] + TOLERANCE - self.least_gap * place[::-1]
@@ -76,8 +97,8 @@ class Problem:
         is_clear = abs(target) <= 90 and min(map(abs, outside + ends)) > _DOUBT_DEG
         require(is_clear, "rounding could move a grid angle into the mainlobe or off the grid")
         self.in_mainlobe = np.array([distance <= 0 for distance in outside])
-        self._target = sine(Ball(given["target_deg"]))
-        self.rates = sine(Ball(numbers) * given["grid_step_deg"] - 90) - self._target
+        self.target = sine(Ball(given["target_deg"]))
+        self.rates = sine(Ball(numbers) * given["grid_step_deg"] - 90) - self.target
         gains = cis(self.rates[:, None] * (np.arange(int(given["n_rx"])) / 2)).sum().abs2()
         self.weights = gains / gains.sum()
 
@@ -123,19 +144,7 @@ class Problem:
         numbers = Ball(np.arange(subcarriers)[:, None]) + given.get("first_subcarrier", 0)
         delays = cis(-numbers * given["bandwidth_hz"] / subcarriers * table[2])
         self.gains = (Ball(table[0]) + Ball(table[1]) * 1j) * delays * scale
-        self.path_rates = sine(Ball(table[3, :, 0])) - self._target
-
-    def grams(self, positions: Array) -> tuple[Ball, Ball]:
-        """B and B_ML (n_tx, n_tx), for positions in wavelengths."""
-        steering = cis(self.rates * positions[:, None])
-        weighted = steering * self.weights
-        return weighted @ steering.H, (weighted * self.in_mainlobe) @ steering.H
-
-    def channels(self, positions: Array) -> Ball:
-        """The scaled channels h (K, subcarriers, n_tx)."""
-        if self.matrices is not None:
-            return self.matrices * cis(-self._target * positions)
-        return self.gains @ cis(self.path_rates[..., None] * positions)
+        self.path_rates = sine(Ball(table[3, :, 0])) - self.target
 
 
 def read_json(path: Path) -> Any:

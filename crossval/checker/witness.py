@@ -32,13 +32,19 @@ class Part:
 
     def __init__(self, path: Path, prefix: str = "", arrays: Any = None) -> None:
         is_there = arrays is not None or path.is_file()
-        require(is_there, f"the witness lacks {path.name}, so a part of the proof is open")
+        require(
+            is_there,
+            f"the witness lacks {path.parent.name}/{path.name}, so a part of the proof is open",
+        )
         self.path, self._prefix = path, prefix
         self._arrays = np.load(path, allow_pickle=False) if arrays is None else arrays
         self.name = f"{path.name} {prefix}".strip(" .")
 
     def section(self, name: str) -> "Part":
         return Part(self.path, f"{self._prefix}{name}.", self._arrays)
+
+    def has(self, name: str) -> bool:
+        return self._prefix + name in self._arrays
 
     def text(self, name: str) -> str:
         return str(self._arrays[self._prefix + name])

@@ -111,6 +111,7 @@ def _show_bound(proof: "crossval.Bound", saved: Path | None, anywhere: bool) -> 
             "best positions" if anywhere else "positions": listed(proof.positions),
             "best islr_db": proof.islr_db,
             **interval_fields(proof),
+            "bound ignores": ", ".join(proof.bound_ignores),
             "seconds": round(proof.seconds, 1),
             "certificate": saved,
             "audited": _how_to_audit(saved) if math.isfinite(proof.lower_bound_db) else "",

@@ -31,7 +31,8 @@ from solvers.problem import Design, InputError, Instance, Problem
 
 _SHOWN = (
     "islr_db max_violation ci_margin power_w illumination_w kkt_residual "
-    "kkt_residual_with_positions rank peak_range_sidelobe_db peak_doppler_sidelobe_db "
+    "kkt_residual_with_positions rank range_doppler_islr_db "
+    "peak_range_sidelobe_db peak_doppler_sidelobe_db "
     "peak_angle_sidelobe_db pointing_error_deg antenna_power_w antenna_papr_db"
 )
 

@@ -11,11 +11,14 @@ _FOR_USERS = ("seed", "comm.", "channel.", "ofdm.bandwidth_hz")
 
 
 def unset_keys(keys: Mapping[str, Any]) -> list[str]:
-    """The names, without their section, that the nested scenario `keys` leave out."""
+    """The names, without their section, that the nested scenario `keys` leave out.
+
+    A limit has no default, so it is never among them.
+    """
     given = {name.lower() for section in SECTION_OF.values() for name in keys.get(section, {})}
     users = keys.get("users", [{}])
     given |= {name for name in ("qos_db", "noise_dbm") if all(name in user for user in users)}
-    return [name for name in SECTION_OF if name not in given]
+    return [name for name, home in SECTION_OF.items() if name not in given and home != "limits"]
 
 
 def defaults_used(keys: Mapping[str, Any]) -> dict[str, Any]:

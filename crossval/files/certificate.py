@@ -14,50 +14,62 @@ from crossval.files.draw import build_instance
 from crossval.files.export import scenario_keys
 from crossval.files.keys import plain, read_versioned, write_versioned
 from crossval.files.text import MAX_TEXT_BYTES
+from solvers.certificate.grid.record import GridCertificate
+from solvers.certificate.kinds import AnyCertificate
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.record import LEAF, Certificate, CertificateError, Cover
-from solvers.problem import Array, InputError, Instance, Problem
+from solvers.positions.grid import positions_of
+from solvers.problem import LIMITS, Array, InputError, Instance, Problem
 from solvers.problem.arrays import ANY_POSITIONS
 
 # Version 2 adds drops, shifts and copies, 3 all positions, and 4 the radar problem, which earlier
-# releases would call isac. Each is written only where needed.
-CERTIFICATE_VERSION = 4
+# releases would call isac. Version 5 adds the limits. Each is written only where needed.
+CERTIFICATE_VERSION = 5
 _TREES = ("radar", "isac", "draft")
 _ENVELOPE = ("format", "version", "sha256")
 _PACKED = {"tree": "i1", "leaf_cuts": "<i4", "leaf_weights": "<u2", "shift_steps": "i1"}
 _TREE_TYPES = {"splits": "i1", "levels": "<f8"}
 
 
-def save_certificate(path: Path, certificate: Certificate | RailCertificate) -> None:
+def save_certificate(path: Path, certificate: AnyCertificate) -> None:
+    instance = certificate.instance
     if isinstance(certificate, RailCertificate):
-        return _write(path, 3, certificate.problem, _rail_keys(certificate))
-    content: dict[str, Any] = {
-        "lower_bound_db": certificate.islr_db,
-        "islr": certificate.islr,
-        "positions": certificate.positions,
-        "instance_fingerprint": certificate.instance.fingerprint,
-        "multiplier": certificate.multiplier,
-        "instance": scenario_keys(certificate.instance),
-        "cover": None,
-    }
-    if cover := certificate.cover:
-        content["cover"] = {
-            **vars(cover),
-            "directions": np.ascontiguousarray(cover.directions).view(float),
-            **{name: _pack(getattr(cover, name), dtype) for name, dtype in _PACKED.items()},
+        version, proof = 3, _rail_keys(certificate)
+    elif isinstance(certificate, GridCertificate):
+        version, proof = 5, _grid_keys(certificate)
+    else:
+        cover, proof = (
+            certificate.cover,
+            {"positions": certificate.positions, **_fixed_keys(certificate)},
+        )
+        version = 2 if cover and (cover.drops.any() or cover.scales.size) else 1
+    version = (
+        5 if instance.features & LIMITS else 4 if certificate.problem is Problem.RADAR else version
+    )
+    content = plain(
+        {
+            "problem": certificate.problem,
+            "lower_bound_db": certificate.islr_db,
+            "instance_fingerprint": instance.fingerprint,
+            "instance": scenario_keys(instance),
+            **proof,
         }
-    version = 2 if cover and (cover.drops.any() or cover.scales.size) else 1
-    return _write(path, version, certificate.problem, content)
+    )
+    write_versioned(path, "certificate", version, {"sha256": digest(content), **content}, None)
 
 
-def load_certificate(path: Path) -> Certificate | RailCertificate:
+def load_certificate(path: Path) -> AnyCertificate:
     """Raises CertificateError if the file was altered. The proof itself is not checked here."""
     keys = read_versioned(path, "certificate", CERTIFICATE_VERSION)
     if keys.get("sha256") != digest(keys):
         raise CertificateError("the file was altered after it was written")
     try:
         instance = build_instance(keys["instance"], f"{path}, instance")
-        certificate = (_rail if keys["positions"] == ANY_POSITIONS else _fixed)(keys, instance)
+        certificate: AnyCertificate
+        if keys["positions"] != ANY_POSITIONS:
+            certificate = _fixed(keys, instance, _finite(keys["positions"], instance.n_tx))
+        else:
+            certificate = _grid(keys, instance) if "arrays" in keys else _rail(keys, instance)
         certificate = replace(certificate, problem=_problem(keys, certificate))
         stated = -np.inf if keys["lower_bound_db"] is None else float(keys["lower_bound_db"])
         consistent = np.isclose(stated, certificate.islr_db, rtol=0, atol=1e-12)
@@ -77,10 +89,12 @@ def digest(keys: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
-def _problem(keys: dict[str, Any], certificate: Certificate | RailCertificate) -> Problem:
+def _problem(keys: dict[str, Any], certificate: AnyCertificate) -> Problem:
     """A file that names no problem is about radar alone if its proof does not use the users."""
     if isinstance(certificate, RailCertificate):
         uses_users = certificate.has_users
+    elif isinstance(certificate, GridCertificate):
+        uses_users = any(own.cover is not None for own in certificate.arrays.values())
     else:
         uses_users = certificate.cover is not None
     problem = Problem(keys.get("problem", Problem.ISAC if uses_users else Problem.RADAR))
@@ -89,19 +103,53 @@ def _problem(keys: dict[str, Any], certificate: Certificate | RailCertificate) -
     return problem
 
 
-def _write(path: Path, version: int, problem: Problem, content: dict[str, Any]) -> None:
-    version = 4 if problem is Problem.RADAR else version
-    content = plain({"problem": problem, **content})
-    write_versioned(path, "certificate", version, {"sha256": digest(content), **content}, None)
+def _fixed_keys(certificate: Certificate) -> dict[str, Any]:
+    keys: dict[str, Any] = {
+        "islr": certificate.islr,
+        "multiplier": certificate.multiplier,
+        "cover": None,
+    }
+    if certificate.power_prices is not None:
+        keys["power_prices"] = certificate.power_prices
+    if cover := certificate.cover:
+        keys["cover"] = {
+            **vars(cover),
+            "directions": np.ascontiguousarray(cover.directions).view(float),
+            **{name: _pack(getattr(cover, name), dtype) for name, dtype in _PACKED.items()},
+        }
+    return keys
+
+
+def _grid_keys(certificate: GridCertificate) -> dict[str, Any]:
+    return {
+        "positions": ANY_POSITIONS,
+        "islr": certificate.islr,
+        "best_positions": certificate.positions,
+        "arrays": [
+            {"steps": steps, **_fixed_keys(own)} for steps, own in certificate.arrays.items()
+        ],
+    }
+
+
+def _grid(keys: dict[str, Any], instance: Instance) -> GridCertificate:
+    arrays = {}
+    for own in keys["arrays"]:
+        steps = _finite(own["steps"], instance.n_tx).astype(int)
+        arrays[tuple(steps.tolist())] = _fixed(own, instance, positions_of(instance, steps))
+    islr = float(_finite(keys["islr"], 1)[0])
+    return GridCertificate(instance, islr, arrays, positions=_best_positions(keys, instance))
+
+
+def _best_positions(keys: dict[str, Any], instance: Instance) -> Array | None:
+    return (
+        None if keys["best_positions"] is None else _finite(keys["best_positions"], instance.n_tx)
+    )
 
 
 def _rail_keys(certificate: RailCertificate) -> dict[str, Any]:
     trees = {name: getattr(certificate, name) for name in _TREES}
     return {
-        "lower_bound_db": certificate.islr_db,
         "positions": ANY_POSITIONS,
-        "instance_fingerprint": certificate.instance.fingerprint,
-        "instance": scenario_keys(certificate.instance),
         "best_positions": certificate.positions,
         **{
             name: {part: _pack(getattr(tree, part), kind) for part, kind in _TREE_TYPES.items()}
@@ -118,18 +166,18 @@ def _rail(keys: dict[str, Any], instance: Instance) -> RailCertificate:
         if not (levels.size == np.count_nonzero(splits == LEAF) > 0 and levels.min() >= 0):
             raise ValueError("the boxes and their levels do not match")
         trees.append(Tree(splits, _finite(levels, -1), float(_finite(keys[name]["work"], 1)[0])))
-    best = keys["best_positions"]
-    positions = None if best is None else _finite(best, instance.n_tx)
-    return RailCertificate(instance, trees[0], trees[1], trees[2], positions)
+    return RailCertificate(instance, trees[0], trees[1], trees[2], _best_positions(keys, instance))
 
 
-def _fixed(keys: dict[str, Any], instance: Instance) -> Certificate:
+def _fixed(keys: dict[str, Any], instance: Instance, positions: Array) -> Certificate:
+    prices = keys.get("power_prices")
     return Certificate(
         instance,
-        _finite(keys["positions"], instance.n_tx),
+        positions,
         float(_finite(keys["islr"], 1)[0]),
         float(_finite(keys["multiplier"], 1)[0]),
         None if keys["cover"] is None else _cover(keys["cover"], instance.n_tx),
+        power_prices=None if prices is None else _finite(prices, 1 + instance.n_tx),
     )
 
 

@@ -65,6 +65,8 @@ def _instance(scenario: Scenario, remarks: Remarks) -> Instance:
         **dict(scenario.ofdm),
         **scenario.sensing.model_dump(exclude={"radar_noise_dbm"}),
         **dict(scenario.power),
+        **scenario.limits.model_dump(exclude={"antenna_w"}),
+        antenna_w=scenario.antenna_w,
         psk_order=scenario.comm.psk_order,
         qos_db=max(qos),
         noise_dbm=radar_dbm,

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from crossval.files.atomic import atomic_file, write_text
-from crossval.files.schema import SCENARIO_VERSION, Scenario
+from crossval.files.keys import plain
+from crossval.files.schema import Scenario
 from solvers.problem import InputError, Instance, UserPaths
 
 _SECTIONS = ("array", "ofdm", "sensing", "power", "comm")
@@ -33,7 +34,7 @@ def write_instance(instance: Instance, path: Path, task: Mapping[str, Any] | Non
 def scenario_keys(instance: Instance) -> dict[str, Any]:
     """Plain nested keys from which `build_instance` rebuilds exactly this instance.
 
-    An instance that needs nothing of version 2 is written as version 1, which every release reads.
+    The version is the lowest that holds the instance, so that older releases read what they can.
     """
     keys: dict[str, Any] = {"version": 1, "seed": instance.seed}
     defaults = Scenario.model_validate({})
@@ -53,7 +54,10 @@ def scenario_keys(instance: Instance) -> dict[str, Any]:
         keys["H"] = np.stack([matrices.real, matrices.imag], axis=-1).tolist()
     keys["symbols"] = instance.symbols.tolist()
     if conventions or not instance.is_pinned or any(list(u) != ["paths"] for u in keys["users"]):
-        keys["version"] = SCENARIO_VERSION
+        keys["version"] = 2
+    limits = {name: getattr(instance, name) for name, _ in defaults.limits}
+    if limits := {n: v for n, v in limits.items() if v != getattr(defaults.limits, n)}:
+        keys |= {"version": 3, "limits": plain(limits)}
     return keys
 
 

@@ -1,6 +1,7 @@
 """The scenario schema: keys, the paper's Table I as defaults, and size limits."""
 
 import difflib
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, TypeVar
 
@@ -17,8 +18,9 @@ from pydantic import (
 )
 
 from solvers.problem import SPEED_OF_LIGHT, InputError
+from solvers.problem.instance import OVERSAMPLING
 
-SCENARIO_VERSION = 2
+SCENARIO_VERSION = 3
 MAX_USERS = 64
 MAX_WAVEFORM_ENTRIES = 2**23  # n_tx x subcarriers x symbols
 MAX_CI_ENTRIES = 2**25  # the same times the number of users
@@ -36,7 +38,7 @@ def _as_list(value: Any) -> Any:
 
 
 def _one_or_each(low: float, high: float) -> PlainValidator:
-    """One number for all users, or a list with one for each."""
+    """One number for all users or antennas, or a list with one for each."""
     number = TypeAdapter(Annotated[Real, Field(ge=low, le=high, allow_inf_nan=False)])
 
     def check(given: Any) -> float | list[float]:
@@ -103,6 +105,14 @@ class ConventionsSection(Section):
     speed_of_light: Real = Field(SPEED_OF_LIGHT, ge=1, le=1e9)
 
 
+class LimitsSection(Section):
+    antenna_w: Annotated[float | list[float], _one_or_each(1e-18, 1e15)] | None = None
+    papr_db: Real | None = Field(None, ge=0, le=100)
+    oversampling: Whole = Field(OVERSAMPLING, ge=1, le=16)
+    constant_modulus: bool = False
+    position_step_wavelengths: Real | None = Field(None, ge=1e-4, le=1e4)
+
+
 class PathLossSection(Section):
     """How paths are drawn for users that list none."""
 
@@ -150,6 +160,7 @@ class Scenario(Section):
     comm: CommSection = CommSection.model_validate({})
     channel: PathLossSection = PathLossSection.model_validate({})
     conventions: ConventionsSection = ConventionsSection.model_validate({})
+    limits: LimitsSection = LimitsSection.model_validate({})
     users: Annotated[list[UserEntry] | None, Listed] = Field(
         None, min_length=1, max_length=MAX_USERS
     )
@@ -190,7 +201,48 @@ class Scenario(Section):
         if self.h is not None and any(u.paths or u.distance_m for u in self.users or []):
             raise ValueError("H replaces the users' paths and distances; give one or the other")
         self._check_size()
+        self._check_antenna_power()
+        self._check_step()
         return self
+
+    @property
+    def antenna_w(self) -> tuple[float, ...] | None:
+        """One value for each antenna."""
+        given = self.limits.antenna_w
+        if given is None:
+            return None
+        return tuple(given) if isinstance(given, list) else (given,) * self.array.n_tx
+
+    def _check_antenna_power(self) -> None:
+        watts, n_tx, power = self.antenna_w, self.array.n_tx, self.power
+        if watts is None:
+            return
+        if len(watts) != n_tx:
+            raise ValueError(f"limits.antenna_w has {len(watts)} values for {n_tx} antennas")
+        if self.limits.constant_modulus and min(watts) < power.budget_w / n_tx * (1 - 1e-9):
+            raise ValueError(
+                f"limits.constant_modulus makes each antenna send budget_w / n_tx = "
+                f"{power.budget_w / n_tx:.10g} W, which is above limits.antenna_w = "
+                f"{min(watts):.10g}"
+            )
+        if power.illumination_w > (most := sum(map(math.sqrt, watts)) ** 2) * (1 + 1e-12):
+            raise ValueError(
+                f"power.illumination_w = {power.illumination_w:g} is above {most:g}, the most that "
+                "any beam can deliver under limits.antenna_w"
+            )
+
+    def _check_step(self) -> None:
+        array, step = self.array, self.limits.position_step_wavelengths
+        if step is None:
+            return
+        gap = step * max(math.ceil((array.min_spacing_wavelengths - 1e-9) / step), 1)
+        if (needed := (array.n_tx - 1) * gap) > array.aperture_wavelengths + 1e-9:
+            raise ValueError(
+                f"on steps of limits.position_step_wavelengths = {step:g}, antennas stand at least "
+                f"{gap:g} wavelengths apart. So {array.n_tx} antennas need {needed:g} wavelengths, "
+                "and do not fit the rail (array.aperture_wavelengths = "
+                f"{array.aperture_wavelengths:g})"
+            )
 
     def _check_size(self) -> None:
         elements = self.ofdm.n_subcarriers * self.ofdm.n_symbols

@@ -5,8 +5,8 @@ function verdict = crossval_verify(x, positions, scenario, varargin)
 %   verdict = crossval_verify(x, positions, scenario, 'certify', true, 'gap_db', 0.1)
 %
 % x is n_tx x subcarriers x symbols, in sqrt(W), and positions are in wavelengths. scenario is a
-% file name, or a struct with fields such as array, ofdm, power, comm, paths or H, and symbols.
-% The options are those of "crossval verify", with _ for -.
+% file name, or a struct with fields such as array, ofdm, power, comm, limits, paths or H, and
+% symbols. The options are those of "crossval verify", with _ for -.
 %
 % verdict has the fields of "crossval verify --json", among them verdict, feasible, islr_db,
 % statement and hints. better_design and searched_design are structs with x and positions, or [].
@@ -95,7 +95,7 @@ for name = fieldnames(verdict).'
         if ~isempty(value)
             value = load(value, 'x', 'positions');
         end
-    elseif any(strcmp(name{1}, {'hints', 'notes', 'warnings'})) && isempty(value)
+    elseif any(strcmp(name{1}, {'hints', 'notes', 'warnings', 'bound_ignores'})) && isempty(value)
         value = {};
     elseif isnumeric(value) && isempty(value)
         value = NaN;

@@ -92,6 +92,8 @@ def load_settings(path: Path | None, quick: bool) -> Settings:
     settings = validate(Settings, (_QUICK if quick else {}) | _with_figure_draws(keys), str(path))
     if {"users", "symbols"} & settings.scenario.keys():
         raise InputError(f"{path}: the experiments draw their own users and symbols")
+    if "limits" in settings.scenario:
+        raise InputError(f"{path}: the paper's experiments have no limits; use a study for those")
     for entry in (settings.strong, settings.weak):
         entry.given_range_m(changed_instance(settings.scenario, {}, str(path)))
     return settings.model_copy(update={"version": SETTINGS_VERSION})

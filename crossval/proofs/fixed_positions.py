@@ -17,6 +17,7 @@ from crossval.proofs.result import (
     Ending,
     after_loading,
     deadline,
+    with_ignored_limits,
 )
 from crossval.proofs.settings import Progress
 from crossval.referee.rounding import ceiling_db
@@ -47,13 +48,14 @@ def prove_at_positions(
         task = after_loading(task, loading)
         # BLAS would only fight the sweep's own threads.
         with threadpool_limits(1), deadline(task).enforced():
-            return proof.run(task.time_limit_s, target_db, progress, checked_jobs(jobs))
+            result = proof.run(task.time_limit_s, target_db, progress, checked_jobs(jobs))
     except TimeUp as stop:
-        return proof.out_of_time(getattr(stop, "positions", None))
+        result = proof.out_of_time(getattr(stop, "positions", None))
     except KeyboardInterrupt:
         if proof.positions is None:
             raise
-        return proof.result(Ending.INTERRUPTED, INTERRUPTED)
+        result = proof.result(Ending.INTERRUPTED, INTERRUPTED)
+    return with_ignored_limits(result)
 
 
 class _Proof:
@@ -61,12 +63,14 @@ class _Proof:
         self._task, self._clock, self.positions = task, Clock(), task.positions
         self._best = BestDesign(task.instance, task.problem)
         self._prover: Prover | None = None
+        self._weighted: Certificate | None = None
         self._best.offer(task.start)
 
     def run(
         self, seconds: float, target_db: Callable[[float], float], progress: Progress, threads: int
     ) -> Bound:
         from solvers.certificate.prover import Prover
+        from solvers.certificate.relaxation import relaxed_at, tightened, within_reach
 
         task = self._task
         self._clock = clock = Clock(seconds)
@@ -88,19 +92,31 @@ class _Proof:
             return self.result(
                 Ending.NO_FEASIBLE_DESIGN, f"{solution.message} This is the eigenvalue bound."
             )
+        start, top_db, level_db = self._best.design, self._best.islr_db, target_db
+        if task.instance.has_waveform_limits:
+            progress("Solving the problem that the proof can bound")
+            solving = Clock(clock.remaining / 3)
+            relaxed = tightened(
+                relaxed_at(task.instance, self.positions, task.problem, solving), solving
+            )
+            self._weighted, level_db = relaxed.certificate, within_reach(target_db, top_db)
+            if relaxed.islr_db < top_db:
+                start, top_db = relaxed.design, relaxed.islr_db
         stall: Stall | None = Stall.ROUNDING
         if task.problem is Problem.ISAC:
-            self._prover = Prover(
-                self._certificate(), self._best.design, self._best.islr_db, threads
-            )
-            stall = self._prover.climb(target_db, clock, lambda state: progress(str(state)))
+            self._prover = Prover(self._certificate(), start, top_db, threads)
+            stall = self._prover.climb(level_db, clock, lambda state: progress(str(state)))
+            top_db = self._prover.upper_db
         reached = self.result(Ending.REACHED, "")
         if reached.lower_bound_db >= target_db(reached.islr_db):
             return reached
-        if stall is None:
+        if task.instance.has_waveform_limits and reached.lower_bound_db >= level_db(top_db):
+            stall = Stall.LIMITS
+        elif stall is None:
             return replace(reached, status=Ending.TIME_LIMIT, message=TIME_UP)
-        mixed = ceiling_db(self._prover.mixed_db) if self._prover else ""
-        message = STALLS[stall].format(mixed=mixed)
+        if stall is Stall.MIXING and self._prover:
+            top_db = self._prover.mixed_db
+        message = STALLS[stall].format(ceiling=ceiling_db(top_db))
         return replace(reached, status=Ending.STALLED, message=message, stall=stall)
 
     def out_of_time(self, searched: Array | None) -> Bound:
@@ -135,6 +151,8 @@ class _Proof:
         assert self.positions is not None
         if self._prover:
             return self._prover.certificate
+        if self._weighted:
+            return self._weighted
         instance = self._task.instance
         islr, multiplier = eigenvalue_bound(radar_model(instance, self.positions))
         return Certificate(instance, self.positions, islr, multiplier, problem=self._task.problem)

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -15,13 +14,12 @@ from crossval.referee.assessment import as_problem
 from crossval.referee.rounding import floor_db
 from crossval.referee.verdict import ALL_POSITIONS, THESE_POSITIONS
 from crossval.running.machine import checked_jobs
+from solvers.certificate.grid.record import GridCertificate
+from solvers.certificate.kinds import AnyCertificate, OverAllPositions, bound_ignores
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Certificate, CertificateError
-from solvers.problem import Array, Instance, Problem, decibels
+from solvers.problem import Array, InputError, Instance, Problem, decibels
 from solvers.problem.arrays import ArraySource, fixed_positions, is_any, resolve_positions
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,7 @@ class CertificateCheck:
 
     `scope` is `these positions`, which are `positions`, or `all positions`. `problem` is the
     problem that the check was about, or None if the file could not be read. `audited` is always
-    False, because this check shares its code with the prover.
+    False, because this check shares its code with the prover. `bound_ignores` is as in `Bound`.
     """
 
     valid: bool
@@ -40,6 +38,7 @@ class CertificateCheck:
     scope: str = THESE_POSITIONS
     problem: Problem | None = None
     audited: bool = False
+    bound_ignores: tuple[str, ...] = ()
 
 
 def check_certificate(
@@ -62,43 +61,51 @@ def check_certificate(
         certificate = load_certificate(Path(path))
         problem = problem or certificate.problem
         settings = checked_settings(
-            any_positions=isinstance(certificate, RailCertificate), jobs=jobs, scheduler=scheduler
+            any_positions=isinstance(certificate, OverAllPositions), jobs=jobs, scheduler=scheduler
         )
         if problem is Problem.COMM:
             raise CertificateError("it does not hold for the comm problem")
         certificate = for_subject(certificate, expected, positions, problem)
         with threadpool_limits(1):
-            if isinstance(certificate, RailCertificate):
-                return _check_rail(certificate, problem, settings, progress or silent)
-            from solvers.certificate.check import check
-
-            check(certificate, checked_jobs(jobs), progress or silent)
+            _check(certificate, problem, settings, progress or silent)
     except CertificateError as error:
         return CertificateCheck(False, f"Rejected: {error}.", problem=problem)
-    message = _valid(THESE_POSITIONS, problem, certificate, certificate.islr_db)
-    return CertificateCheck(
-        True, message, certificate.islr_db, certificate.positions, problem=problem
-    )
-
-
-def _check_rail(
-    certificate: RailCertificate, problem: Problem, settings: ProofSettings, progress: Progress
-) -> CertificateCheck:
-    from crossval.running.proof_pool import proof_pool
-    from solvers.certificate.rail.check import check_rail
-
-    with proof_pool(settings.jobs, settings.scheduler) as pool:
-        check_rail(certificate, problem, pool, progress)
-    lower_db = decibels(certificate.ratio(problem))
-    message = _valid(ALL_POSITIONS, problem, certificate, lower_db)
-    if lower_db == -math.inf:
+    if isinstance(certificate, OverAllPositions):
+        lower_db, array, scope = decibels(certificate.ratio(problem)), None, ALL_POSITIONS
+    else:
+        lower_db, array, scope = certificate.islr_db, certificate.positions, THESE_POSITIONS
+    message = _valid(scope, problem, certificate, lower_db)
+    if lower_db == -math.inf and array is None:
         message = "Valid, but it proves no bound: its proof over all positions is unfinished."
-    return CertificateCheck(True, message, lower_db, None, ALL_POSITIONS, problem)
+    ignored = bound_ignores(certificate)
+    return CertificateCheck(True, message, lower_db, array, scope, problem, bound_ignores=ignored)
 
 
-def _valid(
-    scope: str, problem: Problem, certificate: Certificate | RailCertificate, lower_db: float
-) -> str:
+def _check(
+    certificate: AnyCertificate, problem: Problem, settings: ProofSettings, progress: Progress
+) -> None:
+    """Each kind's kernels are loaded only when that kind is met."""
+    if isinstance(certificate, RailCertificate):
+        from crossval.running.proof_pool import proof_pool
+        from solvers.certificate.rail.check import check_rail
+
+        with proof_pool(settings.jobs, settings.scheduler) as pool:
+            check_rail(certificate, problem, pool, progress)
+    elif isinstance(certificate, GridCertificate):
+        from solvers.certificate.grid.check import check_grid
+
+        if settings.scheduler:
+            raise InputError(
+                "a proof over a grid is checked on this machine; leave out --scheduler"
+            )
+        check_grid(certificate, checked_jobs(settings.jobs), progress)
+    else:
+        from solvers.certificate.check import check
+
+        check(certificate, checked_jobs(settings.jobs), progress)
+
+
+def _valid(scope: str, problem: Problem, certificate: AnyCertificate, lower_db: float) -> str:
     claim = (
         f"Valid: at {scope} no feasible {problem} design of instance "
         f"{certificate.instance.fingerprint[:12]} has an ISLR below {floor_db(lower_db)} dB."
@@ -112,14 +119,16 @@ def _valid(
 
 
 def for_subject(
-    certificate: Certificate | RailCertificate,
+    certificate: AnyCertificate,
     instance: Instance | None,
     positions: ArraySource | None,
     problem: Problem,
-) -> Certificate | RailCertificate:
+) -> AnyCertificate:
     """The proof applied to what the user named. Raises CertificateError if it is not for that."""
     if isinstance(certificate, RailCertificate):
         return _rail_for_subject(certificate, instance, positions, problem)
+    if isinstance(certificate, GridCertificate):
+        return _grid_for_subject(certificate, instance, positions, problem)
     return _fixed_for_subject(certificate, instance, positions, problem)
 
 
@@ -129,11 +138,30 @@ def _rail_for_subject(
     positions: ArraySource | None,
     problem: Problem,
 ) -> RailCertificate:
-    """The proof applied to what was named. A radar-only one holds for any users."""
-    own, instance = certificate.instance, instance or certificate.instance
+    """The proof applied to what was named.
+
+    A radar-only one holds for any users, and any for any limits.
+    """
+    own, instance = certificate.instance.without_limits, instance or certificate.instance
     needs_users = certificate.ratio(problem) > certificate.radar.ratio
     same_radar = np.allclose(own.radar_key, instance.radar_key, rtol=1e-11, atol=0)
-    if not same_radar or (needs_users and own.fingerprint != instance.fingerprint):
+    if not same_radar or (needs_users and own.fingerprint != instance.without_limits.fingerprint):
+        raise CertificateError("it is for a different instance")
+    if positions is not None and not is_any(positions):
+        resolve_positions(instance, positions)  # the proof covers it, if it is admissible
+    return replace(certificate, instance=instance)
+
+
+def _grid_for_subject(
+    certificate: GridCertificate,
+    instance: Instance | None,
+    positions: ArraySource | None,
+    problem: Problem,
+) -> GridCertificate:
+    if problem is Problem.RADAR and certificate.problem is Problem.ISAC:
+        raise CertificateError(f"it does not hold for the {problem} problem")
+    instance = instance or certificate.instance
+    if instance.fingerprint != certificate.instance.fingerprint:
         raise CertificateError("it is for a different instance")
     if positions is not None and not is_any(positions):
         resolve_positions(instance, positions)  # the proof covers it, if it is admissible

@@ -8,9 +8,9 @@ from pathlib import Path
 from crossval.files.proof_file import save_unless_weaker
 from crossval.referee.assessment import checked_design, is_feasible
 from crossval.referee.sidelobes import islr_db
-from crossval.referee.verdict import THESE_POSITIONS
-from solvers.certificate.rail.record import RailCertificate
-from solvers.certificate.record import Certificate, Stall
+from crossval.referee.verdict import THESE_POSITIONS, whose_gap
+from solvers.certificate.kinds import AnyCertificate, bound_ignores
+from solvers.certificate.record import Stall
 from solvers.problem import Array, Design, InputError, Instance, Problem, Task
 from solvers.problem.clock import Clock, spend
 
@@ -21,7 +21,7 @@ _LONGEST_LOAD_S, _LOAD_SHARE = 1.0, 0.25
 _NOT_SHOWN = "A higher bound may exist."
 STALLS = {
     Stall.MIXING: (
-        "The method cannot pass {mixed} dB here, which resource elements would reach if they "
+        "The method cannot pass {ceiling} dB here, which resource elements would reach if they "
         "could mix waveforms."
     ),
     Stall.DIM: (
@@ -29,6 +29,9 @@ STALLS = {
         f"{_NOT_SHOWN}"
     ),
     Stall.ACCURACY: f"The search for cuts reached its numerical limits. {_NOT_SHOWN}",
+    Stall.LIMITS: (
+        "The proof cannot pass {ceiling} dB, which a design reaches by breaking the limits."
+    ),
     Stall.SIZE: f"The proof reached its size limit. {_NOT_SHOWN}",
     Stall.ROUNDING: f"The margins for rounding leave no room for more here. {_NOT_SHOWN}",
 }
@@ -58,6 +61,9 @@ class Bound:
     A radar-only bound over all positions has `regions` (count, 2, n_tx - 1): the least and the
     greatest gaps between neighbours, in wavelengths. The optimum or its mirror image lies in one.
 
+    `bound_ignores` has the keys of `[limits]` that the bound does not use in full. It is valid
+    under them, but may be far below the optimum.
+
     `audited` is always False here. To audit the bound, `save` it and pass the file to `audit`.
     """
 
@@ -69,11 +75,12 @@ class Bound:
     seconds: float
     design: Design | None = None
     required_budget_w: float = math.nan
-    _certificate: Certificate | RailCertificate | None = None
+    _certificate: AnyCertificate | None = None
     stall: Stall | None = None
     scope: str = THESE_POSITIONS
     regions: Array | None = None
     audited: bool = False
+    bound_ignores: tuple[str, ...] = ()
 
     @classmethod
     def unproven(
@@ -109,7 +116,17 @@ class Bound:
         save_unless_weaker(Path(path), certificate_of(self), force)
 
 
-def certificate_of(proof: Bound) -> Certificate | RailCertificate:
+def with_ignored_limits(proof: Bound) -> Bound:
+    """The same proof, with its `bound_ignores`. If it fell short, its message names them."""
+    if proof._certificate is None:
+        return proof
+    keys = bound_ignores(proof._certificate)
+    is_short = proof.stall is Stall.LIMITS or (keys and proof.status is not Ending.REACHED)
+    message = f"{proof.message} {whose_gap(keys)}".strip() if is_short else proof.message
+    return replace(proof, message=message, bound_ignores=keys)
+
+
+def certificate_of(proof: Bound) -> AnyCertificate:
     if proof._certificate is None:
         raise InputError(f"there is no certificate to save. {proof.message}")
     return proof._certificate
@@ -130,6 +147,13 @@ class BestDesign:
             score_db = islr_db(self.instance, checked, spend)
             if math.isfinite(score_db) and not score_db >= self.islr_db:
                 self.design, self.islr_db = design, score_db
+
+
+def time_up(out: Path | None) -> str:
+    """The message of a proof over all positions that ran out of time."""
+    return (
+        f"{TIME_UP} {'Run again to resume.' if out else 'With --out, a second run would resume.'}"
+    )
 
 
 def after_loading(task: Task, loading: Clock) -> Task:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from crossval.referee import definitions
-from crossval.referee.constraints import CONSTRAINTS
+from crossval.referee.constraints import constraints_of
 from crossval.referee.kkt import kkt_residuals
 from crossval.referee.sidelobes import sidelobes
 from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, InputError, Instance, Problem
@@ -37,6 +37,10 @@ class Assessment:
     kkt_residual: float
     kkt_residual_with_positions: float
     rank: int
+    antenna_power_violation: float = 0.0
+    papr_violation: float = 0.0
+    modulus_violation: float = 0.0
+    position_step_violation: float = 0.0
 
 
 def assess(instance: Instance, design: Design, problem: Problem | str = Problem.ISAC) -> Assessment:
@@ -68,7 +72,10 @@ def is_feasible(instance: Instance, design: Design, problem: Problem) -> bool:
 
 def violations(instance: Instance, design: Design, problem: Problem) -> dict[str, float]:
     """The violation of each constraint by its name, as in `Assessment`."""
-    return {c.name: max(0.0, float(c.violation(instance, design, problem))) for c in CONSTRAINTS}
+    return {
+        c.name: max(0.0, float(c.violation(instance, design, problem)))
+        for c in constraints_of(instance)
+    }
 
 
 def waveform_rank(x: Array) -> int:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crossval.referee import definitions
+from crossval.referee import definitions, limits
 from crossval.referee.gradients import (
     ElementGradients,
     FrameGradients,
@@ -13,7 +13,7 @@ from crossval.referee.gradients import (
     PositionGradients,
     by_element,
 )
-from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, Instance, Problem
+from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, Feature, Instance, Problem
 
 
 class Constraint(NamedTuple):
@@ -26,6 +26,7 @@ class Constraint(NamedTuple):
     violation: Callable[[Instance, Design, Problem], float]  # at most 0 if it holds or is not posed
     sentence: Callable[[Instance, Design, Problem], str]  # says where a design violates it
     gradients: Callable[[Instance, Design, Problem], Gradients | None]  # None if it plays no part
+    feature: Feature | None = None  # the instances that have it, if not all do
 
 
 def required_margin(problem: Problem) -> float:
@@ -183,4 +184,48 @@ CONSTRAINTS = (
         _position_sentence,
         _position_gradients,
     ),
+    Constraint(
+        "antenna_power",
+        "Antenna power",
+        "an antenna's power",
+        "of its limit",
+        limits.antenna_violation,
+        limits.antenna_sentence,
+        limits.antenna_gradients,
+        Feature.ANTENNA_POWER,
+    ),
+    Constraint(
+        "papr",
+        "PAPR",
+        "the PAPR",
+        "of its limit",
+        limits.papr_violation,
+        limits.papr_sentence,
+        limits.papr_gradients,
+        Feature.PAPR,
+    ),
+    Constraint(
+        "modulus",
+        "Constant modulus",
+        "constant modulus",
+        "of its power",
+        limits.modulus_violation,
+        limits.modulus_sentence,
+        limits.modulus_gradients,
+        Feature.CONSTANT_MODULUS,
+    ),
+    Constraint(
+        "position_step",
+        "Position step",
+        "the position step",
+        "wavelengths",
+        limits.step_violation,
+        limits.step_sentence,
+        limits.step_gradients,
+        Feature.POSITION_STEP,
+    ),
 )
+
+
+def constraints_of(instance: Instance) -> list[Constraint]:
+    return [c for c in CONSTRAINTS if c.feature is None or c.feature in instance.features]

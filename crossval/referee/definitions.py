@@ -122,6 +122,21 @@ def illumination(instance: Instance, design: Design) -> float:
     return energy(radiated(design, instance.target_deg))
 
 
+def time_signals(x: Array, oversampling: int) -> Array:
+    """s(t) = Σ_n x_n·exp(j2πnt/Nc)/√Nc at steps of 1/`oversampling`, in √W.
+
+    The last two axes of `x` are subcarriers and symbols. In the result they are samples and
+    symbols.
+    """
+    count = x.shape[-2]
+    return np.fft.ifft(x, oversampling * count, axis=-2, norm="forward") / np.sqrt(count)
+
+
+def antenna_powers(instance: Instance, design: Design) -> Array:
+    """Each antenna's power in W a symbol: (n_tx,)."""
+    return (np.abs(design.x) ** 2).sum(axis=(1, 2)) / instance.n_symbols
+
+
 def ambiguity(instance: Instance, design: Design, angles_deg: Array | None = None) -> Array:
     """χ[angle, delay bin, Doppler bin] in W, on the scenario's grid unless angles are given.
 

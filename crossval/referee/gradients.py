@@ -1,9 +1,10 @@
-"""The three forms in which a constraint gives its gradients to the KKT residual.
+"""The four forms in which a constraint gives its gradients to the KKT residual.
 
 The waveform is measured in √P_max, with the shape (resource elements, n_tx). Each constraint is
 written as slack ≥ 0, and its gradients are those of the slack.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from solvers.problem import Array
@@ -32,7 +33,16 @@ class PositionGradients(NamedTuple):
     by_position: Array  # (count, n_tx)
 
 
-Gradients = ElementGradients | FrameGradients | PositionGradients
+class SampleGradients(NamedTuple):
+    """Constraints on the time samples. They are too many to list, so they are a linear map."""
+
+    slacks: Array  # (count,)
+    is_equality: bool  # so the multipliers may have either sign
+    combined: Callable[[Array], Array]  # from (count,) multipliers to Σ multiplier·gradient
+    products: Callable[[Array], Array]  # from a waveform to its inner product with each gradient
+
+
+Gradients = ElementGradients | FrameGradients | PositionGradients | SampleGradients
 
 
 def by_element(values: Array) -> Array:

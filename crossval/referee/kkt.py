@@ -10,13 +10,16 @@ from typing import TypeVar
 import numpy as np
 
 from crossval.referee import definitions
-from crossval.referee.constraints import CONSTRAINTS
+from crossval.referee.constraints import constraints_of
 from crossval.referee.gradients import (
     ElementGradients,
     FrameGradients,
+    Gradients,
     PositionGradients,
+    SampleGradients,
     by_element,
 )
+from crossval.referee.sample_fit import ListedRows, fit_with_samples
 from crossval.referee.sidelobes import Sidelobes
 from solvers.problem import Array, Design, Instance, Problem
 
@@ -31,6 +34,8 @@ def kkt_residuals(
     """The residual with positions held, and with positions free (NaN where none can move)."""
     unit = np.sqrt(instance.max_power_w)
     x = by_element(design.x) / unit
+    if problem is Problem.COMM and instance.has_waveform_limits:
+        return np.nan, np.nan  # the next step needs every constraint to scale with the waveform
     if problem is Problem.COMM:
         # Maximising the margin t is minimising power at that t, then spending the budget.
         power = definitions.energy(x)
@@ -41,13 +46,16 @@ def kkt_residuals(
         by_position, unspent = sidelobes.position_gradient / sidelobes.islr, 0.0
     else:
         return np.nan, np.nan
-    elements, frame, rail = _gathered(instance, design, problem)
+    found = [c.gradients(instance, design, problem) for c in constraints_of(instance)]
+    elements, frame, rail = _gathered(instance, found)
     norms = np.maximum(np.linalg.norm(elements.by_waveform, axis=2), 1e-300)
     distances = np.maximum(elements.slacks, 0) / norms * np.sqrt(instance.n_elements)
     rows = elements.by_waveform / norms[..., None]
-    held, local, common = _fit(
-        gradient, rows, distances, frame.by_waveform, np.maximum(frame.slacks, 0)
-    )
+    slacks = np.maximum(frame.slacks, 0)
+    held, local, common = _fit(gradient, rows, distances, frame.by_waveform, slacks)
+    if samples := [record for record in found if isinstance(record, SampleGradients)]:
+        listed = ListedRows(rows, distances, frame.by_waveform, slacks)
+        held, local, common = fit_with_samples(gradient, listed, samples, local, common)
     by_position = (
         by_position
         - np.einsum("br,bri,bi->i", local / norms, elements.row_slopes.conj(), x).real
@@ -60,10 +68,9 @@ def kkt_residuals(
 
 
 def _gathered(
-    instance: Instance, design: Design, problem: Problem
+    instance: Instance, found: list[Gradients | None]
 ) -> tuple[ElementGradients, FrameGradients, PositionGradients]:
-    """The gradients of all constraints, joined into one record of each form."""
-    found = [constraint.gradients(instance, design, problem) for constraint in CONSTRAINTS]
+    """The gradients that can be listed, joined into one record of each form."""
 
     def joined(empty: Form, axis: int) -> Form:
         records = [empty, *(record for record in found if isinstance(record, type(empty)))]

@@ -6,10 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from crossval.referee.ambiguity_slices import range_doppler_db
-from crossval.referee.definitions import radiated, receive_correlation, steering
+from crossval.referee.definitions import (
+    ambiguity,
+    radiated,
+    receive_correlation,
+    steering,
+    time_signals,
+)
 from solvers.problem import Array, Design, Instance
 
-OVERSAMPLING = 8
 _STEP_DEG = 0.01  # far finer than the scenario's grid, which can miss a narrow lobe
 _ANGLES_AT_ONCE = 2048
 _RIPPLE = 1e-9  # of the greatest level: less is rounding, not a lobe
@@ -21,6 +26,9 @@ class Merits:
     the highest beyond the lobe that holds the target. `pointing_error_deg` is where the transmit
     beam's lobe that holds the target peaks, less the target angle. Each antenna's power is per
     OFDM symbol, its PAPR is over the frame, and `papr_db` is the worst. NaN means there is none.
+
+    `range_doppler_islr_db` is, at the target angle, the energy of all other delay-Doppler cells
+    over that of cell (0, 0).
     """
 
     peak_range_sidelobe_db: float = math.nan
@@ -30,14 +38,17 @@ class Merits:
     papr_db: float = math.nan
     antenna_power_w: tuple[float, ...] = ()
     antenna_papr_db: tuple[float, ...] = ()
+    range_doppler_islr_db: float = math.nan
 
 
 def merits(instance: Instance, design: Design) -> Merits:
-    powers, paprs = zip(*map(_power_and_papr, design.x), strict=True)
-    by_range = by_doppler = by_angle = pointing = math.nan
+    powers, paprs = zip(*(_power_and_papr(x, instance.oversampling) for x in design.x), strict=True)
+    by_range = by_doppler = by_angle = pointing = integrated = math.nan
     if radiated(design, instance.target_deg).any():
         plane = range_doppler_db(instance, design)
         by_range, by_doppler = (_greatest(line) for line in (plane[1:, 0], plane[0, 1:]))
+        energies = np.abs(ambiguity(instance, design, np.array([instance.target_deg]))).ravel() ** 2
+        integrated = 10 * math.log10(max(energies[1:].sum() / energies[0], 1e-30))
         angles, target, cut, beam = _fine_cuts(instance, design)
         first, _, last = _lobe(cut, target)
         beyond = _greatest(np.append(cut[:first], cut[last + 1 :]))
@@ -51,6 +62,7 @@ def merits(instance: Instance, design: Design) -> Merits:
         papr_db=_greatest(np.array(paprs)),
         antenna_power_w=powers,
         antenna_papr_db=paprs,
+        range_doppler_islr_db=integrated,
     )
 
 
@@ -58,9 +70,9 @@ def _greatest(values: Array) -> float:
     return float(np.fmax.reduce(values, initial=math.nan))
 
 
-def _power_and_papr(x: Array) -> tuple[float, float]:
+def _power_and_papr(x: Array, oversampling: int) -> tuple[float, float]:
     """From one antenna's (n_subcarriers, n_symbols). A cyclic prefix only repeats these samples."""
-    power = np.abs(np.fft.ifft(x, OVERSAMPLING * len(x), axis=0, norm="forward")) ** 2
+    power = len(x) * np.abs(time_signals(x, oversampling)) ** 2
     mean = float(power.mean())
     return mean, max(10 * math.log10(power.max() / mean), 0.0) if mean else math.nan
 

@@ -1,6 +1,7 @@
 """The verdict on a design, and the rule that gives it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -40,6 +41,8 @@ class Verification(Merits, Assessment):
     `assumed` has each key that a workspace did not set and that could change the verdict or the
     ISLR, with the default that was used.
 
+    `bound_ignores` has the keys of `[limits]` that the bound does not use in full.
+
     `audited` is always False here. Only `audit` runs the independent checker.
     """
 
@@ -61,6 +64,7 @@ class Verification(Merits, Assessment):
     global_lower_bound_db: float = math.nan
     global_gap_db: float = math.nan
     audited: bool = False
+    bound_ignores: tuple[str, ...] = ()
     margin_bound: float = math.nan
     best_islr_db: float = math.nan
     searched_islr_db: float = math.nan
@@ -73,6 +77,15 @@ def decide(proven_gap_db: float, known_loss_db: float, allowed_db: float) -> Ver
     if proven_gap_db <= allowed_db:
         return Verdict.CERTIFIED
     return Verdict.SUBOPTIMAL if known_loss_db > allowed_db else Verdict.UNDECIDED
+
+
+def whose_gap(ignored: Sequence[str]) -> str:
+    """The warning for a gap to a bound that does not use these keys of `[limits]` in full."""
+    names = " or ".join(f"limits.{key}" for key in ignored)
+    cause = (
+        f"does not use {names} in full" if ignored else "joins the antennas' limits into one budget"
+    )
+    return f"The bound {cause}, so the gap may be the bound's and not the design's."
 
 
 def checked_bound(lower_db: float, feasible_db: float) -> float:

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from crossval.referee.assessment import Assessment, assess
-from crossval.referee.constraints import CONSTRAINTS
-from crossval.referee.merits import OVERSAMPLING, merits
+from crossval.referee.constraints import constraints_of
+from crossval.referee.merits import merits
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import Verification
-from crossval.report import design_figures
+from crossval.report import amplifier_figures, design_figures
 from crossval.report.document import Chapter, Columns, Document, Figure, Table, yes_no
 from crossval.report.run import MERITS, MERITS_CAPTION, describe
 from crossval.running.machine import describe_machine
@@ -49,10 +49,11 @@ def design_document(
                     f"Antenna positions on the rail. {searched}",
                     partial(design_figures.draw_arrays, instance, designs),
                 ),
-                _antennas(design, result),
+                _antennas(instance, design, result),
             ],
         ),
-        Chapter("Constraints and bounds", [_constraints(result)], True),
+        Chapter("Amplifiers", _amplifiers(instance, design) if result.power_w else []),
+        Chapter("Constraints and bounds", [_constraints(instance, result)], True),
         Chapter("How the files were read", [], True, list(result.notes)),
     ]
     facts = {"Scenario": describe(instance), "Problem": str(problem)}
@@ -100,7 +101,28 @@ def _ambiguity(instance: Instance, designs: dict[str, Design]) -> list[Table | F
     return [Figure("ambiguity", caption, partial(design_figures.draw_ambiguity, instance, designs))]
 
 
-def _antennas(design: Design, result: Verification) -> Table:
+def _amplifiers(instance: Instance, design: Design) -> list[Table | Figure]:
+    powers = "Each antenna's power. " + (
+        "The scenario does not limit it."
+        if amplifier_figures.power_limits(instance) is None
+        else "The marks are its limit."
+    )
+    envelopes = (
+        "Each antenna's |s|² in the OFDM symbol that holds its highest peak. The dots are the "
+        "whole "
+        "samples, and a cross is a sample that breaks a limit."
+    )
+    if instance.n_tx > amplifier_figures.MOST_ANTENNAS:
+        envelopes += (
+            f" These are the {amplifier_figures.MOST_ANTENNAS} antennas with the highest PAPR."
+        )
+    return [
+        Figure("powers", powers, partial(amplifier_figures.draw_powers, instance, design)),
+        Figure("envelopes", envelopes, partial(amplifier_figures.draw_envelopes, instance, design)),
+    ]
+
+
+def _antennas(instance: Instance, design: Design, result: Verification) -> Table:
     data = pd.DataFrame(
         {
             "number": range(1, design.positions.size + 1),
@@ -115,18 +137,15 @@ def _antennas(design: Design, result: Verification) -> Table:
         "power": ("Power (W)", ".4g"),
         "papr": ("PAPR (dB)", ".2f"),
     }
-    caption = (
-        f"Power and PAPR from the time signal, oversampled {OVERSAMPLING} times. The problem "
-        "limits only the total power."
-    )
+    caption = f"Power and PAPR from the time signal, oversampled {instance.oversampling} times."
     return Table("antennas", caption, data, columns)
 
 
-def _constraints(result: Verification) -> Table:
+def _constraints(instance: Instance, result: Verification) -> Table:
     rows = {
         **{
             f"{c.heading} violation": f"{vars(result)[f'{c.name}_violation']:.3g}"
-            for c in CONSTRAINTS
+            for c in constraints_of(instance)
         },
         "Power (W a symbol)": f"{result.power_w:.6g}",
         "Illumination (W a symbol)": f"{result.illumination_w:.6g}",

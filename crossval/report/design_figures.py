@@ -13,7 +13,7 @@ from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, Instance, Prob
 MOST_USERS = 12
 FLOOR_DB = -90
 _MOST_REGIONS = 64
-_GOOD, _BAD, _REGION = "#0072B2", "#D55E00", "#d5efe6"
+GOOD, BAD, _REGION = "#0072B2", "#D55E00", "#d5efe6"
 
 
 def draw_constellation(instance: Instance, design: Design, problem: Problem) -> Drawing:
@@ -31,10 +31,10 @@ def draw_constellation(instance: Instance, design: Design, problem: Problem) -> 
         _draw_regions(ax, np.unique(symbols[user]), instance.psk_order, apex, reach)
         fails = apex - margins[user] > FEASIBILITY_TOLERANCE
         ax.plot(
-            own[~fails].real, own[~fails].imag, ".", color=_GOOD, markersize=2.5, label="meets CI"
+            own[~fails].real, own[~fails].imag, ".", color=GOOD, markersize=2.5, label="meets CI"
         )
         if fails.any():
-            ax.plot(own[fails].real, own[fails].imag, "x", color=_BAD, label="violates CI")
+            ax.plot(own[fails].real, own[fails].imag, "x", color=BAD, label="violates CI")
         ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="In phase")
         ax.set_title(f"User {user + 1}: {fails.sum()} of {fails.size} violate")
     for ax in axes[::3]:

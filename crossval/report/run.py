@@ -1,11 +1,13 @@
 """The report of `crossval run`."""
 
+import json
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from crossval.referee.constraints import CONSTRAINTS
+from crossval.files.export import scenario_keys
+from crossval.referee.constraints import constraints_of
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.report import run_figures, run_findings
 from crossval.report.document import Chapter, Columns, Document, Figure, Table, yes_no
@@ -28,6 +30,7 @@ _OPTIMA: Columns = {
 }
 
 MERITS: Columns = {
+    "range_doppler_islr_db": ("Range-Doppler ISLR (dB)", ".1f"),
     "peak_range_sidelobe_db": ("Peak range sidelobe (dB)", ".1f"),
     "peak_doppler_sidelobe_db": ("Peak Doppler sidelobe (dB)", ".1f"),
     "peak_angle_sidelobe_db": ("Peak angle sidelobe (dB)", ".1f"),
@@ -35,8 +38,9 @@ MERITS: Columns = {
     "papr_db": ("Worst PAPR (dB)", ".1f"),
 }
 MERITS_CAPTION = (
-    "Sidelobes are relative to the target, along each axis through it. The pointing error is the "
-    "transmit beam's peak less the target angle. None of our solvers tries to lower the PAPR."
+    "The range-Doppler ISLR is taken at the target angle. Peak sidelobes are relative to the "
+    "target, along each axis through it. The pointing error is the transmit beam's peak less the "
+    "target angle. Our solvers lower the PAPR only if the scenario limits it."
 )
 
 
@@ -48,7 +52,10 @@ def run_document(results: Results) -> Document:
     optima, rails = _optima(isac), manifest.get("global_bounds", [])
     broken = table[(table["design_file"] != "") & ~table["feasible"]]
     sections = [
-        Chapter("Infeasible designs", [_feasibility("infeasible", broken)] if len(broken) else []),
+        Chapter(
+            "Infeasible designs",
+            [_feasibility(instance, "infeasible", broken)] if len(broken) else [],
+        ),
         Chapter("More findings", [], True, run_findings.details(table, intervals)),
         Chapter("Ambiguity, arrays and convergence", run_figures.figures(results, table), True),
         Chapter("Every ISAC design", [optima, _merits(isac)], True),
@@ -56,7 +63,9 @@ def run_document(results: Results) -> Document:
         Chapter("Radar only", [_radar_optima(radar)] if len(radar) else [], True),
         Chapter("Agreement between formulations", [_agreement(table)], True),
         Chapter(
-            "Feasibility and notes", [_feasibility("feasibility", table), *_notes(table)], True
+            "Feasibility and notes",
+            [_feasibility(instance, "feasibility", table), *_notes(table)],
+            True,
         ),
     ]
     facts = {"Scenario": describe(instance), "Seed": str(instance.seed)}
@@ -108,8 +117,15 @@ def describe(instance: Instance) -> str:
         f"{instance.mainlobe_halfwidth_deg:g}° on a {instance.grid_step_deg:g}° grid; budget "
         f"{instance.budget_w:g} W and illumination {instance.illumination_w:g} W per symbol; "
         f"{instance.n_users} users, {instance.psk_order}-PSK{offset}, QoS "
-        f"{_each(instance.user_qos_db)} dB, noise {_each(instance.user_noise_dbm)} dBm."
+        f"{_each(instance.user_qos_db)} dB, noise {_each(instance.user_noise_dbm)} "
+        f"dBm.{_limits(instance)}"
     )
+
+
+def _limits(instance: Instance) -> str:
+    keys = scenario_keys(instance).get("limits", {})
+    stated = ", ".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
+    return f" Limits: {stated}." if keys else ""
 
 
 def _each(values: Array) -> str:
@@ -183,10 +199,10 @@ def _agreement(table: pd.DataFrame) -> Table:
     )
 
 
-def _feasibility(name: str, table: pd.DataFrame) -> Table:
+def _feasibility(instance: Instance, name: str, table: pd.DataFrame) -> Table:
     columns: Columns = {
         **_CELL,
-        **{f"{c.name}_violation": (c.heading, _violation) for c in CONSTRAINTS},
+        **{f"{c.name}_violation": (c.heading, _violation) for c in constraints_of(instance)},
         "violation_before_restoring": ("Worst before restoring", _violation),
         "islr_db": ("Referee's ISLR (dB)", ".4f"),
         "claimed_islr_db": ("Solver's claim (dB)", ".4f"),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from crossval.referee.rounding import ceiling_db, floor_db
+from crossval.referee.verdict import whose_gap
 from crossval.study.results import shown_gaps
 
 FROM_PDD_DESIGN = "dinkelbach-socp (from PDD-AO's design)"
@@ -44,7 +45,12 @@ def answer(table: pd.DataFrame, intervals: pd.DataFrame, rails: list[dict]) -> l
 
 
 def exceptions(table: pd.DataFrame, rails: list[dict]) -> list[str]:
-    return [*_infeasible(table[table["problem"] == "isac"]), *_trouble(table), *_rail_notes(rails)]
+    return [
+        *_infeasible(table[table["problem"] == "isac"]),
+        *_ignored_limits(table),
+        *_trouble(table),
+        *_rail_notes(rails),
+    ]
 
 
 def details(table: pd.DataFrame, intervals: pd.DataFrame) -> list[str]:
@@ -116,6 +122,13 @@ def _infeasible(isac: pd.DataFrame) -> Iterator[str]:
     for array, rows in isac[isac["status"] == "infeasible"].groupby("array", sort=False):
         if not isac.loc[isac["array"] == array, "feasible"].any():
             yield f"The {array} array: {rows['message'].iloc[0]}"
+
+
+def _ignored_limits(table: pd.DataFrame) -> Iterator[str]:
+    rows = table[table["feasible"] & (table["problem"] == "isac")].groupby("array").head(1)
+    for prefix, where in (("", "At fixed positions"), ("global_", "Over all positions")):
+        if keys := list(dict.fromkeys(" ".join(rows[f"{prefix}bound_ignores"]).split())):
+            yield f"{where}: {whose_gap(keys)}"
 
 
 def _rail_notes(rails: list[dict]) -> Iterator[str]:

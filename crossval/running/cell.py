@@ -15,6 +15,7 @@ from crossval.referee.assessment import Assessment, assess, checked_design
 from crossval.referee.merits import Merits, merits
 from crossval.referee.rounding import listed
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
+from solvers.certificate.weighted import ignored_limits
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import (
     FEASIBILITY_TOLERANCE,
@@ -123,6 +124,9 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "lower_bound_db": bound_db,
         "eigenvalue_bound_db": bound_db,
         "audited": False,
+        "bound_ignores": ""
+        if math.isnan(bound_db)
+        else " ".join(ignored_limits(cell.instance, is_weighted=False)),
         "gap_db": scores["islr_db"] - bound_db if scores["feasible"] else math.nan,
         "verdict": _verdict(status, design, scores["feasible"]),
         "built_in": cell.solver in BUILT_IN,

@@ -9,8 +9,7 @@ from typing import Any
 
 from crossval.running.cluster import Cluster, connected
 from crossval.running.machine import checked_jobs
-from crossval.running.proof_worker import ProofWorker
-from solvers.certificate.rail.batches import BoxBatch, ProofPool, Reply
+from crossval.running.proof_worker import Batch, ProofWorker
 from solvers.problem import InputError, Problem
 from solvers.problem.clock import spend
 
@@ -18,7 +17,7 @@ _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
 
 
 @contextmanager
-def proof_pool(jobs: int | None, scheduler: str | None) -> Iterator[ProofPool]:
+def proof_pool(jobs: int | None, scheduler: str | None) -> Iterator["_LocalPool | _ClusterPool"]:
     count = checked_jobs(jobs)
     if scheduler:
         with connected(scheduler, "what was proven is kept in --out, if given") as cluster:
@@ -35,7 +34,7 @@ class _LocalPool:
     def slots(self) -> int:
         return len(self._workers)
 
-    def run(self, batches: Sequence[BoxBatch]) -> list[Reply]:
+    def run(self, batches: Sequence[Batch]) -> list[Any]:
         pairs = zip(self._workers, batches, strict=False)
         futures = [_in_background(partial(worker.prove, batch)) for worker, batch in pairs]
         while wait(futures, _POLL_S).not_done:
@@ -48,9 +47,9 @@ class _LocalPool:
             worker.close()
 
 
-def _in_background(work: Callable[[], Reply]) -> Future[Reply]:
+def _in_background(work: Callable[[], Any]) -> Future[Any]:
     """Unlike a thread of an executor, this one does not delay the end of the program."""
-    future: Future[Reply] = Future()
+    future: Future[Any] = Future()
 
     def run() -> None:
         try:
@@ -69,7 +68,7 @@ class _ClusterPool:
     def slots(self) -> int:
         return max(self._cluster.slots(), 1)
 
-    def run(self, batches: Sequence[BoxBatch]) -> list[Reply]:
+    def run(self, batches: Sequence[Batch]) -> list[Any]:
         replies: dict[int, Any] = dict(self._cluster.results(enumerate(batches)))
         if None in replies.values():
             raise InputError("every Dask worker that took a part of the proof died")

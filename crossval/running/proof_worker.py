@@ -1,16 +1,21 @@
 """One worker of a proof over all positions, in a thread or in a process of its own."""
 
 import threading
+from typing import TYPE_CHECKING, Any, Union
 
-from crossval.running.process import Child, Receive, Send
-from solvers.certificate.rail.batches import BoxBatch, Reply, prove_batch
+from crossval.running.process import Child, Failure, Receive, Send
 from solvers.problem import Problem
 
+if TYPE_CHECKING:
+    from solvers.certificate.grid.batches import ArrayBatch
+    from solvers.certificate.rail.batches import BoxBatch
+
+Batch = Union["BoxBatch", "ArrayBatch"]
 _WORTH_A_PROCESS_S = 1.0
 
 
 class ProofWorker:
-    """Proves one batch of boxes at a time.
+    """Proves one batch of boxes or arrays at a time.
 
     Radar's kernel runs without Python's lock, so a thread is enough. Half of an ISAC cut is NumPy,
     so a worker that `may_use_process` gives long batches to a child process.
@@ -20,15 +25,15 @@ class ProofWorker:
         self._may_use_process, self._closed = may_use_process, False
         self._child: Child | None = None
 
-    def prove(self, batch: BoxBatch) -> Reply:
+    def prove(self, batch: Batch) -> Any:
         is_long = self._child is not None or batch.seconds >= _WORTH_A_PROCESS_S
         if not (self._may_use_process and is_long and batch.problem is Problem.ISAC):
-            return prove_batch(batch)
+            return _proved(batch)
         for _ in range(2):  # a process that dies once may have been killed from outside
             child = self._child = self._child or Child(__name__)
             child.send(batch)
             reply = None if self._closed else child.receive(threading.TIMEOUT_MAX)
-            if isinstance(reply, Reply):
+            if not (reply is None or isinstance(reply, Failure)):
                 return reply
             child.kill()
             self._child = None
@@ -45,4 +50,15 @@ class ProofWorker:
 def main(receive: Receive, reply: Send) -> None:
     """The child process of a `ProofWorker`."""
     while True:
-        reply(prove_batch(receive()))
+        reply(_proved(receive()))
+
+
+def _proved(batch: Any) -> Any:
+    """The imports wait until here, so that one proof never compiles the other's kernels."""
+    if hasattr(batch, "arrays"):
+        from solvers.certificate.grid.batches import prove_arrays
+
+        return prove_arrays(batch)
+    from solvers.certificate.rail.batches import prove_batch
+
+    return prove_batch(batch)

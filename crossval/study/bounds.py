@@ -16,7 +16,7 @@ import numpy as np
 
 from crossval.files.certificate import save_certificate
 from crossval.files.design import save_design
-from crossval.files.proof_file import stored_proof
+from crossval.files.proof_file import stored_grid_proof, stored_proof
 from crossval.files.scenario import load_scenario
 from crossval.proofs.all_positions import prove_over_positions
 from crossval.proofs.fixed_positions import prove_at_positions
@@ -27,7 +27,8 @@ from crossval.running.progress import status_line
 from crossval.study.pipeline import Execution
 from crossval.study.results import Results
 from crossval.study.store import Store
-from solvers.certificate.rail.record import RailCertificate
+from solvers.certificate.grid.record import has_listable_grid
+from solvers.certificate.kinds import OverAllPositions
 from solvers.certificate.record import CertificateError
 from solvers.certificate.support import OVER_ALL_POSITIONS
 from solvers.problem import InputError, InputWarning, Instance, Problem, Task, decibels
@@ -46,7 +47,7 @@ def compiling_ahead() -> Iterator[None]:
     child = (
         None
         if is_cached("solvers.certificate.rail.radar.search")
-        else Child("crossval.running.proof_worker")
+        else Child("crossval.running.compile_ahead")
     )
     try:
         yield
@@ -92,21 +93,26 @@ def bound_rails(store: Store, execution: Execution, certify: bool) -> None:
     results, bounds = Results(store.folder), []
     rows = results.table[results.table["problem"] != Problem.COMM]
     sharing: dict[tuple[float, ...], list[str]] = defaultdict(list)
-    instances: dict[tuple[float, ...], Instance] = {}
+    instances: dict[str, Instance] = {}
     for name in dict.fromkeys(rows["scenario_file"]):
         instance = load_scenario(store.folder / name)
         if instance.features <= OVER_ALL_POSITIONS:
             sharing[instance.radar_key].append(name)
-            instances.setdefault(instance.radar_key, instance)
+            instances[name] = instance
     settings = ProofSettings(jobs=execution.jobs, scheduler=execution.scheduler, patience=1.0)
     with status_line(execution.progress) as show:
         report = partial(_prefixed, show, "Bounding all positions: ")
-        for key, names in sharing.items():
-            own = rows[rows["scenario_file"].isin(names) & rows["feasible"]]
-            best_db = own["islr_db"].min()
-            bounds.append(_radar(store.folder, instances[key], best_db, certify, settings, report))
-            if certify and bounds[-1]["status"] == Ending.REACHED:
-                bounds += _isac(results, instances[key], bounds[-1]["file"], settings, report)
+        for names in sharing.values():
+            own, instance = (
+                rows[rows["scenario_file"].isin(names) & rows["feasible"]],
+                instances[names[0]],
+            )
+            free, best_db = instance.without_limits, own["islr_db"].min()
+            radar = _radar(store.folder, free, best_db, certify, settings, report)
+            ignored = {name: " ".join(instances[name].limits_other_than()) for name in names}
+            bounds.append(radar | {"bound_ignores": ignored})
+            if certify and radar["status"] == Ending.REACHED:
+                bounds += _isac(results, instance, radar["file"], settings, report)
             for entry in bounds:
                 entry.setdefault("scenario_files", names)
             if bounds[-1]["status"] == Ending.INTERRUPTED:
@@ -126,8 +132,8 @@ def _radar(
     digest = hashlib.sha256(repr([float(v) for v in instance.radar_key]).encode()).hexdigest()
     name = f"certificates/any-radar-{digest[:12]}.json"
     stored = _stored(folder / name, instance, Problem.RADAR, best_db)
-    if stored and stored.radar.ratio > 0:
-        lower_db = decibels(stored.radar.ratio)
+    if stored and stored.ratio(Problem.RADAR) > 0:
+        lower_db = decibels(stored.ratio(Problem.RADAR))
         proof = Bound(
             np.zeros(0),
             lower_db,
@@ -154,7 +160,8 @@ def _isac(
     task = Task(instance, None, time_limit_s=_RAIL_SECONDS)
     task = replace(task, start=results.design(rows["key"].iloc[0]) if searched else None)
     settings = replace(settings, out=results.folder / name)
-    if not _stored(results.folder / name, instance, Problem.ISAC, rows["islr_db"].iloc[0]):
+    stored = _stored(results.folder / name, instance, Problem.ISAC, rows["islr_db"].iloc[0])
+    if not stored and not has_listable_grid(instance):
         radar = stored_proof(results.folder / radar_file, instance)
         save_certificate(results.folder / name, replace(radar, problem=Problem.ISAC))
     proof = prove_over_positions(task, lambda best_db: best_db - _RAIL_GAP_DB, settings, report)
@@ -167,13 +174,15 @@ def _isac(
 
 def _stored(
     path: Path, instance: Instance, problem: Problem, best_db: float
-) -> RailCertificate | None:
+) -> OverAllPositions | None:
     """A proof from an earlier run in this folder. Any other file there is set aside, not lost."""
     if not path.exists():
         return None
     try:
-        certificate = stored_proof(path, instance)
-        if problem is Problem.RADAR and certificate.has_users:
+        certificate: OverAllPositions
+        if has_listable_grid(instance):
+            certificate = stored_grid_proof(path, instance, problem)
+        elif (certificate := stored_proof(path, instance)).has_users and problem is Problem.RADAR:
             raise CertificateError("it is a proof for the isac problem")
         if decibels(certificate.ratio(problem)) > best_db:
             raise CertificateError("a feasible design is below its bound")
@@ -192,6 +201,7 @@ def _entry(proof: Bound, name: str) -> dict[str, Any]:
         "status": proof.status,
         "message": proof.message if proof.stall else "",
         "seconds": proof.seconds,
+        "bound_ignores": " ".join(proof.bound_ignores),
         "file": name,
     }
 

@@ -15,7 +15,7 @@ from solvers.problem import Design, InputError, InputWarning, Instance
 if TYPE_CHECKING:
     import pandas as pd
 
-_BOUND_COLUMNS = {"global_bounds": "global_lower_bound_db", "bounds": "lower_bound_db"}
+_BOUND_PREFIXES = {"global_bounds": "global_", "bounds": ""}  # of their columns
 
 
 class Results:
@@ -76,14 +76,21 @@ class Results:
             table.loc[refuted, ["lower_bound_db", "eigenvalue_bound_db"]] = np.nan
             self._withdraw("An eigenvalue bound", "a feasible design is below it")
         table["audited"], table["global_lower_bound_db"] = False, np.nan
-        for kind, column in _BOUND_COLUMNS.items():
+        table["bound_ignores"] = table.get("bound_ignores", default="")
+        table["bound_ignores"], table["global_bound_ignores"] = (
+            table["bound_ignores"].fillna(""),
+            "",
+        )
+        for kind, prefix in _BOUND_PREFIXES.items():
             for proof in self._manifest.get(kind, [])[:]:
                 if reason := objection(self.folder, table, proof):
                     self._manifest[kind].remove(proof)
                     self._withdraw(f"The bound of {proof['file']}", reason)
                     continue
-                rows = rows_in_scope(table, proof)
-                table.loc[rows, column] = np.fmax(table.loc[rows, column], bound_db(proof))
+                column = f"{prefix}lower_bound_db"
+                rows = rows_in_scope(table, proof) & ~(table[column] > bound_db(proof))
+                table.loc[rows, column] = bound_db(proof)
+                table.loc[rows, f"{prefix}bound_ignores"] = _ignored(table[rows], proof)
         for prefix in ("", "global_"):
             gaps = table["islr_db"] - table[f"{prefix}lower_bound_db"]
             table[f"{prefix}gap_db"] = gaps.where(table["feasible"])
@@ -93,6 +100,12 @@ class Results:
         sentence = f"{bound} is left out, because {reason}. Run the command again to prove it anew."
         self._withdrawn.append(sentence)
         warnings.warn(sentence, InputWarning, stacklevel=2)
+
+
+def _ignored(rows: "pd.DataFrame", proof: dict[str, Any]) -> Any:
+    """One proof over all positions can serve scenarios with different limits."""
+    ignored = proof.get("bound_ignores", "")
+    return rows["scenario_file"].map(ignored) if isinstance(ignored, dict) else ignored
 
 
 def withdrawn_bounds(results: Results) -> list[str]:

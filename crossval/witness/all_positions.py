@@ -68,7 +68,10 @@ def expand_all_positions(
     progress: Callable[[str], None],
 ) -> None:
     """Write a witness for the linear ISLR `ratio` into `folder`."""
-    instance, needs_users = certificate.instance, certificate.isac.ratio > certificate.radar.ratio
+    instance, needs_users = (
+        certificate.instance.without_limits,
+        certificate.isac.ratio > certificate.radar.ratio,
+    )
     needs_users &= ratio > certificate.radar.ratio
     problem, tree = (
         (Problem.ISAC, certificate.isac) if needs_users else (Problem.RADAR, certificate.radar)

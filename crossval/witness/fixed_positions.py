@@ -12,7 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from crossval.checker import covering
+from crossval.checker.balls import Ball
 from crossval.checker.element import ElementCost
+from crossval.checker.one_array import OneArray
 from crossval.checker.problem import TOLERANCE, Problem
 from crossval.checker.witness import NotProven
 from crossval.witness.splits import (
@@ -27,12 +29,12 @@ from solvers.certificate.check import stored_shapes
 from solvers.certificate.numbering import subtree_ends
 from solvers.certificate.record import LEAF, Certificate, Cover
 from solvers.certificate.reduction import Effort, Reduction, Shape
+from solvers.certificate.weighted import model_of
 from solvers.element.cells import Cost
 from solvers.element.listing import listed_cells
 from solvers.element.sweep import Sweep
 from solvers.problem import Array
 from solvers.problem.classes import merged_classes
-from solvers.problem.scaled import Scaled
 
 _BUDGET = 1 + TOLERANCE
 _CLASSES_PER_FILE, _NODES_PER_FILE = 2048, 2**17
@@ -51,29 +53,31 @@ def expand_fixed(
 ) -> None:
     """Write the witness into `folder`. Raises NotProven if a cut cannot be expanded."""
     instance, cover = certificate.instance, certificate.cover
+    prices = {} if certificate.power_prices is None else {"power_prices": certificate.power_prices}
     if cover is None:
-        write_part(
-            folder / "head.npz", {"method": "eigenvalue", "multiplier": certificate.multiplier}
-        )
+        head: Arrays = {"method": "eigenvalue", "multiplier": certificate.multiplier, **prices}
+        write_part(folder / "head.npz", head)
         return
-    model = Scaled(instance, certificate.positions, merged_classes(instance))
+    model = model_of(certificate, merged_classes(instance))
     count, per_file = len(cover.offsets), max(_CLASSES_PER_FILE // len(model.weight), 1)
     groups = [range(first, count)[:per_file] for first in range(0, count, per_file)]
     head = {
         "method": "covering",
-        "directions": cover.directions * (model.beam.conj() * np.sqrt(instance.n_tx))[:, None],
+        "directions": cover.directions * (model.beam.conj() / np.abs(model.beam))[:, None],
         "ridge": 4 * model.data_error * instance.n_tx,
         "cap": cover.cap,
         "jensen": cover.jensen,
         "cuts": np.array([len(group) for group in groups], int),
         "copies": np.append(np.arange(count), cover.originals),
         "scales": np.append(np.ones(count), cover.scales),
+        **prices,
     }
     write_part(folder / "head.npz", head)
     least_scales = np.ones(count)
     np.minimum.at(least_scales, cover.originals, cover.scales)
     ours = Reduction(model, cover.directions, cover.jensen, cover.cap, cover.least_scale)
-    theirs = covering.reduce_to_directions(problem, certificate.positions, 1.0, in_memory(head))
+    array = OneArray(problem, Ball(certificate.positions), in_memory(head))
+    theirs = covering.reduce_to_directions(array, 1.0, in_memory(head))
     expander = _CutExpander(cover, ours, theirs, least_scales)
 
     def write(number: int) -> int:

@@ -14,8 +14,9 @@ from crossval.checker.functions import from_decibels
 from crossval.checker.problem import Problem as CheckerProblem
 from crossval.checker.problem import read_json
 from crossval.files.export import write_instance
+from solvers.certificate.grid.record import GridCertificate
+from solvers.certificate.kinds import AnyCertificate
 from solvers.certificate.rail.record import RailCertificate
-from solvers.certificate.record import Certificate
 
 _README = """# A proof that you can check
 
@@ -42,9 +43,7 @@ The folder was written by `crossval audit`, of isac-crossval.
 """
 
 
-def write_claim(
-    folder: Path, certificate: Certificate | RailCertificate, claim: dict[str, Any]
-) -> None:
+def write_claim(folder: Path, certificate: AnyCertificate, claim: dict[str, Any]) -> None:
     """Write all of the folder but the witness."""
     source = Path(crossval.checker.__file__).parent
     for path in (*source.glob("*.py"), source / "proof.md"):
@@ -62,7 +61,7 @@ def write_claim(
 
 def write_witness(
     folder: Path,
-    certificate: Certificate | RailCertificate,
+    certificate: AnyCertificate,
     bound_db: float,
     jobs: int,
     progress: Callable[[str], None],
@@ -71,10 +70,14 @@ def write_witness(
     problem, witness = CheckerProblem(read_json(folder / "instance.json")), folder / "witness"
     witness.mkdir()
     with threadpool_limits(1), np.errstate(all="ignore"):
-        if isinstance(certificate, RailCertificate):
+        ratio = float(from_decibels(bound_db).upper)
+        if isinstance(certificate, GridCertificate):
+            from crossval.witness.grid import expand_grid
+
+            expand_grid(certificate, problem, witness, jobs, progress)
+        elif isinstance(certificate, RailCertificate):
             from crossval.witness.all_positions import expand_all_positions
 
-            ratio = float(from_decibels(bound_db).upper)
             expand_all_positions(certificate, problem, ratio, witness, jobs, progress)
         else:
             from crossval.witness.fixed_positions import expand_fixed

@@ -11,10 +11,10 @@ from solvers.certificate.eigenvalue import is_eigenvalue_bound
 from solvers.certificate.record import LEAF, Certificate, CertificateError, Cover
 from solvers.certificate.reduction import Effort, Reduction, Shape
 from solvers.certificate.shifts import Shifts, no_shifts
+from solvers.certificate.weighted import model_of
 from solvers.element.sweep import Sweep
 from solvers.problem import Array
 from solvers.problem.classes import merged_classes
-from solvers.problem.scaled import Scaled
 
 _ROUNDING = 1e-12
 _LEAVES_AT_ONCE = 10_000
@@ -26,7 +26,7 @@ _ATTEMPTS = ((1 / 3, 4_000), (1 / 16, 40_000), (1 / 64, 400_000))
 def check(certificate: Certificate, threads: int, progress: Callable[[str], None]) -> None:
     """Raise CertificateError unless every step of the proof holds."""
     instance, cover = certificate.instance, certificate.cover
-    model = Scaled(instance, certificate.positions, merged_classes(instance))
+    model = model_of(certificate, merged_classes(instance))
     if cover is None:
         if not is_eigenvalue_bound(model, certificate.islr, certificate.multiplier):
             raise CertificateError("the eigenvalue inequality does not hold")

@@ -4,7 +4,7 @@ This is step 7 of the covering bound in docs/certificates.md. A rung is one leve
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgError
@@ -15,13 +15,13 @@ from solvers.certificate.cuts import CutPool
 from solvers.certificate.deepening import CutFinder, Obstacle
 from solvers.certificate.record import Certificate, Cover, Stall
 from solvers.certificate.reduction import leading_reduction, mainlobe_shares
+from solvers.certificate.weighted import model_of
 from solvers.methods.decomposition.polish import Iterate, polish
 from solvers.methods.decomposition.waveform import Waveform, feasible_waveform, improve
 from solvers.problem import Design, decibels
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
 from solvers.problem.islr import correlations, islr
-from solvers.problem.scaled import Scaled
 
 _MOST_DIRECTIONS = 12
 _UNDROPPABLE, _NEGLIGIBLE = 0.99, 1e-4  # a direction's share of the mainlobe, times the cap
@@ -59,7 +59,7 @@ class Prover:
     """`certificate` is always the best proof so far, and `design` any better design met.
 
     `mixed_db` is the least ISLR found for a mixture of waveforms, which no proof of this kind can
-    pass.
+    pass. `upper_db` is the least for one waveform. The designs ignore the transmitter's limits.
     """
 
     def __init__(
@@ -67,9 +67,8 @@ class Prover:
     ) -> None:
         self.certificate, self.mixed_db = certificate, np.inf
         self.design: Design | None = None
-        self._upper_db, self._threads = incumbent_db, threads
-        instance = certificate.instance
-        self._model = Scaled(instance, certificate.positions, merged_classes(instance))
+        self.upper_db, self._threads = incumbent_db, threads
+        self._model = model_of(certificate, merged_classes(certificate.instance))
         self._guess = self._model.from_design(incumbent)
         self._cap = 1 + 10 ** (incumbent_db / 10)
         self._pool: CutPool | None = None
@@ -84,13 +83,13 @@ class Prover:
     ) -> Stall | None:
         """Work until the bound reaches `target_db(best known ISLR)` or time is up, or stall."""
         while not clock.expired:
-            proven, target = self.certificate.islr_db, target_db(self._upper_db)
+            proven, target = self.certificate.islr_db, target_db(self.upper_db)
             if proven >= target:
                 return None
-            base = max(proven, self._upper_db - _FIRST_GAP_DB)
-            top = min(self._upper_db, self.mixed_db, self._failed_db)
+            base = max(proven, self.upper_db - _FIRST_GAP_DB)
+            top = min(self.upper_db, self.mixed_db, self._failed_db)
             # Where the target is out of reach, the last hundredths of the gap are not worth it.
-            worthwhile = _LAST_SHARE * (self._upper_db - top) if target >= top else 0.0
+            worthwhile = _LAST_SHARE * (self.upper_db - top) if target >= top else 0.0
             if top - base < max(_FINEST_DB, worthwhile):
                 return Stall.MIXING if top == self.mixed_db else self._failure
             within_reach = target - base <= self._boldness * _LAST_CLIMB * (top - base)
@@ -112,7 +111,7 @@ class Prover:
 
         def tick() -> None:
             proven = self.certificate.islr_db
-            report(ProverState(proven, self._upper_db, level_db, self._branched, len(pool)))
+            report(ProverState(proven, self.upper_db, level_db, self._branched, len(pool)))
 
         may_wait = clock.remaining > _FINAL_STRETCH * clock.limit_s
         seconds = _PATIENCE * clock.remaining if may_wait else clock.remaining
@@ -120,13 +119,13 @@ class Prover:
         self._boldness = self._boldness / 2 if outcome is None else min(1.5 * self._boldness, 1.0)
         if isinstance(outcome, Cover):
             check_boxes(outcome, pool.reduction, finder.level)
-            old, ratio = self.certificate, 10 ** (level_db / 10)
-            self.certificate = Certificate(old.instance, old.positions, ratio, cover=outcome)
+            ratio = 10 ** (level_db / 10)
+            self.certificate = replace(self.certificate, islr=ratio, multiplier=0.0, cover=outcome)
         elif isinstance(outcome, Obstacle):
             self._look_for_better_design(outcome, clock)
             if outcome.shares is not None:
                 self.mixed_db = min(self.mixed_db, self._mixture_db(outcome))
-            if min(self._upper_db, self.mixed_db) < level_db + _EXPLAINED * (top_db - level_db):
+            if min(self.upper_db, self.mixed_db) < level_db + _EXPLAINED * (top_db - level_db):
                 return
             if outcome.is_dim:  # which no lower rung would change
                 self._failed_db, self._failure = -np.inf, Stall.DIM
@@ -155,8 +154,8 @@ class Prover:
         mean = model.weight @ correlations(model, self._guess)
         while self._branched < reduction.jensen.size:
             point = (mean @ reduction.directions[:, : self._branched].conj()).view(float)
-            shortfall = self._finder(wanted, self._upper_db).shortfall(point, clock)
-            ceiling = decibels(10 ** (self._upper_db / 10) - shortfall)
+            shortfall = self._finder(wanted, self.upper_db).shortfall(point, clock)
+            ceiling = decibels(10 ** (self.upper_db / 10) - shortfall)
             if ceiling >= wanted + _KEPT_ROOM * (top - wanted):
                 break
             rise = _CLIMB * (ceiling - base)
@@ -198,7 +197,7 @@ class Prover:
             Waveform(self._model, polish(self._model, start, clock, barrier=1e-3, accuracy=1e-6)),
             clock,
         )
-        if decibels(found.islr) < self._upper_db - _FINEST_DB:
+        if decibels(found.islr) < self.upper_db - _FINEST_DB:
             x = feasible_waveform(found, clock)
-            if x is not None and (value := decibels(islr(found.model, x).value)) < self._upper_db:
-                self.design, self._upper_db = found.model.to_design(x), value
+            if x is not None and (value := decibels(islr(found.model, x).value)) < self.upper_db:
+                self.design, self.upper_db = found.model.to_design(x), value

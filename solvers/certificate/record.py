@@ -11,7 +11,10 @@ JENSEN = 0
 
 
 class Stall(StrEnum):
-    """Why a proof ended short of its target with time left. Only MIXING shows that it had to."""
+    """Why a proof ended short of its target with time left.
+
+    MIXING and LIMITS show that it had to.
+    """
 
     MIXING = "mixing"
     DIM = "dim"
@@ -19,6 +22,7 @@ class Stall(StrEnum):
     SIZE = "size"
     ROUNDING = "rounding"
     RAIL = "rail"
+    LIMITS = "limits"
 
 
 class CertificateError(Exception):
@@ -55,7 +59,8 @@ class Certificate:
     """A proof that no feasible design at `positions` has a linear ISLR below `islr`.
 
     Without a `cover` it is the eigenvalue bound, with illumination multiplier `multiplier`.
-    `problem` is the problem that the proof was made for.
+    `problem` is the problem that the proof was made for. With `power_prices` (1 + n_tx,), the proof
+    uses the weighted budget of weighted.py.
     """
 
     instance: Instance
@@ -64,6 +69,7 @@ class Certificate:
     multiplier: float = 0.0
     cover: Cover | None = None
     problem: Problem = Problem.ISAC
+    power_prices: Array | None = None
 
     @property
     def islr_db(self) -> float:

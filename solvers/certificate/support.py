@@ -1,8 +1,12 @@
-"""Which features of an instance each proof supports."""
+"""Which features of an instance each proof supports.
 
-from solvers.problem import Feature, InputError, Instance, why_unsupported
+A limit only removes designs, so every proof holds under it. `bound_ignores` names the unused
+limits.
+"""
 
-OVER_ALL_POSITIONS = frozenset({Feature.FREE_RAIL, Feature.PER_USER_QOS})
+from solvers.problem import LIMITS, Feature, InputError, Instance, why_unsupported
+
+OVER_ALL_POSITIONS = frozenset({Feature.FREE_RAIL, Feature.PER_USER_QOS}) | LIMITS
 AT_FIXED_POSITIONS = OVER_ALL_POSITIONS | {Feature.CHANNEL_MATRICES}
 
 

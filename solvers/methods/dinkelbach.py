@@ -12,6 +12,7 @@ from solvers.problem.answers import answer
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
 from solvers.problem.islr import correlations, islr
+from solvers.problem.limits import antenna_shares
 from solvers.problem.scaled import Scaled, real_form
 from solvers.problem.units import decibels
 
@@ -94,6 +95,7 @@ def fixed_ratio_step(
             cp.norm(cp.multiply(root_weight, moved)) <= 1,
             model.beam.view(float) @ mean >= model.floor,
         ]
+        constraints += _antenna_limits(model, moved)
         if model.rows.size:
             rows, thresholds = _unit_rows(model)
             constraints.append(rows @ moved >= thresholds)
@@ -127,13 +129,32 @@ def _solve_comm_only(model: Scaled, backend: str, clock: Clock) -> Solution:
             [
                 rows @ x >= margin * thresholds / thresholds.mean(),
                 cp.norm(cp.multiply(root_weight, x)) <= 1,
+                *_antenna_limits(model, x),
             ],
         )
     status = solve_conic(problem, backend, 1e-8, clock)
     if status is Status.FAILED:
         return failure(problem, backend)
     found = np.array(x.value).view(complex).reshape(count, size)
-    return answer(model, found / np.sqrt(max(model.power(found), 1e-300)), status)
+    used, shares = model.power(found), antenna_shares(model.instance)
+    if shares is not None:
+        used = max(used, (model.weight @ np.abs(found) ** 2 / shares).max())
+    return answer(model, found / np.sqrt(max(used, 1e-300)), status)
+
+
+def _antenna_limits(model: Scaled, x: cp.Expression) -> list[cp.Constraint]:
+    """One cone for each antenna's power, if that is limited.
+
+    `x` holds the real parts in C order.
+    """
+    if (shares := antenna_shares(model.instance)) is None:
+        return []
+    places = np.arange(x.size).reshape(len(model.weight), -1, 2)
+    roots = np.sqrt(model.weight).repeat(2)
+    return [
+        cp.norm(cp.multiply(roots, x[places[:, i].ravel()])) <= np.sqrt(share)
+        for i, share in enumerate(shares)
+    ]
 
 
 def _jacobian(model: Scaled, x: Array) -> Array:

@@ -12,8 +12,10 @@ from solvers.problem.answers import answer
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
 from solvers.problem.islr import islr
+from solvers.problem.limits import antenna_shares, couples_subcarriers
 from solvers.problem.scaled import Scaled, real_form
 
+_MOST_DFT_ENTRIES = 40_000  # time samples times subcarriers
 _STATUS = {
     "Solve_Succeeded": Status.SOLVED,
     "Solved_To_Acceptable_Level": Status.SOLVED,
@@ -25,6 +27,18 @@ _STATUS = {
 
 def solve(task: Task, options: IpoptOptions, clock: Clock) -> Solution:
     assert task.positions is not None
+    instance = task.instance
+    samples = (
+        instance.n_tx
+        * instance.n_elements
+        * (instance.oversampling if instance.papr_db is not None else 1)
+    )
+    if couples_subcarriers(instance) and samples * instance.n_subcarriers > _MOST_DFT_ENTRIES:
+        message = (
+            "ipopt takes limits.papr_db and limits.constant_modulus only on small frames, because "
+            "each time sample is a dense constraint. Use decomposition, or fewer subcarriers."
+        )
+        return Solution(Status.SKIPPED, message=message)
     with clock.setting_up():
         model, start = local_start(task, task.positions, merge=options.merge_classes)
         restored = restore(model, start)
@@ -42,7 +56,14 @@ def solve(task: Task, options: IpoptOptions, clock: Clock) -> Solution:
         }
         solver = casadi.nlpsol("isac", "ipopt", program, {"ipopt": settings, "print_time": False})
     total = (1 + here.value) * here.mainlobe
-    guess = np.concatenate([start.view(float).ravel(), here.mean.view(float), [total]])
+    guess = np.concatenate(
+        [
+            start.view(float).ravel(),
+            here.mean.view(float),
+            [total],
+            model.weight @ np.abs(start) ** 2,
+        ]
+    )[: program["x"].numel()]
     found = np.array(solver(x0=guess, lbg=lower, ubg=upper)["x"]).ravel()
     x = found[: 2 * start.size].view(complex).reshape(start.shape)
     stats = solver.stats()
@@ -87,15 +108,50 @@ def _program(model: Scaled, typical_islr: float) -> tuple[dict[str, Any], Any, A
     constraints = [
         (count * (z @ model.weight - mean), 0, 0),
         (count * (casadi.sum1((root @ z) ** 2) @ model.weight - total), 0, 0),
-        (count * (casadi.sum1(x**2) @ model.weight - 1), -np.inf, 0),
+        (
+            count * (casadi.sum1(x**2) @ model.weight - 1),
+            -np.inf,
+            np.inf if model.instance.constant_modulus else 0,
+        ),
         (casadi.dot(model.beam.view(float), mean), model.floor, np.inf),
         *((casadi.sum1(unit_rows[:, r].T * x).T, 1 / norms[:, r], np.inf) for r in range(rows)),
     ]
+    powers = casadi.SX.sym("P", size if model.instance.has_waveform_limits else 0)
+    constraints += _limits(model, x, powers) if powers.numel() else []
     program = {
-        "x": casadi.vertcat(casadi.vec(x), mean, total),
+        "x": casadi.vertcat(casadi.vec(x), mean, total, powers),
         "f": count * (total / mainlobe - 1) / (1 + typical_islr),
         "g": casadi.vertcat(*(expression for expression, _, _ in constraints)),
     }
     lower = np.concatenate([np.broadcast_to(low, g.numel()) for g, low, _ in constraints])
     upper = np.concatenate([np.broadcast_to(high, g.numel()) for g, _, high in constraints])
     return program, lower, upper
+
+
+def _limits(model: Scaled, x: Any, powers: Any) -> list[tuple[Any, Any, Any]]:
+    """The transmitter's limits. `powers` are variables tied to each antenna's mean power."""
+    instance, count = model.instance, len(model.weight)
+    size, subcarriers, symbols = instance.shape
+    found: list[tuple[Any, Any, Any]] = [
+        (count * ((x[0::2, :] ** 2 + x[1::2, :] ** 2) @ model.weight - powers), 0, 0)
+    ]
+    if instance.antenna_w is not None and not instance.constant_modulus:
+        found.append((powers, -np.inf, antenna_shares(instance)))
+
+    def sample_powers(oversampling: int) -> Any:
+        """(n_tx, samples of the frame)."""
+        times = np.arange(oversampling * subcarriers) / oversampling
+        dft = np.exp(2j * np.pi / subcarriers * np.outer(np.arange(subcarriers), times))
+        matrix = (
+            model.element_phases[:, None] * np.kron(dft, np.eye(symbols)) / np.sqrt(subcarriers)
+        )
+        re, im = (casadi.sparsify(casadi.DM(part)) for part in (matrix.real, matrix.imag))
+        return (x[0::2, :] @ re - x[1::2, :] @ im) ** 2 + (x[0::2, :] @ im + x[1::2, :] @ re) ** 2
+
+    if instance.papr_db is not None:
+        peaks = sample_powers(instance.oversampling)
+        ceilings = casadi.repmat(10 ** (instance.papr_db / 10) * powers, 1, peaks.size2())
+        found.append((casadi.vec(peaks - ceilings), -np.inf, 0))
+    if instance.constant_modulus:
+        found.append((casadi.vec(sample_powers(1)), 1 / size, 1 / size))
+    return found

@@ -17,12 +17,24 @@ from solvers.methods.options import (
     PddOptions,
     SdrOptions,
 )
-from solvers.problem import Feature, InputError, Problem, Solution, Status, Task, why_unsupported
+from solvers.problem import (
+    LIMITS,
+    Feature,
+    InputError,
+    Problem,
+    Solution,
+    Status,
+    Task,
+    why_unsupported,
+)
 from solvers.problem.clock import Clock
 
 Solve = Callable[[Task, Options, Clock], Solution]
 # These only change the problem's data, which every method takes from `Scaled`.
 _DATA_FEATURES = frozenset({Feature.CHANNEL_MATRICES, Feature.FREE_RAIL, Feature.PER_USER_QOS})
+# A method that holds the antennas still needs nothing more for a rail with steps.
+_CONVEX = _DATA_FEATURES | {Feature.ANTENNA_POWER, Feature.POSITION_STEP}
+_EVERY_FEATURE = _DATA_FEATURES | LIMITS
 
 
 @dataclass(frozen=True)
@@ -44,16 +56,29 @@ _ALL = tuple(Problem)
 BUILT_IN = {
     "pdd-ao": Method("solvers.methods.pdd_ao.solver", PddOptions, _ALL),
     "dinkelbach-socp": Method(
-        "solvers.methods.dinkelbach", DinkelbachOptions, _ALL, positions_from="pdd-ao"
+        "solvers.methods.dinkelbach",
+        DinkelbachOptions,
+        _ALL,
+        positions_from="pdd-ao",
+        supports=_CONVEX,
     ),
     "eigen": Method("solvers.methods.eigen", Options, (Problem.RADAR,)),
-    "sdr": Method("solvers.methods.sdr", SdrOptions, (Problem.RADAR,), positions_from="eigen"),
-    "decomposition": Method("solvers.methods.decomposition.solver", Options, _ALL),
+    "sdr": Method(
+        "solvers.methods.sdr",
+        SdrOptions,
+        (Problem.RADAR,),
+        positions_from="eigen",
+        supports=_CONVEX,
+    ),
+    "decomposition": Method(
+        "solvers.methods.decomposition.solver", Options, _ALL, supports=_EVERY_FEATURE
+    ),
     "ipopt": Method(
         "solvers.methods.ipopt",
         IpoptOptions,
         (Problem.ISAC, Problem.RADAR),
         positions_from="pdd-ao",
+        supports=_EVERY_FEATURE,
     ),
     "zf": Method("solvers.methods.zero_forcing", Options, (Problem.ISAC,)),
 }
@@ -91,7 +116,10 @@ def why_skipped(name: str, task: Task) -> str | None:
             f"{name} does not solve the {task.problem} problem; choose --problem "
             f"{' or '.join(method.problems)}."
         )
-    return why_unsupported(task.instance, method.supports, name) or _missing_extra(name)
+    supports = (
+        method.supports if task.positions is None else method.supports | {Feature.POSITION_STEP}
+    )
+    return why_unsupported(task.instance, supports, name) or _missing_extra(name)
 
 
 def _missing_extra(name: str) -> str | None:
@@ -117,6 +145,7 @@ def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) 
     solving = clock.elapsed - clock.setup_seconds
     solution = replace(solution, setup_seconds=clock.setup_seconds, solve_seconds=solving)
     lends = any(name == method.positions_from for method in BUILT_IN.values())
+    lends |= name == "decomposition" and bool(task.instance.features & LIMITS)
     if lends and not given and _is_reusable(task, solution):
         _last_answer.clear()
         _last_answer[_request(name, task)] = deepcopy(solution)
@@ -136,6 +165,8 @@ def _run(method: Method, task: Task, options: Options, clock: Clock) -> Solution
             task = replace(task, start=first.design)
             notes.append(f"Started from the design of {starter}.")
         if task.positions is None and (lender := options.positions_from or method.positions_from):
+            if not (options.positions_from or task.instance.features <= BUILT_IN[lender].supports):
+                lender = "decomposition"
             array = None if options.positions_from else task.start
             if array is None:
                 first = _earlier(lender, task, clock)

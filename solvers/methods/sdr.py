@@ -9,6 +9,7 @@ from solvers.problem import Array, Solution, Status, Task
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
 from solvers.problem.islr import islr
+from solvers.problem.limits import antenna_shares
 from solvers.problem.radar_beam import illumination_form, radar_model
 from solvers.problem.scaled import Scaled, real_form
 from solvers.problem.units import decibels
@@ -24,14 +25,26 @@ def solve(task: Task, options: SdrOptions, clock: Clock) -> Solution:
         def form(matrix: Array) -> cp.Expression:
             return cp.sum(cp.multiply(real_form(matrix), lifted))
 
-        problem = cp.Problem(
-            cp.Minimize(form(model.sidelobe_gram)),
-            [form(model.mainlobe_gram) == 1, form(illumination_form(model, model.floor)) >= 0],
-        )
+        constraints = [
+            form(model.mainlobe_gram) == 1,
+            form(illumination_form(model, model.floor)) >= 0,
+        ]
+        shares = antenna_shares(task.instance)
+        for share, own in zip(
+            [] if shares is None else shares, np.eye(task.instance.n_tx), strict=False
+        ):
+            # Scaled down to this antenna's limit, the beam must still be bright enough.
+            constraints.append(
+                share * form(illumination_form(model, 0.0)) >= model.floor * form(np.diag(own))
+            )
+        problem = cp.Problem(cp.Minimize(form(model.sidelobe_gram)), constraints)
     status = solve_conic(problem, options.backend, 1e-9, clock)
     if status is Status.FAILED:
         return failure(problem, options.backend)
-    x = restore(model, np.array([_recover_beam(np.asarray(lifted.value), model)]))
+    beam = _recover_beam(np.asarray(lifted.value), model)
+    if shares is not None:
+        beam = beam / np.sqrt(max((np.abs(beam) ** 2 / shares).max(), np.vdot(beam, beam).real))
+    x = restore(model, np.array([beam]))
     if x is None:
         return Solution(Status.NO_FEASIBLE_DESIGN)
     return Solution(status, model.to_design(x), claimed_islr_db=decibels(problem.value))

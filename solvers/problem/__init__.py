@@ -2,6 +2,7 @@
 
 from solvers.problem.errors import InputError, InputWarning, InstallationError, library
 from solvers.problem.instance import (
+    LIMITS,
     SPEED_OF_LIGHT,
     Array,
     Feature,
@@ -22,6 +23,7 @@ from solvers.problem.units import decibels
 
 __all__ = [
     "FEASIBILITY_TOLERANCE",
+    "LIMITS",
     "SPEED_OF_LIGHT",
     "Array",
     "Design",

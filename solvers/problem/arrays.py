@@ -1,5 +1,6 @@
 """The paper's fixed arrays and the set of admissible positions, all in wavelengths."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -27,7 +28,7 @@ def resolve_positions(instance: Instance, array: ArraySource) -> Array | None:
                 "or `verify --certify --any-positions` to judge a design against every array"
             )
         if name in ARRAY_NAMES:
-            return _checked(instance, named_array(instance, name), f"the {name} array")
+            return _named_and_checked(instance, name)
     try:
         values = array.strip("[] ").replace(",", " ").split() if isinstance(array, str) else array
         positions = np.array(values, dtype=float).ravel()
@@ -36,7 +37,43 @@ def resolve_positions(instance: Instance, array: ArraySource) -> Array | None:
             f"positions {array!r}: expected {', '.join(ARRAY_NAMES)} "
             "or a list of wavelengths such as 0,3,6,9,12,15"
         ) from None
-    return _checked(instance, positions, "positions")
+    _checked(instance, positions, "positions")
+    if np.abs(on_steps(instance, positions) - positions).max() > FEASIBILITY_TOLERANCE:
+        raise InputError(
+            "positions: each antenna must stand a whole number of limits.position_step_wavelengths "
+            f"= {instance.position_step_wavelengths:g} from the rail's start"
+        )
+    return positions
+
+
+def _named_and_checked(instance: Instance, name: str) -> Array:
+    return on_steps(instance, _checked(instance, named_array(instance, name), f"the {name} array"))
+
+
+def step_of(instance: Instance) -> float:
+    """In wavelengths, for a rail with steps."""
+    if instance.position_step_wavelengths is None:
+        raise ValueError("the rail has no steps")
+    return instance.position_step_wavelengths
+
+
+def grid_size(instance: Instance) -> tuple[int, int]:
+    """In steps: the least gap between neighbours, and the rail's length."""
+    step = step_of(instance)
+    least = math.ceil((instance.min_spacing_wavelengths - FEASIBILITY_TOLERANCE) / step)
+    return max(least, 0), math.floor((instance.aperture_wavelengths + FEASIBILITY_TOLERANCE) / step)
+
+
+def on_steps(instance: Instance, positions: Array) -> Array:
+    """An admissible array near `positions` (..., n_tx) on the rail's steps, if it has any."""
+    if (step := instance.position_step_wavelengths) is None:
+        return positions
+    least, length = grid_size(instance)
+    packed = least * np.arange(instance.n_tx)
+    offsets = np.rint((positions - instance.rail[0]) / step) - packed
+    offsets[..., : int(instance.is_pinned)] = 0
+    offsets = np.clip(np.maximum.accumulate(offsets, axis=-1), 0, length - packed[-1])
+    return instance.rail[0] + step * (packed + offsets)
 
 
 def is_any(array: ArraySource | None) -> bool:
@@ -90,7 +127,7 @@ def random_array(instance: Instance, draw: int) -> Array:
 def fits(instance: Instance, name: str) -> bool:
     """Whether this named array is admissible."""
     try:
-        _checked(instance, named_array(instance, name), name)
+        _named_and_checked(instance, name)
     except InputError:
         return False
     return True

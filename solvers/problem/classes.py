@@ -1,6 +1,6 @@
 """Groups of resource elements that pose the same problem up to a common phase."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -70,3 +70,7 @@ def _element_keys(instance: Instance) -> Array:
     symbols = instance.symbols.reshape(instance.n_users, -1).T
     subcarrier = np.repeat(np.arange(instance.n_subcarriers), instance.n_symbols)
     return np.column_stack([subcarrier, (symbols - symbols[:, :1]) % instance.psk_order])
+
+
+def without_users(classes: Classes) -> Classes:
+    return replace(classes, symbols=classes.symbols[:, :0])

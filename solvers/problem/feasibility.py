@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from solvers.problem.clock import spend
 from solvers.problem.instance import Array, Instance
+from solvers.problem.limits import Constraints, restore_within_limits
 from solvers.problem.scaled import Scaled, strongest_entries
 from solvers.problem.small_qp import CiProjector
 from solvers.problem.solution import FEASIBILITY_TOLERANCE
@@ -88,7 +89,24 @@ def row_error(model: Scaled) -> float:
 
 
 def restore(model: Scaled, x: Array) -> Array | None:
-    """A feasible full-power waveform close to `x`, or None if none is found."""
+    """A feasible full-power waveform close to `x`, or None if none is found.
+
+    Under the transmitter's limits, it may use less than full power.
+    """
+    if not model.instance.has_waveform_limits:
+        return _restore_at_full_power(model, x)
+    if not np.isfinite(x).all() or not x.any():
+        return None
+    constraints = Constraints(model, model.floor)
+    if (
+        nearby := restore_within_limits(constraints, x / np.sqrt(max(model.power(x), 1)))
+    ) is not None:
+        return nearby
+    start = _restore_at_full_power(model, x)
+    return None if start is None else restore_within_limits(constraints, start)
+
+
+def _restore_at_full_power(model: Scaled, x: Array) -> Array | None:
     project = CiProjector(model.rows)
     if not np.isfinite(x).all() or not x.any() or model.power(project(0 * x)) > 1:
         return None

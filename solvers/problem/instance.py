@@ -14,6 +14,7 @@ Array = NDArray[Any]
 # Keeps an inclusive edge inclusive when the grid step is not a binary fraction.
 EDGE_DEG = 1e-9
 SPEED_OF_LIGHT = 299_792_458.0
+OVERSAMPLING = 8
 # Every fingerprint covers these fields. Any later one counts only where it is not at its default.
 _VERSION_1_FIELDS = (
     "n_tx",
@@ -46,6 +47,14 @@ class Feature(StrEnum):
     CHANNEL_MATRICES = "channel matrices H"
     FREE_RAIL = "array.rail_start_wavelengths"
     PER_USER_QOS = "a QoS or noise for each user"
+    ANTENNA_POWER = "limits.antenna_w"
+    PAPR = "limits.papr_db"
+    CONSTANT_MODULUS = "limits.constant_modulus"
+    POSITION_STEP = "limits.position_step_wavelengths"
+
+
+WAVEFORM_LIMITS = frozenset({Feature.ANTENNA_POWER, Feature.PAPR, Feature.CONSTANT_MODULUS})
+LIMITS = WAVEFORM_LIMITS | {Feature.POSITION_STEP}
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +109,8 @@ class Instance:
     s = exp(j(offset + 2πμ/M)). `seed` also fixes the `random` array. Paths follow the paper's
     signs, whatever the file's were. `channel_matrices`, (n_users, n_tx, n_subcarriers), replaces
     them if it is set: user k receives H[k, :, n] @ x[:, n, m]. `noise_dbm` is also the radar's.
+
+    The last five fields are the keys of `[limits]`. `antenna_w` has one value for each antenna.
     """
 
     n_tx: int
@@ -127,6 +138,11 @@ class Instance:
     rail_start_wavelengths: float | None = None
     channel_matrices: Array | None = None
     origin: Origin = field(default_factory=Origin)
+    antenna_w: tuple[float, ...] | None = None
+    papr_db: float | None = None
+    oversampling: int = OVERSAMPLING
+    constant_modulus: bool = False
+    position_step_wavelengths: float | None = None
 
     @property
     def user_qos_db(self) -> Array:
@@ -140,7 +156,7 @@ class Instance:
             [self.noise_dbm if u.noise_dbm is None else u.noise_dbm for u in self.users]
         )
 
-    @property
+    @cached_property
     def features(self) -> frozenset[Feature]:
         """What this instance uses beyond the paper's problem."""
         has_own_qos = (self.user_qos_db != self.qos_db) | (self.user_noise_dbm != self.noise_dbm)
@@ -148,8 +164,35 @@ class Instance:
             Feature.CHANNEL_MATRICES: self.channel_matrices is not None,
             Feature.FREE_RAIL: not self.is_pinned,
             Feature.PER_USER_QOS: has_own_qos.any(),
+            Feature.ANTENNA_POWER: self.antenna_w is not None,
+            Feature.PAPR: self.papr_db is not None,
+            Feature.CONSTANT_MODULUS: self.constant_modulus,
+            Feature.POSITION_STEP: self.position_step_wavelengths is not None,
         }
         return frozenset(feature for feature in Feature if is_used[feature])
+
+    @property
+    def has_waveform_limits(self) -> bool:
+        return bool(self.features & WAVEFORM_LIMITS)
+
+    @cached_property
+    def without_limits(self) -> "Instance":
+        """The same problem without its `[limits]`. A bound for that one holds for this one too."""
+        if not self.features & LIMITS:
+            return self
+        return replace(
+            self,
+            antenna_w=None,
+            papr_db=None,
+            oversampling=OVERSAMPLING,
+            constant_modulus=False,
+            position_step_wavelengths=None,
+        )
+
+    def limits_other_than(self, *used: Feature) -> tuple[str, ...]:
+        """The keys of this instance's `[limits]`, except for those that are `used`."""
+        others = (self.features & LIMITS).difference(used)
+        return tuple(feature.removeprefix("limits.") for feature in Feature if feature in others)
 
     @property
     def antennas_can_move(self) -> bool:

@@ -16,11 +16,17 @@ from solvers.problem.solution import Design
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """An instance at given positions. Quantities are computed when first asked for."""
+    """An instance at given positions. Quantities are computed when first asked for.
+
+    With `scales` (n_tx,), the budget is the weighted one Σ|x_i/scale_i|² ≤ 1, and x_i/scale_i is
+    the variable. That is the same kind of problem, with other steering vectors and channels. Such a
+    model is for proofs at fixed positions.
+    """
 
     instance: Instance
     positions: Array
     classes: Classes
+    scales: Array | None = None
 
     def at(self, positions: Array) -> "Scaled":
         return Scaled(self.instance, positions, self.classes)
@@ -33,12 +39,16 @@ class Scaled:
     def floor(self) -> float:
         """The share of full power that must lie along the beam, from 0 to 1."""
         instance = self.instance
-        return min(instance.illumination_w / (instance.n_tx * instance.budget_w), 1.0)
+        gain = instance.n_tx if self.scales is None else float(self.scales @ self.scales)
+        return min(instance.illumination_w / (gain * instance.budget_w), 1.0)
 
     @cached_property
     def beam(self) -> Array:
         """â = a(θ0)/√Nt."""
-        return np.exp(self.beam_slope * self.positions) / np.sqrt(self.instance.n_tx)
+        towards = np.exp(self.beam_slope * self.positions)
+        if self.scales is not None:
+            return towards * self.scales / np.linalg.norm(self.scales)
+        return towards / np.sqrt(self.instance.n_tx)
 
     @property
     def beam_slope(self) -> complex:
@@ -75,7 +85,7 @@ class Scaled:
     @cached_property
     def rows(self) -> Array:
         """The CI rows g: (classes, rows, n_tx), two rows a user and one for BPSK."""
-        return self._ci_rows(self.channel)
+        return self._ci_rows(self._weighed(self.channel))
 
     @cached_property
     def row_slopes(self) -> Array:
@@ -90,7 +100,8 @@ class Scaled:
         phase = 2 * np.pi * float(np.abs(self.positions).max())
         # Each ρ is good to about π·Nr² ulp, and the weights are then divided by their sum.
         receive = np.pi * instance.n_rx**2 * np.sqrt(angles / _receive_weights(instance).sum())
-        return 2.0**-47 * float(8 + phase + receive + angles)
+        stretch = 1.0 if self.scales is None else max(self.scales.max() ** 2, 1.0)
+        return 2.0**-47 * float((8 + phase + receive + angles) * stretch)
 
     def margins(self, x: Array) -> Array:
         """Re(gᴴx): (classes, rows)."""
@@ -108,25 +119,33 @@ class Scaled:
         return max(1 - self.margins(x).min(initial=1.0), self.power(x) - 1, dark)
 
     def to_design(self, x: Array) -> Design:
-        elements = x[self.classes.member] * self._to_physical[:, None]
+        elements = self._weighed(x)[self.classes.member] * self._to_physical[:, None]
         return Design(elements.T.reshape(self.instance.shape), self.positions.copy())
 
     def from_design(self, design: Design) -> Array:
         """Each class takes the waveform of its first member."""
         first = np.unique(self.classes.member, return_index=True)[1]
         elements = design.x.reshape(self.instance.n_tx, -1).T / self._to_physical[:, None]
-        return np.ascontiguousarray(elements[first])
+        return np.ascontiguousarray(elements[first] / self._weighed(np.ones(self.instance.n_tx)))
+
+    @property
+    def element_phases(self) -> Array:
+        """The first user's symbol on each resource element, which a scaled waveform omits."""
+        instance = self.instance
+        phases = 2 * np.pi * instance.symbols[0].ravel() / instance.psk_order
+        return np.exp(1j * (phases + np.deg2rad(instance.psk_offset_deg)))
 
     @property
     def _to_physical(self) -> Array:
-        instance = self.instance
-        phases = 2 * np.pi * instance.symbols[0].ravel() / instance.psk_order
-        rotation = np.exp(1j * (phases + np.deg2rad(instance.psk_offset_deg)))
-        return np.sqrt(instance.max_power_w / instance.n_elements) * rotation
+        return np.sqrt(self.instance.max_power_w / self.instance.n_elements) * self.element_phases
+
+    def _weighed(self, values: Array) -> Array:
+        """`values` (..., n_tx) times the scales."""
+        return values if self.scales is None else values * self.scales
 
     @cached_property
     def _steering(self) -> Array:
-        return np.exp(np.outer(self.positions, angle_weights(self.instance)[0]))
+        return self._weighed(np.exp(np.outer(self.positions, angle_weights(self.instance)[0])).T).T
 
     def _gram(self, weights: Array) -> Array:
         return (self._steering * weights) @ self._steering.conj().T
@@ -199,7 +218,10 @@ def real_form(matrix: Array) -> Array:
 
 def beam_basis(beam: Array) -> Array:
     """A unitary matrix whose first column is `beam`, and which moves smoothly with it."""
-    size = beam.size
+    size, lengths = beam.size, np.abs(beam)
+    if np.ptp(lengths) > 1e-15:  # a reflection that swaps the first axis with the beam's lengths
+        normal = lengths + np.eye(size)[0]
+        return (beam / lengths)[:, None] * (np.outer(normal, normal) / normal[0] - np.eye(size))
     return beam[:, None] * np.exp(2j * np.pi / size * np.outer(np.arange(size), np.arange(size)))
 
 

@@ -11,6 +11,7 @@ import argparse
 import json
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -30,7 +31,8 @@ def measure(path, scenario, positions, **options):
 
     def watch(_):
         family = [psutil.Process(), *psutil.Process().children(recursive=True)]
-        memory.append(sum(process.memory_info().rss for process in family))
+        with suppress(psutil.NoSuchProcess):
+            memory.append(sum(process.memory_info().rss for process in family))
 
     audit = crossval.audit(path, progress=watch)
     print(

@@ -12,6 +12,7 @@ from crossval.checker import functions
 from crossval.checker.balls import Ball
 from crossval.checker.lags import LagFunction
 from crossval.checker.matrices import is_definite, least_pivot
+from crossval.checker.one_array import OneArray
 from crossval.checker.problem import TOLERANCE, Problem
 from crossval.checker.series import corner_signs, enclose
 from crossval.files.export import scenario_keys
@@ -133,7 +134,7 @@ def test_the_checkers_problem_is_the_referees(sections):
     towards = definitions.steering(design.positions, instance.target_deg)
     x = design.x * towards.conj()[:, None, None] * definitions.psk_symbols(instance)[0].conj()
     x = x.reshape(4, -1) / np.sqrt(instance.budget_w / instance.n_subcarriers * (1 + TOLERANCE))
-    z, (gram, lobe) = x * x.sum(0).conj() / 2, problem.grams(design.positions)
+    z, (gram, lobe) = x * x.sum(0).conj() / 2, at(problem, design.positions).grams()
     ratio = np.vdot(z, gram.mid @ z).real / 8 / np.vdot(z.mean(1), lobe.mid @ z.mean(1)).real
     assert 10 * np.log10(ratio - 1) == pytest.approx(score.islr_db, abs=1e-9)
     lit = score.illumination_w / instance.illumination_w / (1 - TOLERANCE)
@@ -141,7 +142,7 @@ def test_the_checkers_problem_is_the_referees(sections):
     symbols = instance.symbols.reshape(instance.n_users, -1)
     labels = np.vstack([np.arange(8) // 2, (symbols - symbols[0]) % instance.psk_order])
     member = np.unique(labels, axis=1, return_inverse=True)[1]
-    channels = problem.channels(design.positions).mid[:, problem.subcarrier[member]]
+    channels = at(problem, design.positions).channels().mid[:, problem.subcarrier[member]]
     margins = problem.row_factors.mid[..., member].conj() * (channels.conj() * x.T).sum(2)[:, None]
     truth = definitions.ci_margins(instance, design).reshape(2, -1, 8).swapaxes(0, 1)
     assert margins.real * (1 - TOLERANCE) == pytest.approx(truth, rel=1e-9)
@@ -157,7 +158,11 @@ def test_the_corners_enclose_the_matrices_and_the_channels(seed):
     for x in np.clip(rng.normal(size=(30, 4)), -1, 1):
         weights = np.prod(1 + corner_signs(problem) * x, axis=1) / len(found.gram.mid)
         below, above, channels = (np.tensordot(weights, part.mid, 1) for part in found[:3])
-        gram, lobe = problem.grams(centre + x * half)
+        gram, lobe = at(problem, centre + x * half).grams()
         assert min(np.linalg.eigvalsh([gram.mid - below, above - lobe.mid]).flat) >= 0
-        errors = np.abs(problem.channels(centre + x * half).mid - channels)
+        errors = np.abs(at(problem, centre + x * half).channels().mid - channels)
         assert (errors <= found.channel_errors.upper).all()
+
+
+def at(problem, positions):
+    return OneArray(problem, Ball(positions), in_memory({}))

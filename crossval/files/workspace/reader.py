@@ -28,7 +28,10 @@ from solvers.problem import InputError
 
 _SECTIONS = set(SECTION_OF.values())
 _PARTS = {*_SECTIONS, "paths", "users", "symbols", "H", "path_table"}
-_NAMES = {*_PARTS, *SECTION_OF, "version", "seed", "task"}
+# Alone, these two names are as likely to hold a measurement as a limit.
+_LOOSE_KEYS = SECTION_OF.keys() - {"papr_db", "oversampling"}
+_LIKE_A_LIMIT = re.compile(r"papr|modulus|per_?ant|antenna_?(w|pow)|pos\w*_?step", re.IGNORECASE)
+_NAMES = {*_PARTS, *_LOOSE_KEYS, "version", "seed", "task"}
 _DATA = ({"paths", "users", "H"}, {"symbols"})
 _DESIGN = re.compile(r"x(_?(re|im|real|imag))?|positions|crossval_version", re.IGNORECASE)
 
@@ -67,6 +70,14 @@ def _read(path: Path, variables: dict[str, Variable], remarks: Remarks) -> dict[
     ]
     keys = _keys([inner, top, *_settings(texts, others)], others, remarks)
     refuse_omissions(path, keys, others, variables)
+    unread = walk({variable.name: variable for variable in others})
+    if "limits" not in keys and (
+        alike := [v for v in unread if _LIKE_A_LIMIT.search(last_name(v))]
+    ):
+        remarks.warn(
+            f"{path}: {listing(alike, 4)} was not read as a limit. To judge the design under a "
+            "limit, set a field of the struct limits, such as limits.papr_db."
+        )
     remarks.defaults = defaults_used(keys)
     if remarks.defaults:
         listed = listed_values(remarks.defaults)
@@ -79,14 +90,29 @@ def _read(path: Path, variables: dict[str, Variable], remarks: Remarks) -> dict[
 def _settings(texts: list[Variable], others: list[Variable]) -> list[dict[str, Variable]]:
     """Each value in the JSON `texts` that has a key's name. The rest are added to `others`."""
     leaves = [v for text in texts for v in walk(text.fields) if not v.is_struct]
-    others += [leaf for leaf in leaves if last_name(leaf).lower() not in SECTION_OF]
-    return [{name: leaf} for leaf in leaves if (name := last_name(leaf).lower()) in SECTION_OF]
+    is_key = [last_name(v).lower() in _LOOSE_KEYS or _is_under_limits(v) for v in leaves]
+    others += [leaf for leaf, used in zip(leaves, is_key, strict=True) if not used]
+    return [{last_name(v).lower(): v} for v, used in zip(leaves, is_key, strict=True) if used]
+
+
+def _is_under_limits(leaf: Variable) -> bool:
+    return leaf.name.lower().endswith((".limits.papr_db", ".limits.oversampling"))
 
 
 def _named(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     """By the scenario's own spelling. Case matters only for H, or where two names differ in it."""
     found = {name.lower(): v for name, v in variables.items() if name.lower() in _NAMES}
-    return found | {name: v for name, v in variables.items() if name in _NAMES}
+    found |= {name: v for name, v in variables.items() if name in _NAMES}
+    return {name: v for name, v in found.items() if name != "limits" or _holds_limits(v)}
+
+
+def _holds_limits(variable: Variable) -> bool:
+    """A variable called `limits` is often something else, such as the range of a plot."""
+    section = unwrapped(variable)
+    return section.is_struct and any(
+        SECTION_OF.get(name.lower()) == "limits" or _LIKE_A_LIMIT.search(name)
+        for name in section.fields
+    )
 
 
 def keys_beside(scope: Mapping[str, Variable]) -> tuple[list[Variable], dict[str, Any] | None]:

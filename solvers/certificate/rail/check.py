@@ -24,7 +24,7 @@ def check_rail(
     certificate: RailCertificate, problem: Problem, pool: ProofPool, progress: Callable[[str], None]
 ) -> None:
     """Raise CertificateError unless `certificate.ratio(problem)` is proven."""
-    instance, ratio = certificate.instance, certificate.ratio(problem)
+    instance, ratio = certificate.instance.without_limits, certificate.ratio(problem)
     if not ratio > 0:
         return
     if not is_within_limits(instance) or not instance.features <= OVER_ALL_POSITIONS:

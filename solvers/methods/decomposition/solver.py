@@ -1,21 +1,52 @@
 """The `decomposition` solver for each of the three problems."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from solvers.methods import eigen
+from solvers.methods.decomposition.grid import best_on_grid
+from solvers.methods.decomposition.limited import best_within_limits
 from solvers.methods.decomposition.positions import ArrayWithoutWaveform, best_joint_design
 from solvers.methods.decomposition.waveform import best_waveform, feasible_waveform
 from solvers.methods.options import Options
+from solvers.methods.starts import limited_model, limited_start
 from solvers.positions.comm import thriftiest_arrays
-from solvers.problem import Problem, Solution, Status, Task
+from solvers.problem import LIMITS, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock, TimeUp
 from solvers.problem.feasibility import least_ci_power
 from solvers.problem.scaled import Scaled
 
+_UNLIMITED_SHARE, _GRID_SHARE = 0.5, 0.8  # of the time, for the first stage and for its search
+
 
 def solve(task: Task, options: Options, clock: Clock) -> Solution:
+    if not task.instance.features & LIMITS:
+        return _solve_without_limits(task, options, clock)
+    instance, positions, rng = task.instance, task.positions, np.random.default_rng(task.seed)
+    free = replace(task, instance=instance.without_limits)
+    searching = Clock(_UNLIMITED_SHARE * clock.remaining) if instance.has_waveform_limits else clock
+    if positions is None and instance.position_step_wavelengths is not None:
+        positions = best_on_grid(
+            instance, task.problem, rng, Clock(_GRID_SHARE * searching.remaining)
+        )
+    first = _solve_without_limits(replace(free, positions=positions), options, searching)
+    if first.design is None or not instance.has_waveform_limits:
+        return first
+    model = limited_model(instance, first.design.positions, task.problem)
+    start = limited_start(model, first.design, task.problem, rng)
+    found = best_within_limits(model, start, task.problem, clock, movable=positions is None)
+    if found.x is None:
+        message = (
+            "No design within the limits was found, though one may exist. Without them, one does."
+        )
+        return Solution(Status.NO_FEASIBLE_DESIGN, message=message, iterations=found.rounds)
+    return answer(found.model, found.x, _status(clock, converged=True), iterations=found.rounds)
+
+
+def _solve_without_limits(task: Task, options: Options, clock: Clock) -> Solution:
     if task.problem is Problem.RADAR:
         return eigen.solve(task, options, clock)
     if task.problem is Problem.COMM:
@@ -46,7 +77,7 @@ def _solve_comm_only(task: Task, clock: Clock) -> Solution:
     if model.margins(x).min() < 0.5:
         message = "Some resource element cannot serve all users at any power, so the margin is 0."
         return Solution(Status.RANK_DEFICIENT, message=message)
-    return answer(model, x / np.sqrt(model.power(x)), _status(clock, True))
+    return answer(model, x / np.sqrt(model.power(x)), _status(clock, converged=True))
 
 
 def _status(clock: Clock, converged: bool) -> Status:

@@ -1,7 +1,7 @@
 """The best waveform at fixed positions: global sweeps choose basins and Newton steps finish."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,7 +75,7 @@ def _promising(model: Scaled, radar: RadarBeam, rivals: list[Array], clock: Cloc
     if not rivals or len(model.weight) < 4 * _AUDITION_CLASSES:
         return rivals
     classes = model.classes.sample(_AUDITION_CLASSES, np.random.default_rng(0))
-    sample = Scaled(model.instance, model.positions, classes)
+    sample = replace(model, classes=classes)
     sweeper = Sweeper(sample)
     tried = [
         first_waveform(sample, sweeper, beam, radar.multiplier, clock, 10 * _NEGLIGIBLE)
@@ -191,7 +191,7 @@ def _moves(best: Waveform) -> Iterator[tuple[Scaled, Iterate]]:
         if gain[member[group]].sum() / member.size >= _NEGLIGIBLE:
             classes, parent = model.classes.split(group)
             moving = np.isin(np.arange(len(classes)), classes.member[group])
-            yield Scaled(model.instance, model.positions, classes), start(moving, parent)
+            yield replace(model, classes=classes), start(moving, parent)
 
 
 def _linear_term(model: Scaled, ratio: float, mean: Array, light: float) -> Array:

@@ -1,0 +1,146 @@
+"""The best waveform under the transmitter's limits, by an augmented Lagrangian.
+
+The penalty starts weak and grows. So the design is drawn into its limits slowly, which finds better
+local optima than a projection does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.problem import Array, Problem
+from solvers.problem.arrays import movable_antennas, project_positions
+from solvers.problem.clock import Clock
+from solvers.problem.islr import constraint_position_gradient, islr, islr_position_gradient
+from solvers.problem.lbfgs import minimise
+from solvers.problem.limits import Constraints, Shifts, restore_within_limits
+from solvers.problem.scaled import Scaled
+
+_FIRST_WEIGHT, _GROWTH, _MOST_WEIGHT = 0.3, 1.5, 300.0  # of the penalty
+_ROUNDS, _STEPS = 30, 200  # updates of the multipliers, and descent steps between two
+_FLAT = 1e-3  # of the ISLR: a gradient this small ends a round
+_NEARLY_FEASIBLE = 2e-4
+
+
+class Limited(NamedTuple):
+    """`x` is None if no feasible waveform was found."""
+
+    model: Scaled
+    x: Array | None
+    rounds: int
+    antenna_prices: Array  # (n_tx,): each antenna's price of power, at the end
+
+
+def best_within_limits(
+    model: Scaled, x: Array, problem: Problem, clock: Clock, *, movable: bool = False
+) -> Limited:
+    """Descend from the scaled waveform `x`. If `movable`, the antennas move too."""
+    lagrangian = _Lagrangian(model, x, problem, movable)
+    point, rounds = lagrangian.start, 0
+    for rounds in clock.while_running(range(1, _ROUNDS + 1)):  # noqa: B007
+        point = minimise(
+            lagrangian, point, _STEPS, lambda _, g: clock.expired or lagrangian.is_flat(g)
+        )
+        if lagrangian.update(point) < _NEARLY_FEASIBLE:
+            break
+    model, x, level = lagrangian.unpacked(point)
+    if movable:
+        model = model.at(project_positions(model.instance, model.positions))
+    if problem is Problem.COMM:
+        level = max(level * (1 - _NEARLY_FEASIBLE), 0.0)
+    floor = 0.0 if problem is Problem.COMM else model.floor
+    restored = restore_within_limits(Constraints(model, floor), x, level)
+    return Limited(model, restored, rounds, lagrangian.antenna_prices)
+
+
+class _Lagrangian:
+    """The variables are the waveform in the unit of its norm, then the CI level or the positions.
+
+    When an antenna moves, its waveform keeps its phase towards the target.
+    """
+
+    def __init__(self, model: Scaled, x: Array, problem: Problem, movable: bool) -> None:
+        self._model, self._is_comm, self._movable = model, problem is Problem.COMM, movable
+        self._constraints = Constraints(model, 0.0 if self._is_comm else model.floor)
+        self._roots, self._size = np.sqrt(model.weight)[:, None], 2 * x.size
+        self._shifts, self._weight, self._rail_shifts = (
+            Shifts(),
+            _FIRST_WEIGHT,
+            np.zeros(x.shape[1] + 1),
+        )
+        # In this unit the level pulls on the CI rows as one distance does.
+        self._level_unit = 1 / max(float(np.linalg.norm(self._constraints.row_scales)), 1e-100)
+        ratio = 0.0 if self._is_comm else islr(model, x).value
+        self._unit, self._flat = 1 + ratio, _FLAT * (0.1 if self._is_comm else ratio / (1 + ratio))
+        level = [model.margins(x).min() / self._level_unit] if self._is_comm else []
+        moves = np.zeros(x.shape[1] if movable else 0)
+        self.start = np.concatenate([(x * self._roots).view(float).ravel(), level, moves])
+
+    def unpacked(self, point: Array) -> tuple[Scaled, Array, float]:
+        """The model at this point's positions, the waveform, and the level that CI must reach."""
+        model = self._model
+        x = point[: self._size].view(complex).reshape(len(self._roots), -1) / self._roots
+        if self._movable:
+            moves = point[-x.shape[1] :]
+            model, x = model.at(model.positions + moves), x * np.exp(model.beam_slope * moves)
+        self._constraints.model = model
+        return model, x, point[self._size] * self._level_unit if self._is_comm else 1.0
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        model, x, level = self.unpacked(point)
+        penalty, weight = self._constraints.penalty(x, self._shifts, level=level), self._weight
+        value, gradient = weight * penalty.value, weight * penalty.gradient
+        by_row, rest = weight * penalty.excesses["ci"] * self._constraints.row_scales, []
+        if self._is_comm:
+            value -= point[self._size]
+            rest.append([by_row.sum() * self._level_unit - 1])
+        else:
+            here = islr(model, x)
+            value, gradient = value + here.value / self._unit, gradient + here.gradient / self._unit
+        if self._movable:
+            light = (
+                weight
+                * penalty.excesses.get("illumination", 0.0)
+                / (2 * np.sqrt(model.floor) + 1e-300)
+            )
+            by_position = (gradient.conj() * model.beam_slope * x).real.sum(axis=0)
+            by_position -= constraint_position_gradient(model, x, by_row, float(light))
+            if not self._is_comm:
+                by_position += islr_position_gradient(model, x, here) / self._unit
+            crowding = self._crowding(model)
+            value += weight * float(crowding @ crowding) / 2
+            by_position += weight * np.diff(crowding)
+            by_position[: movable_antennas(model.instance).start] = 0
+            gradient = gradient * (self._model.beam / model.beam)
+            rest.append(by_position)
+        return value, np.concatenate([(gradient / self._roots).view(float).ravel(), *rest])
+
+    def is_flat(self, gradient: Array) -> bool:
+        return bool(gradient @ gradient < self._flat**2)
+
+    def update(self, point: Array) -> float:
+        """Move the multipliers, and raise the penalty's weight. Returns the worst violation."""
+        model, x, level = self.unpacked(point)
+        penalty = self._constraints.penalty(x, self._shifts, level=level)
+        growth = min(_GROWTH, _MOST_WEIGHT / self._weight)
+        self._shifts = {name: excess / growth for name, excess in penalty.excesses.items()}
+        self._rail_shifts, self._weight = self._crowding(model) / growth, self._weight * growth
+        return max(penalty.violation / max(level, 1), -_room(model).min() if self._movable else 0.0)
+
+    @property
+    def antenna_prices(self) -> Array:
+        """For each antenna, the multipliers of its own limit and of the budget, added."""
+        shares = np.array(self._model.instance.antenna_w or 1.0) / self._model.instance.budget_w
+        own = self._shifts.get("antennas", np.zeros(self._model.instance.n_tx)) / np.sqrt(shares)
+        return np.asarray(own + self._shifts.get("power", 0.0))
+
+    def _crowding(self, model: Scaled) -> Array:
+        return np.maximum(self._rail_shifts - _room(model), 0)
+
+
+def _room(model: Scaled) -> Array:
+    """(n_tx + 1,): to the rail's start, between neighbours, and to the rail's end."""
+    start, end = model.instance.rail
+    room = np.diff(model.positions, prepend=start, append=end)
+    room[1:-1] -= model.instance.min_spacing_wavelengths
+    return room
