@@ -106,9 +106,11 @@ def _leaves_hold(
     vertex = np.clip(-linear / (2 * np.where(square > 0, square, 1.0)), low, high)
     least = np.min([t * (square * t + linear) for t in (low, high, vertex)], axis=0)
     extent = np.maximum(-low, high)
-    magnitude = extent * (
-        (convex + level) * extent + 2 * np.einsum("lw,lwa->la", weights, np.abs(centres))
-    )
+    slopes = 2 * np.einsum("lw,lwa->la", weights, np.abs(centres))
+    # An axis that is clearly convex and has no slope is least at its point nearest to 0.
+    is_bowl = (slopes == 0) & (square > _ROUNDING * (convex + level))
+    extent = np.where(is_bowl, np.abs(vertex), extent)
+    magnitude = extent * ((convex + level) * extent + slopes)
     constant = (weights * (offsets - _ROUNDING * np.abs(offsets))).sum(axis=1)
     return bool(((least - _ROUNDING * magnitude).sum(axis=1) + constant >= 0).all())
 

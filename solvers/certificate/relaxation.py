@@ -25,7 +25,6 @@ from solvers.problem.radar_beam import optimal_beam
 from solvers.problem.scaled import Scaled
 
 _EVEN_SHARE = 0.02  # of the weights, so that none is 0
-_ASCENTS, _FIRST_RATE = 12, 0.5  # steps towards the weights with the highest relaxed optimum
 _CLOSEST_DB = 0.02  # a level nearer than this to the relaxed optimum is not worth its time
 
 
@@ -68,7 +67,7 @@ def relaxed_at(
 
 
 def tightened(plain: Relaxed, clock: Clock) -> Relaxed:
-    """The weighted relaxation with the highest optimum found, if the antennas' power is limited."""
+    """The relaxation with a weighted budget, if the antennas' power is limited."""
     instance, positions, problem = (
         plain.certificate.instance,
         plain.certificate.positions,
@@ -80,22 +79,8 @@ def tightened(plain: Relaxed, clock: Clock) -> Relaxed:
     plain = plain._replace(certificate=replace(plain.certificate, power_prices=unweighted))
     if plain.islr_db == np.inf or (_powers(instance, plain.design) <= shares).all():
         return plain
-
-    def solved(weights: Array) -> Relaxed:
-        return relaxed_at(instance, positions, problem, clock, cheapest_prices(weights, shares))
-
-    weights = _multipliers(plain, shares, clock)
-    best, rate = solved(weights), _FIRST_RATE
-    for _ in range(_ASCENTS):
-        if clock.expired or best.islr_db == np.inf:
-            break
-        excess = np.clip(_powers(instance, best.design) / shares, 0.5, 2)
-        moved = weights * excess**rate
-        moved = np.maximum(moved / moved.mean(), _EVEN_SHARE)
-        if (trial := solved(moved)).islr_db > best.islr_db:
-            best, weights = trial, moved
-        else:
-            rate /= 2
+    prices = cheapest_prices(_multipliers(plain, shares, clock), shares)
+    best = relaxed_at(instance, positions, problem, clock, prices)
     return max(plain, best, key=lambda relaxed: relaxed.islr_db)
 
 

@@ -7,7 +7,6 @@ Each constraint is a slack that must not be negative. It is measured as a distan
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from solvers.problem.instance import Array, Instance
 from solvers.problem.lbfgs import minimise
@@ -50,7 +49,11 @@ class Constraints:
         self.row_scales = np.sqrt(model.weight)[:, None] / lengths
         # Constant modulus fixes the power of every antenna, and so the total.
         self._shares = None if instance.constant_modulus else antenna_shares(instance)
-        self._phases = model.element_phases.reshape(instance.shape[1:]).T
+        if couples_subcarriers(instance):
+            from solvers.problem.envelope import Envelope  # so that no other problem compiles it
+
+            self._peaks = Envelope(model, instance.oversampling, is_equality=False)
+            self._modulus = Envelope(model, 1, is_equality=True)
 
     def penalty(self, x: Array, shifts: Shifts, margin: float = 0.0, level: float = 1.0) -> Penalty:
         """Each inequality is tightened by the share `margin`. CI must reach `level`."""
@@ -83,37 +86,23 @@ class Constraints:
             )
             violations.append((powers / self._shares).max() - 1)
         if instance.papr_db is not None:
-            signals = self._signals(x, instance.oversampling)
-            sizes, unit = np.abs(signals), signals[0].size ** -0.5
             ceilings = np.sqrt(10 ** (instance.papr_db / 10) * powers + 1e-300)
-            over = excess("papr", (ceilings[:, None, None] * (1 - margin) - sizes) * unit) * unit
-            gradient += self._back(signals * (over / (sizes + 1e-300)))
-            gradient -= (
-                over.sum(axis=(1, 2)) * (1 - margin) * ceilings / (powers + 1e-300) * weighted
+            over = self._peaks.overshoot(x, ceilings * (1 - margin), shifts.get("papr"))
+            by_power = over.by_ceiling * (1 - margin) * ceilings / (powers + 1e-300)
+            excesses["papr"], gradient = (
+                over.excesses,
+                gradient + over.gradient + by_power * weighted,
             )
-            violations.append((sizes.max(axis=(1, 2)) / ceilings).max() ** 2 - 1)
+            violations.append((over.highest / ceilings).max() ** 2 - 1)
         if instance.constant_modulus:
-            signals = self._signals(x, 1)
-            sizes, unit = np.abs(signals), signals[0].size ** -0.5
-            excesses["modulus"] = shifts.get("modulus", 0.0) + (sizes - instance.n_tx**-0.5) * unit
-            gradient += self._back(signals * (excesses["modulus"] * unit / (sizes + 1e-300)))
-            violations.append(np.abs(sizes**2 * instance.n_tx - 1).max())
+            levels = np.full(instance.n_tx, instance.n_tx**-0.5)
+            over = self._modulus.overshoot(x, levels, shifts.get("modulus"))
+            excesses["modulus"], gradient = over.excesses, gradient + over.gradient
+            violations.append(
+                np.abs(np.append(over.highest, over.lowest) ** 2 * instance.n_tx - 1).max()
+            )
         value = sum(float(np.vdot(own, own)) for own in excesses.values()) / 2
         return Penalty(value, gradient, excesses, float(np.max(violations)))
-
-    def _signals(self, x: Array, oversampling: int) -> Array:
-        """The time samples (n_tx, symbols, samples). Their mean power is the antenna's."""
-        _, subcarriers, symbols = self.model.instance.shape
-        spectra = x.reshape(subcarriers, symbols, -1).T * (self._phases / np.sqrt(subcarriers))
-        return np.asarray(fft.ifft(spectra, oversampling * subcarriers, norm="forward"))
-
-    def _back(self, by_signal: Array) -> Array:
-        """The adjoint of `_signals`."""
-        subcarriers = self.model.instance.n_subcarriers
-        spectra = fft.fft(by_signal)[..., :subcarriers] * (
-            self._phases.conj() / np.sqrt(subcarriers)
-        )
-        return np.asarray(spectra.T.reshape(-1, len(by_signal)))
 
 
 def restore_within_limits(constraints: Constraints, x: Array, level: float = 1.0) -> Array | None:

@@ -21,17 +21,17 @@ from solvers.problem.scaled import Scaled
 
 _MOST_SCREENED = 5_000_000  # arrays; on a finer grid, only the neighbours of good arrays are tried
 _MOST_SOLVED, _SOLVED_NEIGHBOURS = 600, 120  # of all arrays, and of one array's neighbours
-_ROUNDED, _CLIMBED, _FINALISTS = 20, 3, 6  # arrays
+_ROUNDED, _CLIMBED, _FINALISTS, _RUNNERS_UP = 20, 3, 6, 20  # arrays
 _SAMPLED_CLASSES = 128
 _COARSE = 1e-4
 _CONTENDER = 1.06  # what a sample of the classes and a coarse solve can misjudge
 _MOST_SITES = 200  # that one antenna is moved to
 
 
-def best_on_grid(
+def ranked_on_grid(
     instance: Instance, problem: Problem, rng: np.random.Generator, clock: Clock
-) -> Array:
-    """Positions (n_tx,) in wavelengths. The search ignores the limits on the waveform."""
+) -> list[Array]:
+    """Arrays (n_tx,) in wavelengths, best first. The search ignores the limits on the waveform."""
     search, free = _Search(instance, problem, rng, clock), instance.without_limits
     finder = thriftiest_arrays if problem is Problem.COMM else radar_arrays
     starts = [found.positions for found in finder(free, rng, Clock(clock.remaining / 5))[:_ROUNDED]]
@@ -43,7 +43,7 @@ def best_on_grid(
         search.climb()  # so that few arrays pass the screen
         search.score_hopeful(clock.while_running(all_arrays(instance)), _MOST_SOLVED)
     search.climb()
-    return search.winner()
+    return [search.winner(), *search.runners_up()]
 
 
 class _Search:
@@ -94,6 +94,9 @@ class _Search:
             best_waveform(model, self._clock) for model in self._clock.while_running(models)
         ]
         return min(waveforms, key=lambda waveform: waveform.islr).model.positions
+
+    def runners_up(self) -> Array:
+        return positions_of(self._instance, np.array(self._ranked()[:_RUNNERS_UP]))
 
     def _ranked(self) -> list[tuple[int, ...]]:
         return sorted(self.scores, key=self.scores.__getitem__)

@@ -16,10 +16,18 @@ from solvers.problem.lbfgs import minimise
 from solvers.problem.limits import Constraints, Shifts, restore_within_limits
 from solvers.problem.scaled import Scaled
 
-_FIRST_WEIGHT, _GROWTH, _MOST_WEIGHT = 0.3, 1.5, 300.0  # of the penalty
-_ROUNDS, _STEPS = 30, 200  # updates of the multipliers, and descent steps between two
+_FIRST_WEIGHT, _MOST_WEIGHT = 1.0, 300.0  # of the penalty
+_ROUNDS = 70  # updates of the multipliers
 _FLAT = 1e-3  # of the ISLR: a gradient this small ends a round
-_NEARLY_FEASIBLE = 2e-4
+
+
+class _Schedule(NamedTuple):
+    steps: int  # of descent in each round
+    growth: float  # of the penalty's weight after each round
+    enough: float  # the violation at which to stop
+
+
+_FINE, _ROUGH = _Schedule(60, 1.12, 1e-3), _Schedule(40, 1.4, 2e-2)
 
 
 class Limited(NamedTuple):
@@ -28,29 +36,42 @@ class Limited(NamedTuple):
     model: Scaled
     x: Array | None
     rounds: int
+    score: float  # before the last repair: the linear ISLR, or for Comm-only 1/margin²
     antenna_prices: Array  # (n_tx,): each antenna's price of power, at the end
 
 
 def best_within_limits(
-    model: Scaled, x: Array, problem: Problem, clock: Clock, *, movable: bool = False
+    model: Scaled,
+    x: Array,
+    problem: Problem,
+    clock: Clock,
+    *,
+    movable: bool = False,
+    rough: bool = False,
 ) -> Limited:
-    """Descend from the scaled waveform `x`. If `movable`, the antennas move too."""
+    """Descend from the scaled waveform `x`. If `movable`, the antennas move too.
+
+    A `rough` descent only scores the array. Its waveform may break the limits slightly.
+    """
+    steps, growth, enough = _ROUGH if rough else _FINE
     lagrangian = _Lagrangian(model, x, problem, movable)
-    point, rounds = lagrangian.start, 0
+    point, rounds, violation = lagrangian.start, 0, np.inf
     for rounds in clock.while_running(range(1, _ROUNDS + 1)):  # noqa: B007
         point = minimise(
-            lagrangian, point, _STEPS, lambda _, g: clock.expired or lagrangian.is_flat(g)
+            lagrangian, point, steps, lambda _, g: clock.expired or lagrangian.is_flat(g)
         )
-        if lagrangian.update(point) < _NEARLY_FEASIBLE:
+        if (violation := lagrangian.update(point, growth)) < enough:
             break
     model, x, level = lagrangian.unpacked(point)
     if movable:
         model = model.at(project_positions(model.instance, model.positions))
-    if problem is Problem.COMM:
-        level = max(level * (1 - _NEARLY_FEASIBLE), 0.0)
-    floor = 0.0 if problem is Problem.COMM else model.floor
-    restored = restore_within_limits(Constraints(model, floor), x, level)
-    return Limited(model, restored, rounds, lagrangian.antenna_prices)
+    is_comm = problem is Problem.COMM
+    score = 1 / max(level, 1e-100) ** 2 if is_comm else islr(model, x).value
+    if rough:
+        return Limited(model, x, rounds, score * (1 + violation), lagrangian.antenna_prices)
+    level = max(level * (1 - enough), 0.0) if is_comm else level
+    restored = restore_within_limits(Constraints(model, 0.0 if is_comm else model.floor), x, level)
+    return Limited(model, restored, rounds, score, lagrangian.antenna_prices)
 
 
 class _Lagrangian:
@@ -118,11 +139,11 @@ class _Lagrangian:
     def is_flat(self, gradient: Array) -> bool:
         return bool(gradient @ gradient < self._flat**2)
 
-    def update(self, point: Array) -> float:
+    def update(self, point: Array, growth: float) -> float:
         """Move the multipliers, and raise the penalty's weight. Returns the worst violation."""
         model, x, level = self.unpacked(point)
         penalty = self._constraints.penalty(x, self._shifts, level=level)
-        growth = min(_GROWTH, _MOST_WEIGHT / self._weight)
+        growth = min(growth, _MOST_WEIGHT / self._weight)
         self._shifts = {name: excess / growth for name, excess in penalty.excesses.items()}
         self._rail_shifts, self._weight = self._crowding(model) / growth, self._weight * growth
         return max(penalty.violation / max(level, 1), -_room(model).min() if self._movable else 0.0)

@@ -49,7 +49,12 @@ class ArrayWithoutWaveform(TimeUp):
 
 
 def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock) -> Waveform:
-    """The best array and waveform found. Its ISLR is infinite if nothing feasible was found.
+    """The best array and waveform found. Its ISLR is infinite if nothing feasible was found."""
+    return best_finalist(instance, explored_arrays(instance, rng, clock), rng, clock)
+
+
+def explored_arrays(instance: Instance, rng: np.random.Generator, clock: Clock) -> list[Candidate]:
+    """Coarse local optima of ln ISLR. If none is feasible, one array with an infinite value.
 
     Exploration uses a sample of the classes, so its cost does not grow with the frame.
     """
@@ -83,9 +88,16 @@ def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock
         explorer.scout(_neighbours(explorer.model, screened, explorer.best))
         if explorer.best > leaders[0].value - _WORTH_A_ROUND:
             break
-    finalists = distinct(explorer.found, _SAME_FINALIST, _FINALISTS)
-    starts = [c.positions for c in finalists if c.value <= explorer.best + _CONTENDER]
-    starts = starts or [full.positions]
+    return explorer.found or [Candidate(np.inf, full.positions)]
+
+
+def best_finalist(
+    instance: Instance, found: list[Candidate], rng: np.random.Generator, clock: Clock
+) -> Waveform:
+    """Finish the best of the explored arrays on the whole frame."""
+    finalists = distinct(found, _SAME_FINALIST, _FINALISTS)
+    starts = [c.positions for c in finalists if c.value <= finalists[0].value + _CONTENDER]
+    full = Scaled(instance, starts[0], merged_classes(instance))
     try:
         designs = [finish(full.at(start), clock) for start in clock.while_running(starts)]
     except TimeUp:

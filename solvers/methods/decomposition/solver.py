@@ -5,45 +5,101 @@ from dataclasses import replace
 import numpy as np
 
 from solvers.methods import eigen
-from solvers.methods.decomposition.grid import best_on_grid
+from solvers.methods.decomposition.audition import finalists
+from solvers.methods.decomposition.grid import ranked_on_grid
 from solvers.methods.decomposition.limited import best_within_limits
-from solvers.methods.decomposition.positions import ArrayWithoutWaveform, best_joint_design
+from solvers.methods.decomposition.positions import (
+    ArrayWithoutWaveform,
+    best_joint_design,
+    explored_arrays,
+)
 from solvers.methods.decomposition.waveform import best_waveform, feasible_waveform
 from solvers.methods.options import Options
 from solvers.methods.starts import limited_model, limited_start
 from solvers.positions.comm import thriftiest_arrays
-from solvers.problem import LIMITS, Problem, Solution, Status, Task
+from solvers.positions.radar import radar_arrays
+from solvers.problem import LIMITS, Array, Problem, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock, TimeUp
 from solvers.problem.feasibility import least_ci_power
 from solvers.problem.scaled import Scaled
 
-_UNLIMITED_SHARE, _GRID_SHARE = 0.5, 0.8  # of the time, for the first stage and for its search
+_SEARCH_SHARE, _GRID_SHARE = 0.4, 0.8  # of the time left: with limits on the waveform, and without
 
 
 def solve(task: Task, options: Options, clock: Clock) -> Solution:
     if not task.instance.features & LIMITS:
         return _solve_without_limits(task, options, clock)
-    instance, positions, rng = task.instance, task.positions, np.random.default_rng(task.seed)
-    free = replace(task, instance=instance.without_limits)
-    searching = Clock(_UNLIMITED_SHARE * clock.remaining) if instance.has_waveform_limits else clock
-    if positions is None and instance.position_step_wavelengths is not None:
-        positions = best_on_grid(
-            instance, task.problem, rng, Clock(_GRID_SHARE * searching.remaining)
+    if task.positions is not None:
+        return _solve_within_limits(task, options, clock, movable=False)[1]
+    instance, rng = task.instance, np.random.default_rng(task.seed)
+    movable = instance.position_step_wavelengths is None
+    share = _SEARCH_SHARE if instance.has_waveform_limits else _GRID_SHARE
+    arrays = _ranked_arrays(task, rng, Clock(share * clock.remaining))
+    if instance.has_waveform_limits:
+        trying = Clock(_SEARCH_SHARE * clock.remaining)
+        arrays = finalists(
+            task,
+            arrays,
+            lambda own: _solve_without_limits(own, options, trying).design,
+            trying,
+            movable=movable,
         )
-    first = _solve_without_limits(replace(free, positions=positions), options, searching)
-    if first.design is None or not instance.has_waveform_limits:
-        return first
+    else:
+        arrays = arrays[:1]
+    try:
+        found = [
+            _solve_within_limits(
+                replace(task, positions=positions), options, clock, movable=movable
+            )
+            for positions in clock.while_running(arrays)
+        ]
+    except TimeUp:
+        raise ArrayWithoutWaveform(arrays[0]) from None
+    best = min(found, key=lambda pair: pair[0])[1]
+    return replace(best, status=Status.TIME_LIMIT) if clock.expired and best.design else best
+
+
+def _ranked_arrays(task: Task, rng: np.random.Generator, clock: Clock) -> list[Array]:
+    """Good arrays for the problem without its limits on the waveform, best first."""
+    if task.instance.position_step_wavelengths is not None:
+        return ranked_on_grid(task.instance, task.problem, rng, clock)
+    search = {
+        Problem.ISAC: explored_arrays,
+        Problem.RADAR: radar_arrays,
+        Problem.COMM: thriftiest_arrays,
+    }[task.problem]
+    found = search(task.instance.without_limits, rng, clock)
+    return [
+        candidate.positions for candidate in sorted(found, key=lambda candidate: candidate.value)
+    ]
+
+
+def _solve_within_limits(
+    task: Task, options: Options, clock: Clock, *, movable: bool
+) -> tuple[float, Solution]:
+    """From the best waveform without the limits. Also returns a score, which is better if lower."""
+    instance, rng = task.instance, np.random.default_rng(task.seed)
+    if not instance.has_waveform_limits:
+        return 0.0, _solve_without_limits(
+            replace(task, instance=instance.without_limits), options, clock
+        )
+    free = replace(task, instance=instance.without_limits)
+    first = _solve_without_limits(free, options, Clock(clock.remaining / 2))
+    if first.design is None:
+        return np.inf, first
     model = limited_model(instance, first.design.positions, task.problem)
     start = limited_start(model, first.design, task.problem, rng)
-    found = best_within_limits(model, start, task.problem, clock, movable=positions is None)
+    found = best_within_limits(model, start, task.problem, clock, movable=movable)
     if found.x is None:
         message = (
             "No design within the limits was found, though one may exist. Without them, one does."
         )
-        return Solution(Status.NO_FEASIBLE_DESIGN, message=message, iterations=found.rounds)
-    return answer(found.model, found.x, _status(clock, converged=True), iterations=found.rounds)
+        return np.inf, Solution(Status.NO_FEASIBLE_DESIGN, message=message, iterations=found.rounds)
+    return found.score, answer(
+        found.model, found.x, _status(clock, converged=True), iterations=found.rounds
+    )
 
 
 def _solve_without_limits(task: Task, options: Options, clock: Clock) -> Solution:
