@@ -59,6 +59,7 @@ def test_the_documented_defaults_are_the_real_ones(checkout, tmp_path):
     defaults, *others = map(tomllib.loads, _blocks(ROOT / "docs/formats.md", "toml"))
     assert Scenario.model_validate(defaults).model_dump() == Scenario().model_dump()
     assert [crossval.load_scenario(keys).n_users for keys in others] == [2, 2]
+    assert crossval.load_scenario(tomllib.loads(*_blocks(ROOT / "docs/limits.md", "toml"))).papr_db
     (tmp_path / "settings.toml").write_text(*_blocks(ROOT / "docs/reproducing.md", "toml"))
     assert load_settings(tmp_path / "settings.toml", False).model_dump() == Settings().model_dump()
 

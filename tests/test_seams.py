@@ -8,7 +8,7 @@ from cases import solved, tiny
 
 import crossval
 from crossval.referee import assessment, constraints
-from crossval.referee.gradients import ElementGradients, FrameGradients, by_element
+from crossval.referee.gradients import ElementGradients, FrameGradients, SampleGradients, by_element
 from solvers.certificate import support
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import Design, Feature, Instance, Problem
@@ -43,9 +43,16 @@ def test_every_constraint_has_its_field():
     assert named == scored - {"max_violation"}
 
 
-@pytest.mark.parametrize("constraint", constraints.CONSTRAINTS, ids=lambda c: c.name)
+_LIMITS = {"antenna_w": 0.3, "papr_db": 3, "constant_modulus": True}
+_SMOOTH = [c for c in constraints.CONSTRAINTS if c.name != "position_step"]
+
+
+@pytest.mark.parametrize("constraint", _SMOOTH, ids=lambda c: c.name)
 def test_each_constraints_gradients_are_those_of_its_slack(constraint):
-    instance, rng = tiny(array={"rail_start_wavelengths": 0}), np.random.default_rng(0)
+    instance, rng = (
+        tiny(array={"rail_start_wavelengths": 0}, limits=_LIMITS),
+        np.random.default_rng(0),
+    )
     x, dx = rng.normal(size=(2, *instance.shape, 2)) @ [1, 1j]
     positions, move = np.array([1.0, 3, 6, 9]), rng.normal(size=4)
     here, ahead, behind = (
@@ -58,6 +65,9 @@ def test_each_constraints_gradients_are_those_of_its_slack(constraint):
             here.by_waveform.conj() * dx[:, None] + here.row_slopes.conj() * (x * move)[:, None]
         )
         change = change.real.sum(axis=2)
+    elif isinstance(here, SampleGradients):
+        change, weights = here.products(dx), rng.normal(size=here.slacks.size)
+        assert np.vdot(here.combined(weights), dx).real == pytest.approx(weights @ change)
     else:
         change = here.by_position @ move
     if isinstance(here, FrameGradients):

@@ -24,7 +24,8 @@ class Enclosures(NamedTuple):
     gram: Ball  # (V, n_tx, n_tx): below B
     mainlobe: Ball  # (V, n_tx, n_tx): above B_ML
     channels: Ball  # (V, K, subcarriers, n_tx)
-    channel_errors: Ball  # (K, subcarriers, n_tx): how far each true entry can be from that
+    turns: Ball  # (V, C): 1 + jω, by which each class's channels are multiplied
+    channel_errors: Ball  # (K, C, n_tx): how far each true entry can be from that product
 
 
 def corner_signs(problem: Problem) -> Array:
@@ -43,7 +44,13 @@ def enclose(problem: Problem, cut: Part) -> Enclosures:
     lobe = np.flatnonzero(problem.in_mainlobe)
     mainlobe = _mainlobe_above(terms.take(lobe), tail.take(lobe), x)
     channels = orders[0] + orders[1] * x[:, None, None, :, 0]
-    return Enclosures(_gram_below(terms, tail, x, cut), mainlobe, channels, errors)
+    twists, aim = Ball(cut.get("twists", problem.subcarrier.size, problem.n_tx)), cut.get("aim", -1)
+    turns = 1 + ((Ball(x[..., 0]) - aim) @ twists.moved(0, 1)) * 1j
+    longest = (1 + (abs(twists) * (1 + Ball(np.abs(aim)))).sum().abs2()).sqrt()[:, None]
+    errors = errors[:, problem.subcarrier] * longest + abs(orders[1])[:, problem.subcarrier] * abs(
+        twists
+    )
+    return Enclosures(_gram_below(terms, tail, x, cut), mainlobe, channels, turns, errors)
 
 
 @lru_cache(_REMEMBERED)

@@ -57,6 +57,7 @@ class _Draft:
         return {
             **chosen,
             "expected": self.cut.chosen.expected.astype(np.complex64),
+            "twists": shortened(self.cut.chosen.twists, _BITS),
             "spread": vectors * np.sqrt(np.abs(values)),
             "region": self.region[:, self.problem.n_tx :],
             "centre": self.cut.centre,

@@ -103,7 +103,7 @@ def _longer_rail(keys):
             "instance",
             lambda keys: keys["sensing"].update(mainlobe_halfwidth_deg=3 - 1e-9),
         ),
-        ("eigenvalue", "instance", lambda keys: keys.update(limits={"papr_db": 3})),
+        ("eigenvalue", "instance", lambda keys: keys.update(limits={"ripple_db": 3})),
         ("eigenvalue", "instance", lambda keys: keys["users"][0]["paths"][0].update(doppler=1)),
     ],
 )

@@ -154,13 +154,21 @@ def test_the_corners_enclose_the_matrices_and_the_channels(seed):
     problem = Problem(scenario_keys(tiny(seed, array=array)))
     centre, half = np.array([0, 2, 4.5, 8]), 0.17 * rng.random(4)
     cut = {"centre": centre, "half": half, "aim": rng.uniform(-1, 1, 4)}
+    cut["twists"] = rng.normal(0, 0.3, (problem.subcarrier.size, 4))
     found = enclose(problem, in_memory(cut | {"shares": 10 ** rng.uniform(-3, 0, (3, 4))}))
     for x in np.clip(rng.normal(size=(30, 4)), -1, 1):
         weights = np.prod(1 + corner_signs(problem) * x, axis=1) / len(found.gram.mid)
-        below, above, channels = (np.tensordot(weights, part.mid, 1) for part in found[:3])
+        twisted = found.channels.mid[:, :, problem.subcarrier] * found.turns.mid[:, None, :, None]
+        below, above, channels = (
+            np.tensordot(weights, part, 1) for part in (found.gram.mid, found.mainlobe.mid, twisted)
+        )
+        turn = 1 + 1j * cut["twists"] @ (x * np.abs(corner_signs(problem)[0]) - cut["aim"])
         gram, lobe = at(problem, centre + x * half).grams()
         assert min(np.linalg.eigvalsh([gram.mid - below, above - lobe.mid]).flat) >= 0
-        errors = np.abs(at(problem, centre + x * half).channels().mid - channels)
+        errors = np.abs(
+            at(problem, centre + x * half).channels().mid[:, problem.subcarrier] * turn[:, None]
+            - channels
+        )
         assert (errors <= found.channel_errors.upper).all()
 
 

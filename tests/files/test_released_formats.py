@@ -107,3 +107,17 @@ def test_pickled_objects():
     assert dataclasses.replace(instance).fingerprint[:12] == "42b7324aedb3"
     for design in (objects["design"], objects["loaded_design"], objects["bound"].design):
         assert crossval.verify(design, instance).islr_db == pytest.approx(1.739851, abs=1e-6)
+
+
+@pytest.mark.parametrize("suffix", [".json", ".mat"])
+def test_a_scenario_with_limits(suffix):
+    instance = crossval.load_scenario(FILES / f"v5/instance{suffix}")
+    assert (instance.antenna_w, instance.papr_db) == ((1.0, 0.7, 1.0), 4)
+
+
+@pytest.mark.parametrize("name", ["weighted", "grid"])
+def test_certificates_with_limits(name):
+    result = crossval.check_certificate(
+        FILES / f"v5/{name}.json", FILES / "v5/instance.json", jobs=1
+    )
+    assert result.valid and result.bound_ignores == ("papr_db",)

@@ -50,7 +50,7 @@ def test_the_mainlobe_edge_is_inclusive_on_any_grid():
             "sensing = {target_deg = 30, mainlobe_halfwidth_deg = 30, grid_step_deg = 90}",
             "null",
         ),
-        ("version = 3", "newer"),
+        ("version = 99", "newer"),
         ("[comm]\nn_users = 3\n[[users]]\ndistance_m = 5", "1 users are listed"),
         ('{"seed": 1, "seed": 2}', "twice"),
         ('{"array": {"n_tx": 4', "not valid JSON"),

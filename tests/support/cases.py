@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import psutil
 
+from crossval.files.export import scenario_keys
 from crossval.files.scenario import load_scenario
 from crossval.running.cell import Cell, judge
 from crossval.study.pipeline import Execution, executed
@@ -25,6 +26,8 @@ CASES = ROOT / "tests/data/cases"
 REFERENCE = json.loads((CASES / "reference.json").read_text())
 if (SHARED / "cases").is_dir():
     REFERENCE["raytraced"] = json.loads((SHARED / "cases/reference.json").read_text())["raytraced"]
+
+LIMITED = json.loads((ROOT / "tests/data/limits/reference.json").read_text())
 
 FIXED = [(name, array) for name in REFERENCE for array in ("dense", "sparse", "virtual")]
 EVERY = FIXED + [(name, "movable") for name in REFERENCE]
@@ -50,6 +53,16 @@ def case(name):
 def best_known(name, array):
     with np.load(design_path(name, array)) as file:
         return Design(file["x"], file["positions"])
+
+
+def with_limits(instance, **limits):
+    return load_scenario(scenario_keys(instance) | {"version": 3, "limits": limits})
+
+
+def limited_case(row):
+    """The instance and the design of a row of `LIMITED`."""
+    with np.load(ROOT / "tests/data/limits" / row["design"]) as file:
+        return with_limits(case(row["case"]), **row["limits"]), Design(file["x"], file["positions"])
 
 
 def tiny_keys(seed=0, **sections):

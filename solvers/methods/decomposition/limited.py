@@ -16,7 +16,9 @@ from solvers.problem.lbfgs import minimise
 from solvers.problem.limits import Constraints, Shifts, restore_within_limits
 from solvers.problem.scaled import Scaled
 
-_FIRST_WEIGHT, _MOST_WEIGHT = 1.0, 300.0  # of the penalty
+_FIRST_WEIGHT, _MOST_WEIGHT = 1.0, 1e4  # of the penalty
+# From this round on, the weight grows faster whenever the violation falls less than so much.
+_PATIENT_ROUNDS, _PROGRESS, _HASTY_GROWTH = 30, 0.8, 1.5
 _ROUNDS = 70  # updates of the multipliers
 _FLAT = 1e-3  # of the ISLR: a gradient this small ends a round
 
@@ -56,12 +58,18 @@ def best_within_limits(
     steps, growth, enough = _ROUGH if rough else _FINE
     lagrangian = _Lagrangian(model, x, problem, movable)
     point, rounds, violation = lagrangian.start, 0, np.inf
-    for rounds in clock.while_running(range(1, _ROUNDS + 1)):  # noqa: B007
+    is_stuck, least = False, np.inf
+    for rounds in clock.while_running(range(1, _ROUNDS + 1)):
         point = minimise(
             lagrangian, point, steps, lambda _, g: clock.expired or lagrangian.is_flat(g)
         )
-        if (violation := lagrangian.update(point, growth)) < enough:
+        violation = lagrangian.update(point, _HASTY_GROWTH if is_stuck else growth)
+        if violation < enough:
             break
+        is_stuck, least = (
+            rounds >= _PATIENT_ROUNDS and violation > _PROGRESS * least,
+            min(least, violation),
+        )
     model, x, level = lagrangian.unpacked(point)
     if movable:
         model = model.at(project_positions(model.instance, model.positions))

@@ -104,6 +104,7 @@ def _settle_class(
             example(float, 1),
             example(float, 1),
             example(float, 1),
+            example(float, 2),
             1.0,
         ),
         ClassTerms(
@@ -111,6 +112,7 @@ def _settle_class(
             example(float, 1),
             example(float, 1),
             example(float, 3),
+            example(float, 2),
         ),
         SweepSettings(
             Samples.new(np.ones(2, complex), np.ones((2, 2)), 2), 1.0, 1.0, 1.0, new_log()

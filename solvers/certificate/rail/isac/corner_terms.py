@@ -44,16 +44,21 @@ class SharedTerms(NamedTuple):
     curvature: Array  # (corners,): α
     linear: Array  # (corners,): the common coefficient of p
     thresholds: Array  # (3,): t at both ends of its range, and at the aim
+    offsets: Array  # (n_tx, corners): x less the aim's x
     least_curvature: float
 
 
 class ClassTerms(NamedTuple):
-    """What each class adds to the shared terms."""
+    """What each class adds to the shared terms.
+
+    At a corner, a class's channels are multiplied by 1 + jω, with ω = rotations @ offsets.
+    """
 
     linear_terms: Array  # (classes, m): added to the vector that multiplies -2ξ
     linear: Array  # (classes,): added to the coefficient of p
     constant: Array  # (classes,)
     errors: Array  # (classes, users, 2): what |c| and |c|² pay for the channels' errors
+    rotations: Array  # (classes, n_tx)
 
 
 class CornerScratch(NamedTuple):
@@ -70,6 +75,7 @@ class CornerScratch(NamedTuple):
     phase_term: Array  # (corners,): cᴴ·phase_terms on this arc
     phase_slope: Array  # (corners,): cᴴ·phase_slopes on this arc
     rest: Array  # (corners,): the terms with neither p nor φ
+    rotation: Array  # (corners,): this class's ω
     spare: Array  # (2, corners): a copy of `least`
 
 
@@ -86,6 +92,7 @@ def new_scratch(size: int, users: int, corners: int) -> CornerScratch:
         np.empty((2, corners)),
         np.empty(corners, np.complex128),
         np.empty(corners, np.complex128),
+        np.empty(corners),
         np.empty(corners),
         np.empty((2, corners)),
     )
@@ -192,6 +199,13 @@ def take_class(shared: SharedTerms, own: ClassTerms, c: int, work: CornerScratch
             entry[v] = whole
     for k in range(len(work.phase_terms)):
         _inner(work.channel[k, 1:], linear_term, work.phase_terms[k])
+    rotation = work.rotation
+    for v in range(rotation.size):
+        rotation[v] = 0.0
+    for p in range(len(shared.offsets)):
+        rate, offset = own.rotations[c, p], shared.offsets[p]
+        for v in range(rotation.size):
+            rotation[v] += rate * offset[v]
 
 
 @helper
@@ -202,9 +216,11 @@ def spread(work: CornerScratch) -> float:
         phase_terms, phase_slopes, total = work.phase_terms[k], work.phase_slopes[k], 0.0
         aimed = phase_terms[0] + phase_slopes[0]
         for v in range(phase_terms.size):
-            total += square(phase_terms[v] + phase_slopes[v] - aimed)
+            total += square(
+                (phase_terms[v] + phase_slopes[v]) * complex(1, -work.rotation[v]) - aimed
+            )
         most += total / work.gram[k, k, 0].real
-    return math.sqrt(most / work.rest.size / len(work.phase_terms))
+    return math.sqrt(most / work.rotation.size / len(work.phase_terms))
 
 
 @helper
@@ -231,8 +247,11 @@ def _take_row_sum(row_sum: Array, errors: Array, work: CornerScratch) -> None:
                 pair = times(pair, 1.0 if other == k else 2.0)
                 for v in range(rest.size):
                     rest[v] -= dot(pair, gram[v])
+    rotation, constant = work.rotation, work.constant
     for v in range(rest.size):
-        rest[v] += work.constant[v] - paid
+        phasor = complex(1, -rotation[v])
+        phase_term[v], phase_slope[v] = phase_term[v] * phasor, phase_slope[v] * phasor
+        rest[v] = rest[v] * square(phasor) + constant[v] - paid
 
 
 @helper

@@ -59,6 +59,7 @@ class Choice(NamedTuple):
     balance: float  # the multiplier of mean p = 1
     box_prices: Array  # (2m,): η, the multipliers of the box of s
     bends: Array  # (m,): j, the part of the mainlobe's concavity that this box pays for
+    rotations: Array  # (classes, n_tx): the slope of the twist ω, in radians a wavelength
 
 
 class Chosen(NamedTuple):
@@ -73,6 +74,7 @@ class Chosen(NamedTuple):
     given_up: float
     price: float
     balance: float
+    twists: Array
 
 
 class CutTest(NamedTuple):
@@ -151,7 +153,7 @@ def prove(
     moments = (expected.T * weight) @ expected.conj() + _EVEN_POWER / len(x) * np.eye(len(x))
     gram, axes, lean, shares = _gram_below(model, series, x, moments)
     lobe = level * _lobe_above(model, series, x, axes)
-    errors, given_up = _channel_errors(model, series, expected, axes)
+    rotations, errors, given_up = _channel_errors(model, series, choice, expected, axes)
     spread = _dominating(lobe[:, 1:, 1:], choice.bends)
     dropped = spread + given_up * np.eye(lean.size)
     shifts = choice.offsets - choice.powers[:, None] * lean
@@ -174,7 +176,7 @@ def prove(
     # Mean p is 1 exactly, so each corner may add any multiple of p - 1. This one keeps p near 1.
     common = -2 * curvature - 2 * (tilt.conj() * linear_term).real.sum(axis=0) - choice.balance
     own = ClassTerms(
-        linear_terms - weight @ linear_terms, linear - weight @ linear, constant, errors
+        linear_terms - weight @ linear_terms, linear - weight @ linear, constant, errors, rotations
     )
     low, high = region.thresholds
     thresholds = np.array([low, high if region.lit[0] >= DIMMEST else low, choice.threshold])
@@ -193,7 +195,7 @@ def prove(
     if not (curvature.min() > 0 and size < _LARGEST and np.abs(columns).max() < _LARGEST):
         return None
     shared = SharedTerms(
-        factor, columns, curvature, common, _THRESHOLD * thresholds, curvature.min()
+        factor, columns, curvature, common, _THRESHOLD * thresholds, x - x[:, :1], curvature.min()
     )
     total = np.asarray(sum(rest)) - small * size * (1 + size * 1e-6)
     values = sweep(model.frame, shared, own, settings) + total[:2]
@@ -223,6 +225,7 @@ def prove(
             given_up / _stretch(axes),
             choice.price,
             choice.balance,
+            rotations,
         ),
     )
 
@@ -293,19 +296,24 @@ def _dominating(matrices: Array, bends: Array) -> Array:
 
 
 def _channel_errors(
-    model: SeriesModel, series: Series, expected: Array, axes: Array
-) -> tuple[Array, float]:
-    """Price the errors of the channels' lines (step 2).
+    model: SeriesModel, series: Series, choice: Choice, expected: Array, axes: Array
+) -> tuple[Array, Array, float]:
+    """Price the errors of the twisted channels' lines (step 2).
 
-    Returns `ClassTerms.errors`, and the curvature in ξ that pays for the rest.
+    Returns ω for a unit of x, `ClassTerms.errors`, and the curvature in ξ that pays for the rest.
     """
-    errors = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier]
+    rotations = choice.rotations * series.half
+    swept = 2 * np.abs(rotations).sum(axis=1, keepdims=True)
+    rotations, longest = rotations / np.maximum(swept, 1), np.hypot(1, np.minimum(swept, 1))
+    slopes = np.abs(series.paths[:, 1]).reshape(-1, *model.strengths.shape)
+    errors = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier] * longest[..., None]
+    errors += np.abs(rotations)[:, None] * (model.strengths * slopes).sum(axis=2).T
     squares = (errors * errors).sum(axis=2)
     relative = (model.frame.weight @ squares / ((model.strengths**2).sum(axis=1) + 1e-200)).mean()
     given_up = _ERROR_CURVATURE * math.sqrt(min(relative / len(axes), 1.0)) + _MARGIN
     firsts = 2 * (errors * np.abs(expected)[:, None]).sum(axis=2)
     seconds = squares * (squares.shape[1] * _stretch(axes) / given_up)
-    return np.stack([firsts, seconds], axis=2) * (1 + _MARGIN), given_up
+    return rotations, np.stack([firsts, seconds], axis=2) * (1 + _MARGIN), given_up
 
 
 def _stretch(axes: Array) -> float:

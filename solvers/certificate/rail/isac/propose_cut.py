@@ -19,6 +19,8 @@ _SPREAD_SOFTNESS, _POSITION_SOFTNESS = 1.5, 0.6
 _CURVATURE = 3.2  # of the bound along a position, over that of the steering vectors alone
 _ERROR_WEIGHT = 4.0  # errors shrink faster than curvature's loss when a range is halved
 _MIXED_DIRECTIONS = 3
+_IDLE_USER = 0.3  # the weight, in a class's ω, of a user whose CI is slack
+_STALE_ROTATIONS = 0.03  # wavelengths
 _LEAST_POWER = 0.1
 _BENDS = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.22, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0])[:, None]
 _TIED = 0.96  # a second beam with this share of the mainlobe, times the level, must be branched on
@@ -33,6 +35,7 @@ class Guide(NamedTuple):
     choice: Choice
     phasors: Array  # (classes,): each class's best e^{jφ}
     multipliers: Array  # (classes, rows): its λ there
+    rotated_at: Array  # (n_tx,): the aim at which ω was chosen
     descent: Array  # (2m,)
     stiffness: Array  # (2m,)
     softness: Array  # (m,): a direction loses this, over its curvature
@@ -51,12 +54,13 @@ class Diagnosis(NamedTuple):
 
 def first_guide(model: SeriesModel, aim: Array) -> Guide:
     classes, size = len(model.frame.weight), aim.size - 1
-    offsets = np.zeros((classes, size), complex)
+    offsets, rotations = np.zeros((classes, size), complex), np.zeros((classes, aim.size))
     pairs, singles = np.zeros(2 * size), np.zeros(size)
     return Guide(
-        Choice(np.ones(classes), offsets, aim, 1.05, 0.0, 0.0, pairs, singles),
+        Choice(np.ones(classes), offsets, aim, 1.05, 0.0, 0.0, pairs, singles, rotations),
         np.ones(classes, complex),
         np.zeros((classes, model.frame.rows[0].size)),
+        aim + 1,
         pairs,
         pairs + 1,
         singles,
@@ -137,6 +141,7 @@ def learn(
     low, high = region.thresholds
     threshold = min(max(math.sqrt(power), low), high)
     aim, losses, step = _aimed(model, region, choice, cut, corners)
+    is_stale = np.abs(aim - guide.rotated_at).max() > _STALE_ROTATIONS
     better = choice._replace(
         powers=powers,
         offsets=offsets,
@@ -144,6 +149,9 @@ def learn(
         threshold=threshold,
         price=_price(region, choice.price, cut, power, give),
         balance=choice.balance + 2 * cut.shared.curvature[0] * (1 - mean_power),
+        rotations=_rotations(model, aim, powers, offsets, samples)
+        if is_stale
+        else choice.rotations,
     )
     curvature = 1 / compliance.diagonal().real
     stiffness, bends = curvature.repeat(2), choice.bends.repeat(2)
@@ -160,6 +168,7 @@ def learn(
         better,
         samples.phasors,
         samples.multipliers,
+        aim if is_stale else guide.rotated_at,
         guide.descent + _DESCENT_STEP * (descent - guide.descent),
         stiffness - bends,
         np.where(guide.softness > 0, np.sqrt(softness * guide.softness), softness),
@@ -236,3 +245,22 @@ def _aimed(
     for k in np.flatnonzero(np.diff(aim) < least):
         aim[k : k + 2] += np.array([-1, 1]) * (least - aim[k + 1] + aim[k]) / 2
     return aim, loss * shares / (shares.sum() + 1e-300), abs(slopes @ (moved - x))
+
+
+def _rotations(
+    model: SeriesModel, aim: Array, powers: Array, offsets: Array, samples: Samples
+) -> Array:
+    """How fast each class's best phase turns: as the phases that its users receive do."""
+    rates = 1j * model.rates[model.roots.size :].reshape(*model.strengths.shape, 1)
+    steering = np.exp(rates * aim)
+    channel, slopes = (
+        (model.gains @ part).swapaxes(0, 1)[model.frame.subcarrier].conj()
+        for part in (steering, rates * steering)
+    )
+    z = np.column_stack([powers, offsets]) @ model.basis.T
+    received = (channel * z[:, None]).sum(axis=2)
+    across = (np.abs(channel) ** 2).sum(axis=2) - np.abs(channel.sum(axis=2)) ** 2 / aim.size
+    active = samples.multipliers.reshape(model.frame.rows.shape).any(axis=2)
+    weights = np.where(active, 1, _IDLE_USER) / np.maximum(across, 1e-100)
+    turning = ((weights * received.conj())[:, :, None] * slopes).sum(axis=1) * z
+    return turning.imag / ((weights * np.abs(received) ** 2).sum(axis=1, keepdims=True) + 1e-100)
