@@ -15,8 +15,10 @@ def diagonal_below(matrix: Ball) -> Array:
 
 def is_definite(matrix: Ball) -> bool:
     """Whether each of the Hermitian matrices (..., n, n) is positive definite."""
-    vectors = Ball(np.linalg.eigh(matrix.mid)[1])  # any matrix would be valid here
-    return bool((diagonal_below(vectors.H @ matrix @ vectors) > 0).all())
+    near = (matrix.mid + matrix.mid.conj().mT) / 2  # exactly Hermitian, since a + b = b + a
+    lower = Ball(near) + diagonal_below(matrix - near)[..., None] * np.eye(near.shape[-1])
+    vectors = Ball(np.linalg.eigh(near)[1])  # any matrix would be valid here
+    return bool((diagonal_below(vectors.H @ lower @ vectors) > 0).all())
 
 
 def least_pivot(rows: Sequence[Sequence[Ball]]) -> Array:

@@ -16,7 +16,7 @@ from .witness import Part, divide, least_by_owner, portions, require
 
 
 class ClassCosts(NamedTuple):
-    """Each class's cost after ξ is minimised away. With c_k = turn·½·Σ λ·row factor, it is at least
+    """Each class's cost after ξ is minimised away. With c_k = ½·Σ λ·row factor, it is at least
 
     curvature·p² + linear·p + constant + Λ·t·√p - cᴴ·gram·c - paid for the channels' errors
         - 2Re(e^{-jφ}·Σ c_k·(p·along_k + overlap_k)).
@@ -25,11 +25,10 @@ class ClassCosts(NamedTuple):
     curvature: Array  # (V, 1)
     linear: Ball  # (V, C)
     constant: Ball  # (V, C)
-    along: Ball  # (K, V, subcarriers)
+    along: Ball  # (K, V, C)
     overlap: Ball  # (K, V, C)
-    gram: Ball  # (K, K, V, subcarriers)
-    turns: Ball  # (V, C)
-    errors: Ball  # (2, K, C): with e = Σ|c_k/turn|·errors_k, the cost pays 2·e[0] + e[1]²
+    gram: Ball  # (K, K, V, C)
+    errors: Ball  # (2, K, C): with e = Σ|c_k|·errors_k, the cost pays 2·e[0] + e[1]²
 
 
 def beam_limits(region: Array) -> Array:
@@ -55,7 +54,7 @@ def corner_bounds(problem: Problem, level: float, cut: Part) -> Array:
     row_sums = (problem.row_factors.take(classes) * (multipliers / 2)).sum(1)
     bounds = []
     for some in portions(len(cells), 4 * len(costs.curvature)):
-        terms = _cell_terms(problem, costs, classes[some], row_sums[:, some])
+        terms = _cell_terms(costs, classes[some], row_sums[:, some])
         bounds.append(_cell_bounds(terms, cells[some], polygons[..., some], minorants[..., some]))
     least = least_by_owner(np.concatenate(bounds, axis=-1), classes)
     total = (problem.share * least).sum() + common - thresholds.abs2()[:, None] * price
@@ -92,15 +91,14 @@ def _class_costs(
     channels = (enclosures.channels @ (axes.conj() @ whitening)[:, None]).moved(1, 0).moved(3, 0)
     # Mean p is 1, so each corner may add any multiple of p - 1. This one keeps the best p near 1.
     balance = 2 * (y.mid[0].real @ problem.share.mid - diagonal[:, 0]) - cut.get("balance")
-    errors = enclosures.channel_errors
+    errors, turns, own = enclosures.channel_errors, enclosures.turns, problem.subcarrier
     costs = ClassCosts(
         curvature=diagonal[:, :1],
         linear=balance[:, None] - 2 * y[0].real,
         constant=-(expected.conj() * anchors).sum().real - y[1:].abs2().sum(0),
-        along=channels[0],
-        overlap=(y[1:, None].conj() * channels[1:].take(problem.subcarrier)).sum(0),
-        gram=(channels[1:, :, None].conj() * channels[1:, None]).sum(0),
-        turns=enclosures.turns,
+        along=channels[0].take(own) * turns,
+        overlap=(y[1:, None].conj() * channels[1:].take(own)).sum(0) * turns,
+        gram=(channels[1:, :, None].conj() * channels[1:, None]).sum(0).take(own) * turns.abs2(),
         errors=stack([(errors * abs(near)).sum(), (errors.abs2().sum() / given_up).sqrt()]),
     )
     return costs, common - balance
@@ -156,18 +154,17 @@ def _root_minorants(ranges: Array, touches: Array) -> Ball:
     return where(touches > 0, parabola, chord)
 
 
-def _cell_terms(problem: Problem, costs: ClassCosts, classes: Array, row_sums: Ball) -> list[Ball]:
-    """The factors (V, cells) of p², p, 1, e^{-jφ}·p and e^{-jφ}. `row_sums` is c/turn."""
-    subcarriers, c = problem.subcarrier[classes], row_sums[:, None]
+def _cell_terms(costs: ClassCosts, classes: Array, row_sums: Ball) -> list[Ball]:
+    """The factors (V, cells) of p², p, 1, e^{-jφ}·p and e^{-jφ}. `row_sums` is c."""
+    c = row_sums[:, None]
     errors = (costs.errors.take(classes) * abs(row_sums)).sum(1)
-    energy = (costs.gram.take(subcarriers) * (c[:, None].conj() * c)).real.sum(0).sum(0)
-    turns = costs.turns.take(classes)
+    energy = (costs.gram.take(classes) * (c[:, None].conj() * c)).real.sum(0).sum(0)
     return [
         Ball(costs.curvature),
         costs.linear.take(classes),
-        costs.constant.take(classes) - energy * turns.abs2() - (2 * errors[0] + errors[1].abs2()),
-        (costs.along.take(subcarriers) * (-2 * c)).sum(0) * turns,
-        (costs.overlap.take(classes) * (-2 * c)).sum(0) * turns,
+        costs.constant.take(classes) - energy - (2 * errors[0] + errors[1].abs2()),
+        (costs.along.take(classes) * (-2 * c)).sum(0),
+        (costs.overlap.take(classes) * (-2 * c)).sum(0),
     ]
 
 

@@ -244,3 +244,9 @@ def test_a_witness_in_many_files_from_two_processes(audited, tmp_path, monkeypat
 @pytest.mark.parametrize("seed", range(12))
 def test_odd_instances(seed, tmp_path):
     assert "not confirmed" not in examine_audit(seed, 1.0, tmp_path / "certificate.json")
+
+
+def test_a_long_array_leaves_room_for_the_enclosures(tmp_path):
+    keys = tiny_keys(array={"n_tx": 10, "n_rx": 6, "aperture_wavelengths": 40}, comm={"qos_db": 14})
+    proof = crossval.bound(keys, "virtual", gap_db=1, out=tmp_path / "proof.json", jobs=1)
+    assert proof._certificate.cover and crossval.audit(tmp_path / "proof.json", jobs=1).valid

@@ -73,6 +73,8 @@ def test_the_page_of_an_infeasible_design(cli, tmp_path):
         "constellation",
         "ambiguity",
         "array",
+        "powers",
+        "envelopes",
     ]
     assert "Best found" in page and "href" not in page
     assert cli(*arguments, "--report", tmp_path / "mine.mat")[0] == 2
