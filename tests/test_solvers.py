@@ -12,6 +12,7 @@ from solvers.methods import registry
 from solvers.methods.pdd_ao import solver as pdd_ao
 from solvers.methods.pdd_ao.lagrangian import Lagrangian
 from solvers.methods.registry import run_built_in
+from solvers.positions.combs import comb_arrays, recombed
 from solvers.problem import Task
 from solvers.problem.arrays import named_array, project_positions
 from solvers.problem.classes import merged_classes
@@ -290,3 +291,24 @@ def test_named_arrays():
     random = named_array(tiny(1), "random")
     np.testing.assert_allclose(project_positions(tiny(1), random), random)
     assert not np.allclose(random, named_array(tiny(2), "random"))
+
+
+@pytest.mark.parametrize("start", [None, -4])
+def test_combs_and_their_neighbours_are_admissible(start):
+    rail = {} if start is None else {"rail_start_wavelengths": start}
+    instance = crossval.load_scenario({"array": {"n_tx": 10, **rail}})
+    combs = comb_arrays(instance)
+    known = np.array([0, 3, 3.75, 6, 6.75, 9, 9.75, 12, 12.75, 15]) + (start or 0)
+    assert np.abs(combs - known).max(axis=1).min() == 0
+    neighbours = recombed(instance, known)
+    assert len(neighbours) > instance.n_tx
+    for array in [*combs, *neighbours]:
+        assert project_positions(instance, array) == pytest.approx(array)
+
+
+def test_a_large_array_is_searched_from_combs_and_the_starts_are_counted():
+    instance = tiny(array={"n_tx": 7, "aperture_wavelengths": 8}, comm={"n_users": 3})
+    row = solved(instance, "decomposition", "movable").row
+    fixed = [solved(instance, "decomposition", array).row for array in comb_arrays(instance)]
+    assert row["islr_db"] <= min(other["islr_db"] for other in fixed if other["feasible"])
+    assert 0 < row["starts_at_best"] < row["starts"] and fixed[0]["starts"] == 0

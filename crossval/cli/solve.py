@@ -85,7 +85,10 @@ def solve(
         verdict, message = result.row["verdict"], result.row["message"]
         sentences = f"{solver} on the {problem} problem: {verdict}.", describe_assumed(assumed)
         say(" ".join(filter(None, [*sentences, message])))
-        print_fields({name: result.row[name] for name in _SHOWN.split()} | {"saved": saved})
+        fields = {name: result.row[name] for name in _SHOWN.split()}
+        if starts := result.row["starts"]:
+            fields["starts at the best"] = f"{result.row['starts_at_best']} of {starts}"
+        print_fields(fields | {"saved": saved})
         print_notes([describe_sources(instance), *instance.origin.notes])
     exit_on_own_failure([result.row])
     if not result.feasible:

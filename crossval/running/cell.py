@@ -135,6 +135,8 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "violation_before_restoring": float(solution.violation_before_restoring),
         "required_budget_w": float(solution.required_budget_w),
         "iterations": int(solution.iterations),
+        "starts": int(solution.starts),
+        "starts_at_best": int(solution.starts_at_best),
         "setup_seconds": solution.setup_seconds,
         "solve_seconds": solution.solve_seconds,
         "time_limit_s": float(cell.time_limit_s),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from solvers.positions.combs import comb_arrays
 from solvers.positions.descent import Candidate, Race, descend, distinct, mirrored
 from solvers.problem import Array, Instance
 from solvers.problem.arrays import packed_array, random_arrays, spare_rail
@@ -12,6 +13,7 @@ from solvers.problem.islr import constraint_position_gradient, islr, islr_positi
 from solvers.problem.radar_beam import optimal_beam, radar_model
 from solvers.problem.scaled import angle_weights
 
+SMALL_ARRAY = 6  # antennas; a larger array gets further starts
 _SCREENED = 12_000
 _GENERATIONS, _PARENTS, _CHILDREN = 4, 100, 30
 _REFINED = 150
@@ -34,6 +36,8 @@ def radar_arrays(instance: Instance, rng: np.random.Generator, clock: Clock) -> 
     screen = Screen(instance)
     uniform = np.linspace(0, 1, 400)[:, None] * np.linspace(0, spare_rail(instance), instance.n_tx)
     arrays = np.vstack([packed_array(instance) + uniform, random_arrays(instance, _SCREENED, rng)])
+    if instance.n_tx > SMALL_ARRAY:
+        arrays = np.vstack([comb_arrays(instance), arrays])
     pool = screen.best(arrays, _REFINED, clock)
     for _ in range(_GENERATIONS):
         if clock.expired:

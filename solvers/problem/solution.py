@@ -90,6 +90,8 @@ class Solution:
     them `islr_db` (`ci_margin` for Comm-only) and, for PDD-AO, `max_violation`.
     `violation_before_restoring` is set by solvers that repair their last iterate.
     `required_budget_w` is a proven lower bound on `power.budget_w`, set with `Status.INFEASIBLE`.
+    A position search made `starts` independent descents, and `starts_at_best` reached its best
+    value.
     """
 
     status: Status
@@ -102,3 +104,5 @@ class Solution:
     history: Mapping[str, list[float]] = field(default_factory=dict)
     violation_before_restoring: float = math.nan
     required_budget_w: float = math.nan
+    starts: int = 0
+    starts_at_best: int = 0

@@ -6,12 +6,12 @@ import numpy as np
 
 from solvers.methods import eigen
 from solvers.methods.decomposition.audition import finalists
+from solvers.methods.decomposition.exploring import explore
 from solvers.methods.decomposition.grid import ranked_on_grid
 from solvers.methods.decomposition.limited import best_within_limits
 from solvers.methods.decomposition.positions import (
     ArrayWithoutWaveform,
-    best_joint_design,
-    explored_arrays,
+    best_finalist,
 )
 from solvers.methods.decomposition.waveform import best_waveform, feasible_waveform
 from solvers.methods.options import Options
@@ -66,7 +66,7 @@ def _ranked_arrays(task: Task, rng: np.random.Generator, clock: Clock) -> list[A
     if task.instance.position_step_wavelengths is not None:
         return ranked_on_grid(task.instance, task.problem, rng, clock)
     search = {
-        Problem.ISAC: explored_arrays,
+        Problem.ISAC: lambda *arguments: explore(*arguments).found,
         Problem.RADAR: radar_arrays,
         Problem.COMM: thriftiest_arrays,
     }[task.problem]
@@ -107,8 +107,14 @@ def _solve_without_limits(task: Task, options: Options, clock: Clock) -> Solutio
         return eigen.solve(task, options, clock)
     if task.problem is Problem.COMM:
         return _solve_comm_only(task, clock)
+    counts = {}
     if task.positions is None:
-        best = best_joint_design(task.instance, np.random.default_rng(task.seed), clock)
+        rng = np.random.default_rng(task.seed)
+        found, starts, at_best = explore(task.instance, rng, clock)
+        best, counts = (
+            best_finalist(task.instance, found, rng, clock),
+            {"starts": starts, "starts_at_best": at_best},
+        )
     else:
         model = Scaled(task.instance, task.positions, merged_classes(task.instance))
         best = best_waveform(model, clock)
@@ -119,7 +125,7 @@ def _solve_without_limits(task: Task, options: Options, clock: Clock) -> Solutio
     status = _status(clock, best.point.converged)
     message = "The polish did not converge; this is the best feasible point that it met."
     message = message if status is Status.ITERATION_LIMIT else ""
-    return answer(best.model, x, status, message=message, iterations=best.point.steps)
+    return answer(best.model, x, status, message=message, iterations=best.point.steps, **counts)
 
 
 def _solve_comm_only(task: Task, clock: Clock) -> Solution:
