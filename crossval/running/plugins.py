@@ -146,6 +146,7 @@ def _run_command(
     arguments[0] = str(find_program(words[0], folder))
     environment = os.environ | _logging_imports(scratch)
     environment["PYTHONIOENCODING"] = "utf-8"  # its output is read as that
+    environment["PYTHONDONTWRITEBYTECODE"] = "1"  # for the same reason as in `_load_function`
     began = time.perf_counter()
     with (scratch / "output.txt").open("w+b") as output:
         ended = subprocess.run(

@@ -1,6 +1,7 @@
 """An output folder never shows an old result as a current one."""
 
 import json
+import os
 import shutil
 import sys
 
@@ -42,11 +43,15 @@ def project(tmp_path):
 
 
 @pytest.mark.parametrize("solver", ["mine.py:solve", {"command": [sys.executable, "mine.py"]}])
-def test_a_changed_helper_in_another_folder(project, solver):
+def test_a_changed_helper_in_another_folder(project, solver, monkeypatch):
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
     study, out = write_study(project, solvers=[solver]), project / "out"
     assert study_table(study, out)["feasible"][0] and study_table(study, out)["feasible"][0]
     assert manifest_of(crossval.Results(out))["reused"] == 1
-    (project / "../lib/algorithm/core.py").write_text("SCALE = 3\n")
+    helper = project / "../lib/algorithm/core.py"
+    before = helper.stat()
+    helper.write_text("SCALE = 3\n")
+    os.utime(helper, ns=(before.st_atime_ns, before.st_mtime_ns))  # an edit in the same second
     assert not study_table(study, out)["feasible"][0]
 
 
