@@ -24,7 +24,9 @@ _ARRAYS_AT_ONCE = 2**13
 def prove_on_grid(problem: Problem, ratio: float, head: Part, run: Run, *, has_users: bool) -> None:
     """Prove ISLR ≥ `ratio` on each array: by Lemma 7, or else from that array's own folder."""
     require(problem.step and problem.step > 2 * TOLERANCE, "Lemma 21: the rail has no steps")
-    least = max(math.ceil((problem.least_gap / problem.step).lower), 0)
+    require(not has_users or problem.matrices is None, "Lemma 21: H holds for one array only")
+    least = math.ceil((problem.least_gap / problem.step).lower)
+    require(least >= 0, "Lemma 21: the least spacing is negative")
     length = math.floor(((problem.rail[1, -1] - problem.start) / problem.step).upper)
     lags = Ball(np.arange(length + 1)[:, None]) * problem.step
     values = (

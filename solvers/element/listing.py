@@ -17,6 +17,9 @@ _DEPTH = 120
 _MOST_CELLS = 50_000  # of one class
 _FIRST_ROOM = 400  # nodes for each class
 _WEAKER, _WEAKENINGS = 0.6, 8  # λ is weakened by this factor while that raises the bound
+# Where CI just cannot be met, λ is huge and would not survive rounding. A ridge keeps it small.
+_RIDGES = 0.0, 1e-6, 1e-4, 1e-2
+_THINNEST = 1000.0  # a cell whose sides differ by this factor is split across the longer one
 
 
 @helper
@@ -40,6 +43,22 @@ def _bound(cost: Cost, rows: Array, multipliers: Array, row_sum: Array, cell: Ar
 
 
 @helper
+def _reaches(
+    cost: Cost, rows: Array, target: float, cell: Array, vectors: Array, row_sum: Array
+) -> bool:
+    """Whether some share of the λ in `vectors[1]` is enough. That share is left in `vectors[0]`."""
+    bound, share = -math.inf, 1.0
+    for _ in range(_WEAKENINGS):
+        for a in range(len(rows)):
+            vectors[0, a] = _short(share * vectors[1, a])
+        trial = _bound(cost, rows, vectors[0], row_sum, cell)
+        if trial >= target or not trial > bound:
+            return trial >= target
+        bound, share = trial, share * _WEAKER
+    return False
+
+
+@helper
 def _decide(
     cost: Cost,
     rows: Array,
@@ -59,18 +78,21 @@ def _decide(
     if high > 4 * max(low, best_r):
         return _RADIAL
     r, phasor = (low + high) / 2, _phasor((cell[2] + cell[3]) / 2)
+    scratch.held[0] = -1.0  # an earlier cell may have left a ridge in it
     if solve_point(cost, rows, r, phasor, solved, scratch) < target:
         return _HOPELESS
-    bound, share = -math.inf, 1.0
-    for _ in range(_WEAKENINGS):
-        for a in range(chosen.size):
-            chosen[a] = _short(share * solved[a])
-        trial = _bound(cost, rows, chosen, row_sum, cell)
-        if trial >= target:
+    for ridge in _RIDGES:
+        if ridge:
+            for a in range(chosen.size):
+                scratch.hessian[a, a] *= 1 + ridge
+            solve_point(cost, rows, r, phasor, solved, scratch)
+        if _reaches(cost, rows, target, cell, vectors, row_sum):
             return _LEAF
-        if not trial > bound:
+        if len(rows) <= 2 * (row_sum.size - 1):  # then CI can be met at every r and φ
             break
-        bound, share = trial, share * _WEAKER
+    shape = (high - low) / (2 * math.pi * high * (cell[3] - cell[2]))
+    if not 1 / _THINNEST < shape < _THINNEST:
+        return _RADIAL if shape > 1 else _AROUND
     # Split the side that loses more.
     total = combine(rows, solved, row_sum)
     half = _phasor(min((cell[3] - cell[2]) / 2, 0.5))
@@ -121,7 +143,7 @@ def _list(
     nodes, leaves, gave_up = 0, 0, False
     for c in range(targets.size):
         cost = Cost(common.diagonal, common.column, ys[c], common.price, common.threshold)
-        best_r, first, top, scratch.held[0] = max(best_radii[c], 0.02), leaves, 0, -1.0
+        best_r, first, top = max(best_radii[c], 0.02), leaves, 0
         stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0.0, radius, 0.0, 1.0
         while top >= 0:
             if nodes == trees.size or leaves == len(multipliers):

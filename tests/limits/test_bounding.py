@@ -136,6 +136,29 @@ def test_the_checker_refuses_a_false_claim_on_a_grid(grid, spoil, tmp_path):
     assert not _proves(kept)
 
 
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        (lambda keys: {"array": keys["array"] | {"min_spacing_wavelengths": -1}}, "negative"),
+        (
+            lambda keys: {"H": _channel_matrices(keys), "users": [{} for _ in keys["users"]]},
+            "one array only",
+        ),
+    ],
+)
+def test_the_checker_refuses_a_grid_that_its_lemma_does_not_cover(grid, changes, reason, tmp_path):
+    kept = shutil.copytree(grid[2] / "kept", tmp_path / "kept")
+    keys = json.loads((kept / "instance.json").read_text())
+    (kept / "instance.json").write_text(json.dumps(keys | changes(keys)))
+    with pytest.raises(NotProven, match=reason):
+        prove(kept, lambda work, jobs: [work(job) for job in jobs])
+
+
+def _channel_matrices(keys):
+    shape = len(keys["symbols"]), keys["array"]["n_tx"], keys["ofdm"]["n_subcarriers"], 2
+    return np.ones(shape).tolist()
+
+
 def test_a_grid_certificate_without_one_array_is_rejected(grid, tmp_path):
     stored = load_certificate(grid[2] / "grid.json")
     save_certificate(
