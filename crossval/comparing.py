@@ -11,8 +11,9 @@ from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.paper.experiments import experiment_cells, load_settings
 from crossval.running.cell import Cell
 from crossval.running.code import checked_solver_name
+from crossval.running.compile_ahead import FOR_ONE_ARRAY, FOR_RADAR, compiling_ahead
 from crossval.running.progress import status_line
-from crossval.study.bounds import bound_arrays, bound_rails, compiling_ahead
+from crossval.study.bounds import bound_arrays, bound_rails
 from crossval.study.pipeline import Execution, executed
 from crossval.study.results import Results, manifest_of, withdrawn_bounds
 from crossval.study.spec import default_problem, load_study, refuse_repeats, refuse_several_arrays
@@ -62,7 +63,10 @@ def run(
     if left_out:
         about["sources"] += " The virtual array is left out, as it does not fit the rail."
     execution = Execution(jobs, retry_failed=True, progress=progress)
-    with compiling_ahead(), executed(cells, Path(out), about, execution) as store:
+    with (
+        compiling_ahead(FOR_ONE_ARRAY + FOR_RADAR, jobs),
+        executed(cells, Path(out), about, execution) as store,
+    ):
         if bound_arrays(store, execution, certify):
             bound_rails(store, execution, certify)
         return _reported(out)

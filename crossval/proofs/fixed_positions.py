@@ -22,6 +22,7 @@ from crossval.proofs.result import (
 from crossval.proofs.settings import Progress
 from crossval.referee.rounding import ceiling_db
 from crossval.referee.verdict import checked_bound
+from crossval.running.compile_ahead import FOR_ONE_ARRAY, compiling_ahead
 from crossval.running.machine import checked_jobs
 from solvers.certificate.eigenvalue import eigenvalue_bound
 from solvers.certificate.record import Certificate, Stall
@@ -43,8 +44,9 @@ def prove_at_positions(
     proof, loading = _Proof(task), Clock()
     try:
         progress("Loading the solvers (the first run compiles them)")
-        load_built_in("decomposition")
-        import_module("solvers.certificate.prover")
+        with compiling_ahead(FOR_ONE_ARRAY, jobs):
+            load_built_in("decomposition")
+            import_module("solvers.certificate.prover")
         task = after_loading(task, loading)
         # BLAS would only fight the sweep's own threads.
         with threadpool_limits(1), deadline(task).enforced():

@@ -5,8 +5,6 @@ import itertools
 import math
 import warnings
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,7 +20,6 @@ from crossval.proofs.all_positions import prove_over_positions
 from crossval.proofs.fixed_positions import prove_at_positions
 from crossval.proofs.result import Bound, Ending, certificate_of
 from crossval.proofs.settings import Progress, ProofSettings
-from crossval.running.process import Child
 from crossval.running.progress import status_line
 from crossval.study.pipeline import Execution
 from crossval.study.results import Results
@@ -32,28 +29,12 @@ from solvers.certificate.kinds import OverAllPositions
 from solvers.certificate.record import CertificateError
 from solvers.certificate.support import OVER_ALL_POSITIONS
 from solvers.problem import InputError, InputWarning, Instance, Problem, Task, decibels
-from solvers.problem.kernel_cache import is_cached
 
 # (gap in dB, seconds), without and with `certify`.
 _ARRAY_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
 _RADAR_SECONDS = {False: 45.0, True: 300.0}
 _RAIL_GAP_DB, _RAIL_SECONDS = 0.1, 300.0
 _WORTH_KEEPING_DB = 0.01
-
-
-@contextmanager
-def compiling_ahead() -> Iterator[None]:
-    """On a first run, compile the proof's kernels on the core that waits for the solvers' own."""
-    child = (
-        None
-        if is_cached("solvers.certificate.rail.radar.search")
-        else Child("crossval.running.compile_ahead")
-    )
-    try:
-        yield
-    finally:
-        if child:
-            child.kill()
 
 
 def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:

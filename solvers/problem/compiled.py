@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit, typeof
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.errors import NumbaError
 from numba.extending import is_jitted
 
@@ -52,7 +54,28 @@ def helper(function: Function) -> Function:
     It is inlined, and without reference counting, so passing arrays to it is free.
     """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, njit(forceinline=True, error_model="numpy", **options)(function))
+    options |= {"forceinline": True, "pipeline_class": _HelperCompiler}
+    return cast(Function, njit(error_model="numpy", **options)(function))
+
+
+class _HelperLibrary(JITCodeLibrary):
+    """Numba optimises and assembles each helper, and again inside each of its callers.
+
+    Only the kernel's copy ever runs, so this leaves that work to the kernel. If a later Numba has
+    no such method, this one is never called, and compiling is only slower.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.is_declaration and b"alwaysinline" in b"".join(function.attributes):
+                function.linkage = "available_externally"  # LLVM's word for "only to be inlined"
+
+
+class _HelperCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        state = self.state
+        state.library = _HelperLibrary(state.targetctx.codegen(), state.func_id.func_qualname)
+        return super().define_pipelines()
 
 
 def _helper_files(function: Callable[..., Any]) -> set[str]:
