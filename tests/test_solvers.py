@@ -10,6 +10,7 @@ from crossval import Problem
 from crossval.referee.assessment import assess
 from solvers.methods import registry
 from solvers.methods.pdd_ao import solver as pdd_ao
+from solvers.methods.pdd_ao.antennas import held, moved
 from solvers.methods.pdd_ao.lagrangian import Lagrangian
 from solvers.methods.registry import run_built_in
 from solvers.positions.combs import comb_arrays, recombed
@@ -104,15 +105,18 @@ def test_pdd_gradients(problem):
     lagrangian = Lagrangian(model, x, problem, 0.5)
     lagrangian.multipliers = np.random.default_rng(0).random(lagrangian.multipliers.size)
     lagrangian.multipliers[-1] *= problem is not Problem.COMM
-    point = lagrangian.at(model, x)
-    assert (
-        crossval.check_gradient(lambda v: lagrangian.at(model, v).value, point.waveform_gradient, x)
-        < 1e-6
+    antennas = moved(model, model.positions)
+    point = lagrangian.at(antennas, x)
+    assert point.value == pytest.approx(lagrangian.at(held(model), x).value, rel=1e-12)
+    in_x = crossval.check_gradient(
+        lambda v: lagrangian.at(antennas, v).value, point.waveform_gradient(), x
     )
-    moved = crossval.check_gradient(
-        lambda d: lagrangian.at(model.at(d), x).value, point.position_gradient, model.positions
+    in_positions = crossval.check_gradient(
+        lambda d: lagrangian.at(moved(model, d), x).value,
+        point.position_gradient(),
+        model.positions,
     )
-    assert moved < 1e-6
+    assert max(in_x, in_positions) < 1e-6
 
 
 @pytest.mark.parametrize("problem", ["isac", "radar"])

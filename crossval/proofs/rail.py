@@ -49,7 +49,7 @@ class _Incumbent(BestDesign):
         return np.zeros(0) if self.design is None else self.design.positions
 
     def try_near(self, positions: Array) -> None:
-        from solvers.methods.array_search import design_near
+        from solvers.methods.nearby import design_near
 
         self.offer(design_near(self.instance, self.problem, positions, Clock(_LOCAL_SEARCH_S)))
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from crossval.running.code import SolverCode
 from crossval.running.plugins import run_plugin
 from crossval.running.process import Receive, Send
-from solvers.methods.registry import load_built_in, run_built_in
+from solvers.methods.registry import built_on, load_built_in, run_built_in
 from solvers.problem import Solution, Status
 
 LOADED = "loaded"
@@ -18,7 +18,8 @@ def main(receive: Receive, reply: Send) -> None:
         code, task, options, scratch = receive()
         try:
             if code.kind == "built-in":
-                load_built_in(code.target)
+                for name in (code.target, *built_on(code.target, task, pickle.loads(options))):
+                    load_built_in(name)
             reply(LOADED)
             if code.kind == "built-in":
                 reply(run_built_in(code.target, task, pickle.loads(options)))

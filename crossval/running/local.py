@@ -1,9 +1,9 @@
 """Running cells on this machine."""
 
-import queue
+from collections import defaultdict
 from collections.abc import Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import islice
+from itertools import chain
 from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from crossval.running.cell import Cell, CellResult
 from crossval.running.code import SolverCode
 from crossval.running.worker import Worker
+from solvers.methods.registry import built_on
 
 _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
 
@@ -25,30 +26,39 @@ class Job(NamedTuple):
 
 def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[str, CellResult], None, None]:
     """Each job's key and result as it finishes, from `count` worker processes."""
-    workers = [Worker() for _ in range(count)]
-    idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
+    workers, chains = [Worker() for _ in range(count)], iter(_chains(jobs))
+    queues = {worker: chain.from_iterable(chains) for worker in workers}
+    running: dict[Future[CellResult], tuple[str, Worker]] = {}
 
-    def run(job: Job) -> tuple[str, CellResult]:
-        worker = idle.get()
-        try:
-            return job.key, worker.run(job.cell, job.code)
-        finally:
-            idle.put(worker)
+    def start_next(worker: Worker) -> None:
+        if job := next(queues[worker], None):
+            running[pool.submit(worker.run, job.cell, job.code)] = job.key, worker
 
-    waiting = iter(jobs)
-    running: set[Future[tuple[str, CellResult]]] = set()
     with threadpool_limits(1), ThreadPoolExecutor(count) as pool:
         try:
-            # Only a few jobs are in flight, so finished designs never pile up in memory.
-            while running := running | {
-                pool.submit(run, job) for job in islice(waiting, 2 * count - len(running))
-            }:
-                finished, running = wait(running, _POLL_S, FIRST_COMPLETED)
-                yield from (future.result() for future in finished)
+            for worker in workers:
+                start_next(worker)
+            while running:
+                for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
+                    (key, worker), result = running.pop(future), future.result()
+                    start_next(worker)
+                    yield key, result
         finally:
-            for future in running:
-                future.cancel()
             for worker in workers:
                 worker.close()
+
+
+def _chains(jobs: Iterable[Job]) -> list[list[Job]]:
+    """Group the jobs that share a solver's movable design, so that one worker solves it once."""
+    chains: dict[object, list[Job]] = defaultdict(list)
+    for job in jobs:
+        cell, task = job.cell, job.cell.task()
+        if job.code.kind != "built-in" or task.positions is not None:
+            chains[job.key].append(job)
+        elif lenders := built_on(cell.solver, task, cell.options):
+            chains[lenders[0], cell.instance.fingerprint, cell.problem, cell.seed].append(job)
+        elif cell.options:
+            chains[job.key].append(job)
+        else:
+            chains[cell.solver, cell.instance.fingerprint, cell.problem, cell.seed].insert(0, job)
+    return list(chains.values())

@@ -63,7 +63,7 @@ class Child:
             **APART,
         )
         self._replies: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self.has_kernels = self._killed = False
+        self._killed = False
         threading.Thread(target=self._listen, daemon=True).start()
 
     def send(self, request: object) -> None:

@@ -17,12 +17,13 @@ from crossval.running.cell import Cell, CellResult, judge
 from crossval.running.code import SolverCode
 from crossval.running.imports import Imports, read_log, relative_name
 from crossval.running.process import Child, Failure
+from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError, Solution, Status, Task
 
 _IMPORT_ERROR = re.compile(r"\b(ModuleNotFound|Import)Error\b|FileNotFoundError.*\.py\b")
 _LOADING_LIMIT_S = 900.0
-# One child compiles the kernels while the others wait, then they all read its cache.
-_loading = threading.Lock()
+# One child compiles a solver's kernels while the others wait, then they all read its cache.
+_loading = {name: threading.Lock() for name in BUILT_IN}
 
 
 class Worker:
@@ -30,6 +31,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._child: Child | None = None
+        self._loaded: set[str] = set()
         self._closed = False
 
     def run(self, cell: Cell, code: SolverCode) -> CellResult:
@@ -86,10 +88,11 @@ class Worker:
             child.kill()
         began = time.perf_counter()
         try:
-            with _loading if reusable and not child.has_kernels else nullcontext():
+            is_new = reusable and code.target not in self._loaded
+            with _loading[code.target] if is_new else nullcontext():
                 child.send(request)
                 reply = child.receive(_LOADING_LIMIT_S)
-            child.has_kernels = reusable
+            self._loaded.add(code.target)
             began = time.perf_counter()
             if isinstance(reply, str):
                 reply = child.receive(time_limit_s)
@@ -109,4 +112,4 @@ class Worker:
     def _discard(self) -> None:
         if self._child:
             self._child.kill()
-        self._child = None
+        self._child, self._loaded = None, set()

@@ -74,21 +74,13 @@ def fixed_ratio_step(
     with clock.setting_up():
         count, size = x.shape
         here, root_weight = islr(model, x), np.repeat(np.sqrt(model.weight), 2 * size)
-        step, mean = cp.Variable(2 * x.size), cp.Variable(2 * size)
-        jacobian, z = _jacobian(model, x), correlations(model, x).view(float)
+        unknowns = cp.Variable(2 * x.size + 2 * size)
+        step, mean = unknowns[: 2 * x.size], unknowns[2 * x.size :]
+        jacobian = _jacobian(model, x)
         mean_jacobian = np.hstack(list(model.weight[:, None, None] * jacobian))
-        root = real_form(_square_root(model.gram))
-        spread = (
-            (z @ root.T).ravel()
-            + _block_diagonal(root @ jacobian) @ step
-            - sparse.csr_array(np.tile(root, (count, 1))) @ mean
-        )
-        objective = (
-            cp.sum_squares(cp.multiply(root_weight, spread))
-            + cp.sum_squares(real_form(_square_root(model.sidelobe_gram)) @ mean)
-            - 2 * ratio * (model.mainlobe_gram @ here.mean).view(float) @ mean
-            + damping * cp.sum_squares(cp.multiply(root_weight, step))
-        )
+        quadratic, linear = _convex_model(model, x, jacobian, damping)
+        linear[2 * x.size :] -= 2 * ratio * (model.mainlobe_gram @ here.mean).view(float)
+        objective = cp.quad_form(unknowns, quadratic, assume_PSD=True) + linear @ unknowns
         moved = x.view(float).ravel() + step
         constraints = [
             mean == here.mean.view(float) + mean_jacobian @ step,
@@ -103,6 +95,23 @@ def fixed_ratio_step(
     if solve_conic(problem, backend, 1e-6, clock, _SCS_ITERATIONS) is Status.FAILED:
         return None
     return x + np.array(step.value).view(complex).reshape(x.shape)
+
+
+def _convex_model(
+    model: Scaled, x: Array, jacobian: Array, damping: float
+) -> tuple[sparse.csc_array, Array]:
+    """P and q, with vᵀPv + qᵀv = ISL + damping·mean‖step‖² less a constant, for v = (step, z̄).
+
+    Giving P itself spares the cone solver one variable for each entry of the waveform.
+    """
+    gram, weight = real_form(model.gram), model.weight[:, None, None]
+    pulled, z = weight * jacobian.swapaxes(1, 2) @ gram, correlations(model, x).view(float)
+    blocks = _block_diagonal(pulled @ jacobian + damping * weight * np.eye(len(gram)))
+    border = sparse.csr_array(-pulled.reshape(-1, len(gram)))
+    corner = sparse.csr_array(gram + real_form(model.sidelobe_gram))
+    quadratic = sparse.block_array([[blocks, border], [border.T, corner]], format="csc")
+    linear = 2 * np.append(pulled @ z[..., None], -gram @ (model.weight @ z))
+    return (quadratic + quadratic.T) / 2, linear
 
 
 def _best_along(model: Scaled, x: Array, proposal: Array) -> tuple[float, Array]:
@@ -173,8 +182,3 @@ def _unit_rows(model: Scaled) -> tuple[sparse.csr_array, Array]:
 def _block_diagonal(blocks: Array) -> sparse.csr_array:
     indices = np.arange(len(blocks) + 1)
     return sparse.bsr_array((np.ascontiguousarray(blocks), indices[:-1], indices)).tocsr()
-
-
-def _square_root(gram: Array) -> Array:
-    values, vectors = np.linalg.eigh(gram)
-    return (vectors * np.sqrt(np.maximum(values, 0))).conj().T

@@ -86,6 +86,7 @@ BUILT_IN = {
 
 # Several cells in a row build on one movable design, so the last one is kept.
 _last_answer: dict[tuple[object, ...], Solution] = {}
+_LENDERS = "pdd-ao", "eigen", "decomposition"
 _UNHURRIED_SHARE = 0.1  # an answer that took less of its time limit was not cut short by it
 
 
@@ -131,8 +132,14 @@ def _missing_extra(name: str) -> str | None:
 def load_built_in(name: str) -> None:
     """Import a solver and compile its kernels ahead of time, if it can run here at all."""
     if not _missing_extra(name):
-        importlib.import_module(BUILT_IN["pdd-ao"].module)  # any solver may start from it
         importlib.import_module(BUILT_IN[name].module)
+
+
+def built_on(name: str, task: Task, given: Mapping[str, Any]) -> list[str]:
+    """The other built-in solvers that this one runs first, for a design or an array."""
+    options = checked_options(name, given)
+    others = _start_from(options), _lender(BUILT_IN[name], task, options), _searcher(task, options)
+    return [other for other in others if other]
 
 
 def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) -> Solution:
@@ -144,9 +151,7 @@ def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) 
     solution = _run(BUILT_IN[name], task, options, clock)
     solving = clock.elapsed - clock.setup_seconds
     solution = replace(solution, setup_seconds=clock.setup_seconds, solve_seconds=solving)
-    lends = any(name == method.positions_from for method in BUILT_IN.values())
-    lends |= name == "decomposition" and bool(task.instance.features & LIMITS)
-    if lends and not given and _is_reusable(task, solution):
+    if name in _LENDERS and not given and _is_reusable(task, solution):
         _last_answer.clear()
         _last_answer[_request(name, task)] = deepcopy(solution)
     return solution
@@ -164,9 +169,7 @@ def _run(method: Method, task: Task, options: Options, clock: Clock) -> Solution
                 return replace(first, message=f"{starter} gave no start. {first.message}")
             task = replace(task, start=first.design)
             notes.append(f"Started from the design of {starter}.")
-        if task.positions is None and (lender := options.positions_from or method.positions_from):
-            if not (options.positions_from or task.instance.features <= BUILT_IN[lender].supports):
-                lender = "decomposition"
+        if lender := _lender(method, task, options):
             array = None if options.positions_from else task.start
             if array is None:
                 first = _earlier(lender, task, clock)
@@ -177,12 +180,35 @@ def _run(method: Method, task: Task, options: Options, clock: Clock) -> Solution
             else:
                 notes.append("Antennas held at the positions of the start.")
             task = replace(task, positions=array.positions)
+        if searcher := _searcher(task, options):
+            first = _earlier(searcher, task, clock)
+            if first.design is None:
+                return replace(first, message=f"{searcher} gave no array. {first.message}")
+            task = replace(task, start_positions=first.design.positions)
     solution = solve(task, options, clock)
     return replace(solution, message=" ".join([*notes, solution.message]).strip())
 
 
 def _start_from(options: Options) -> str | None:
     return options.start_from if isinstance(options, LocalOptions) else None
+
+
+def _lender(method: Method, task: Task, options: Options) -> str | None:
+    """The solver at whose final positions the antennas are held."""
+    if task.positions is not None or options.positions_from:
+        return options.positions_from if task.positions is None else None
+    lender = method.positions_from
+    if lender and not task.instance.features <= BUILT_IN[lender].supports:
+        return "decomposition"
+    return lender
+
+
+def _searcher(task: Task, options: Options) -> str | None:
+    """The solver whose final positions are the `searched` starting array."""
+    is_free = task.positions is None and task.start is None
+    if not (is_free and isinstance(options, PddOptions) and options.start_array == "searched"):
+        return None
+    return "eigen" if task.problem is Problem.RADAR else "decomposition"
 
 
 def _earlier(name: str, task: Task, clock: Clock) -> Solution:

@@ -163,8 +163,11 @@ def project_positions(instance: Instance, positions: Array) -> Array:
 
     projected, free = packed_array(instance), movable_antennas(instance)
     if projected[free].size:
-        offsets = isotonic_regression(positions[free] - projected[free]).x
-        projected[free] += np.clip(offsets, 0, spare_rail(instance))
+        offsets = positions[free] - projected[free]
+        if (offsets[1:] < offsets[:-1]).any():
+            offsets = isotonic_regression(offsets).x
+        spare = max(instance.rail[1] - projected[-1], 0.0)
+        projected[free] += np.minimum(np.maximum(offsets, 0), spare)
     return projected
 
 

@@ -24,7 +24,13 @@ class Islr(NamedTuple):
 
 def islr(model: Scaled, x: Array) -> Islr:
     """Evaluate a scaled waveform in O(classes·n_tx²)."""
-    return Islr(*_islr(x, model.weight, model.beam, model.sidelobe_gram, model.mainlobe_gram))
+    return islr_from_grams(x, model.weight, model.beam, model.sidelobe_gram, model.mainlobe_gram)
+
+
+def islr_from_grams(
+    x: Array, weight: Array, beam: Array, sidelobe_gram: Array, mainlobe_gram: Array
+) -> Islr:
+    return Islr(*_islr(x, weight, beam, sidelobe_gram, mainlobe_gram))
 
 
 def correlations(model: Scaled, x: Array) -> Array:

@@ -50,7 +50,7 @@ class Scaled:
             return towards * self.scales / np.linalg.norm(self.scales)
         return towards / np.sqrt(self.instance.n_tx)
 
-    @property
+    @cached_property
     def beam_slope(self) -> complex:
         """∂â_p/∂d_p over â_p."""
         return complex(_phase_slope(self.instance.target_deg))

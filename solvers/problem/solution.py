@@ -80,6 +80,7 @@ class Task:
     seed: int = 0
     time_limit_s: float = math.inf
     start: Design | None = None
+    start_positions: Array | None = None  # where movable antennas start, if there is no `start`
 
 
 @dataclass(frozen=True, eq=False)

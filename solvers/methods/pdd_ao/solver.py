@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solvers.methods.array_search import searched_array
 from solvers.methods.options import PddOptions
+from solvers.methods.pdd_ao.antennas import held, moved
 from solvers.methods.pdd_ao.lagrangian import Lagrangian, Point
 from solvers.methods.starts import local_start
 from solvers.problem import Array, Problem, Solution, Status, Task
@@ -13,6 +13,7 @@ from solvers.problem.answers import answer
 from solvers.problem.arrays import fits, named_array, project_positions, random_array
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
+from solvers.problem.compiled import kernel
 from solvers.problem.feasibility import restore
 from solvers.problem.scaled import Scaled
 from solvers.problem.units import decibels
@@ -27,7 +28,7 @@ _BRIEF_OUTER, _BRIEF_INNER = 10, 30
 def solve(task: Task, options: PddOptions, clock: Clock) -> Solution:
     """The paper names no starting array. By default several are tried, and the best is kept."""
     with clock.setting_up():
-        arrays = _start_arrays(task, options, clock)
+        arrays = _start_arrays(task, options)
     runs = [_run(task, positions, options, clock) for positions in clock.while_running(arrays)]
     if "stretched" in options.start_array and task.positions is None and task.start is None:
         runs += _stretched_runs(task, options, clock, min(_loss(run, task) for run in runs))
@@ -57,15 +58,16 @@ def _run(
     with clock.setting_up():
         model, x = local_start(task, positions)
         lagrangian = Lagrangian(model, x, task.problem, options.penalty)
-    point = lagrangian.at(model, x)
+    movable = task.positions is None
+    point = lagrangian.at(moved(model, positions) if movable else held(model), x)
     threshold, status = options.residual_threshold, Status.ITERATION_LIMIT
-    blocks = _Blocks(lagrangian, options, movable=task.positions is None)
+    blocks = _Blocks(lagrangian, options, movable)
     measure = "ci_margin" if task.problem is Problem.COMM else "islr_db"
     history: dict[str, list[float]] = {measure: [], "max_violation": [], "penalty": []}
     for outer in range(options.max_outer):
         previous = point.objective
         steps = min(_BRIEF_INNER, options.max_inner) if outer < brief_outer else options.max_inner
-        point = blocks.alternate(lagrangian.at(point.model, point.x), steps, clock)
+        point = blocks.alternate(lagrangian.at(point.antennas, point.x), steps, clock)
         if not blocks.has_stepped:
             message = "No step from the starting point passed the line search."
             return Solution(Status.FAILED, message=message)
@@ -87,9 +89,10 @@ def _run(
             threshold = max(options.threshold_shrink * threshold, options.residual_tolerance)
         else:
             lagrangian.penalty *= options.penalty_shrink
+    model = model.at(point.antennas.positions)
     return answer(
-        point.model,
-        point.x if task.problem is Problem.COMM else restore(point.model, point.x),
+        model,
+        point.x if task.problem is Problem.COMM else restore(model, point.x),
         status,
         iterations=len(history[measure]),
         history=history,
@@ -97,13 +100,13 @@ def _run(
     )
 
 
-def _start_arrays(task: Task, options: PddOptions, clock: Clock) -> list[Array]:
+def _start_arrays(task: Task, options: PddOptions) -> list[Array]:
     if task.positions is not None:
         return [task.positions]
     if task.start is not None:
         return [task.start.positions]
-    if options.start_array == "searched":
-        return [searched_array(task, Clock(clock.remaining / 2))]
+    if task.start_positions is not None:
+        return [task.start_positions]
     if options.start_array == "random":
         return [random_array(task.instance, options.start_draw)]
     # The virtual array comes first, since it most often wins if time runs out.
@@ -148,37 +151,36 @@ class _Blocks:
         return point
 
     def _update_waveform(self, point: Point) -> Point:
-        model, gradient = point.model, point.waveform_gradient
-        weight = model.weight[:, None]  # a class's entries count once for each of its members
+        gradient, weight = point.waveform_gradient(), self._lagrangian.frame.weight
+        squared_length = 0.0
 
         def trial(curvature: float) -> tuple[Point, float, float]:
-            x = point.x - gradient / (curvature * weight)
-            x /= np.sqrt(max(model.power(x), 1.0))
-            step = x - point.x
-            return (
-                self._lagrangian.at(model, x),
-                float(np.vdot(gradient, step).real),
-                model.power(step),
-            )
+            nonlocal squared_length
+            x, slope, squared_length = _projected_step(point.x, gradient, weight, curvature)
+            return self._lagrangian.at(point.antennas, x), slope, squared_length
 
-        moved, curvature = self._backtrack(point, trial, self._waveform_curvature)
+        found, curvature = self._backtrack(point, trial, self._waveform_curvature)
         # The secant curvature of the step just taken is a far better guess than the last κ.
-        step, change = moved.x - point.x, moved.waveform_gradient - gradient
-        bend = np.vdot(step, change).real
-        self._waveform_curvature = bend / model.power(step) if bend > 0 else curvature / 2
-        return moved
+        bend = np.vdot(found.x - point.x, found.waveform_gradient() - gradient).real
+        self._waveform_curvature = bend / squared_length if bend > 0 else curvature / 2
+        return found
 
     def _update_positions(self, point: Point) -> Point:
-        model, gradient = point.model, point.position_gradient
+        model, here = self._lagrangian.model, point.antennas.positions
+        gradient = point.position_gradient()
 
         def trial(curvature: float) -> tuple[Point, float, float]:
-            positions = project_positions(model.instance, model.positions - gradient / curvature)
-            step = positions - model.positions
-            return self._lagrangian.at(model.at(positions), point.x), gradient @ step, step @ step
+            positions = project_positions(model.instance, here - gradient / curvature)
+            step = positions - here
+            return (
+                self._lagrangian.at(moved(model, positions), point.x),
+                gradient @ step,
+                step @ step,
+            )
 
-        moved, curvature = self._backtrack(point, trial, self._position_curvature)
+        found, curvature = self._backtrack(point, trial, self._position_curvature)
         self._position_curvature = max(0.8 * curvature, 1e-6)
-        return moved
+        return found
 
     def _backtrack(
         self, point: Point, trial: Callable[[float], tuple[Point, float, float]], guess: float
@@ -186,11 +188,35 @@ class _Blocks:
         """Raise κ until the quadratic model bounds Φ and the mainlobe stays above its floor."""
         curvature = guess
         for _ in range(_MAX_BACKTRACKS):
-            moved, slope, squared_length = trial(curvature)
+            found, slope, squared_length = trial(curvature)
             bound = point.value + slope + curvature / 2 * squared_length
             rounding = 1e-14 * abs(point.value)
-            if moved.value <= bound + rounding and moved.mainlobe >= self._options.mainlobe_floor:
+            if found.value <= bound + rounding and found.mainlobe >= self._options.mainlobe_floor:
                 self.has_stepped = True
-                return moved, curvature
+                return found, curvature
             curvature *= 2
         return point, guess
+
+
+@kernel("(c16[:, ::1], c16[:, ::1], f8[::1], f8)")
+def _projected_step(
+    x: Array, gradient: Array, weight: Array, curvature: float
+) -> tuple[Array, float, float]:
+    """A gradient step, scaled back into the budget, with its slope and its squared length.
+
+    A class's entries count once for each of its members, so its `weight` divides the gradient.
+    """
+    (classes, size), power = x.shape, 0.0
+    found = np.zeros((classes, size), np.complex128)
+    for c in range(classes):
+        for i in range(size):
+            found[c, i] = x[c, i] - gradient[c, i] * (1 / (curvature * weight[c]))
+            power += weight[c] * (found[c, i].real ** 2 + found[c, i].imag ** 2)
+    scale, slope, squared_length = max(power, 1.0) ** -0.5, 0.0, 0.0
+    for c in range(classes):
+        for i in range(size):
+            found[c, i] *= scale
+            step = found[c, i] - x[c, i]
+            slope += (gradient[c, i].conjugate() * step).real
+            squared_length += weight[c] * (step.real**2 + step.imag**2)
+    return found, slope, squared_length

@@ -11,8 +11,8 @@ FAULTS = {
     "none": ("solvers.methods.pdd_ao.solver", "import", "import"),
     "position gradient sign": (
         "solvers.methods.pdd_ao.solver",
-        "point.model, point.position_gradient",
-        "point.model, -point.position_gradient",
+        "gradient = point.position_gradient()",
+        "gradient = -point.position_gradient()",
     ),
     "dropped CI row": ("solvers.problem.scaled", "np.array([-1j, 1j])", "np.array([-1j])"),
     "early stopping": ("solvers.methods.pdd_ao.solver", "range(options.max_outer)", "range(2)"),

@@ -1,26 +1,14 @@
-"""The best arrays for a task, whichever of the three problems it poses."""
+"""The design that a descent from a given array ends at."""
 
 import numpy as np
 
-from solvers.positions.radar import radar_arrays, refined_array
-from solvers.problem import Array, Design, Instance, Problem, Task
+from solvers.positions.radar import refined_array
+from solvers.problem import Array, Design, Instance, Problem
 from solvers.problem.arrays import project_positions
 from solvers.problem.classes import merged_classes
 from solvers.problem.clock import Clock
 from solvers.problem.radar_beam import optimal_beam, radar_model
 from solvers.problem.scaled import Scaled
-
-
-def searched_array(task: Task, clock: Clock) -> Array:
-    """Positions (n_tx,) in wavelengths."""
-    from solvers.methods.decomposition.positions import best_joint_design
-    from solvers.positions.comm import thriftiest_arrays
-
-    rng = np.random.default_rng(task.seed)
-    if task.problem is Problem.ISAC:
-        return best_joint_design(task.instance, rng, clock).model.positions
-    search = radar_arrays if task.problem is Problem.RADAR else thriftiest_arrays
-    return search(task.instance, rng, clock)[0].positions
 
 
 def design_near(instance: Instance, problem: Problem, start: Array, clock: Clock) -> Design | None:
