@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 from pathlib import Path
 
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
@@ -22,6 +23,12 @@ from solvers.problem import Instance, Problem
 from solvers.problem.arrays import ArraySource, array_name, fits
 
 _RANDOM_STARTS = 5
+# Only the builder that is needed is imported, because each takes a while to load.
+_DOCUMENTS = {
+    "run": ("crossval.report.run", "run_document"),
+    "study": ("crossval.report.study", "study_document"),
+    "reproduce": ("crossval.paper.report", "reproduction_document"),
+}
 _NOT_AUDITED = (
     "No bound here is audited. To audit one, run crossval audit on its file in certificates."
 )
@@ -64,7 +71,7 @@ def run(
         about["sources"] += " The virtual array is left out, as it does not fit the rail."
     execution = Execution(jobs, retry_failed=True, progress=progress)
     with (
-        compiling_ahead(FOR_ONE_ARRAY + FOR_RADAR, jobs),
+        compiling_ahead(FOR_RADAR + FOR_ONE_ARRAY, jobs),
         executed(cells, Path(out), about, execution) as store,
     ):
         if bound_arrays(store, execution, certify):
@@ -118,14 +125,11 @@ def rebuild_report(folder: str | Path) -> Results:
 
 
 def _reported(folder: str | Path) -> Results:
-    from crossval.paper.report import reproduction_document
-    from crossval.report.run import run_document
-    from crossval.report.study import study_document
     from crossval.report.write import write_report
 
     results = Results(folder)
-    builders = {"run": run_document, "study": study_document, "reproduce": reproduction_document}
-    document = builders[manifest_of(results)["kind"]](results)
+    module, builder = _DOCUMENTS[manifest_of(results)["kind"]]
+    document = getattr(import_module(module), builder)(results)
     exceptions = [*withdrawn_bounds(results), *document.exceptions]
     document = replace(document, exceptions=[*exceptions, _NOT_AUDITED])
     write_report(document, results)

@@ -28,7 +28,7 @@ from solvers.certificate.eigenvalue import eigenvalue_bound
 from solvers.certificate.record import Certificate, Stall
 from solvers.certificate.support import require_support
 from solvers.methods.registry import load_built_in, run_built_in
-from solvers.problem import Array, Problem, Status, Task
+from solvers.problem import Array, Problem, Solution, Status, Task
 from solvers.problem.clock import Clock, TimeUp
 from solvers.problem.radar_beam import radar_model
 
@@ -37,11 +37,19 @@ if TYPE_CHECKING:
 
 
 def prove_at_positions(
-    task: Task, target_db: Callable[[float], float], progress: Progress, jobs: int | None = None
+    task: Task,
+    target_db: Callable[[float], float],
+    progress: Progress,
+    jobs: int | None = None,
+    *,
+    is_searched: bool = False,
 ) -> Bound:
-    """Raise the bound to `target_db(best known ISLR)`. `task.start` is a design to beat."""
+    """Raise the bound to `target_db(best known ISLR)`.
+
+    `task.start` is a design to beat. With `is_searched`, it is our own search's result.
+    """
     require_support(task.instance, any_positions=False)
-    proof, loading = _Proof(task), Clock()
+    proof, loading = _Proof(task, is_searched), Clock()
     try:
         progress("Loading the solvers (the first run compiles them)")
         with compiling_ahead(FOR_ONE_ARRAY, jobs):
@@ -61,7 +69,8 @@ def prove_at_positions(
 
 
 class _Proof:
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, is_searched: bool) -> None:
+        self._is_searched = is_searched
         self._task, self._clock, self.positions = task, Clock(), task.positions
         self._best = BestDesign(task.instance, task.problem)
         self._prover: Prover | None = None
@@ -77,8 +86,9 @@ class _Proof:
         task = self._task
         self._clock = clock = Clock(seconds)
         progress("Searching for the best design")
-        solution = run_built_in(
-            "decomposition", replace(task, start=None, time_limit_s=max(clock.remaining / 2, 1.0))
+        search = replace(task, start=None, time_limit_s=max(clock.remaining / 2, 1.0))
+        solution = (
+            Solution(Status.SOLVED) if self._is_searched else run_built_in("decomposition", search)
         )
         if self.positions is None and solution.design is not None:
             self.positions = solution.design.positions

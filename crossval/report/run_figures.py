@@ -121,6 +121,8 @@ def _draw_convergence(
                 right.semilogy(steps["iteration"], steps["max_violation"].clip(lower=1e-9), **style)
         left.set(title=plot_label(array), ylabel="3D ISLR (dB)")
         right.set(title=plot_label(array), ylabel="Worst violation\n(of its threshold)")
+        right.minorticks_off()  # these and typeset powers of ten take longer than all the rest
+        right.yaxis.set_major_formatter("{x:.0e}")
     for ax in axes:
         ax.locator_params(axis="x", integer=True)
     for ax in axes[-2:]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy.special import stdtrit
 
 from crossval.study.results import shown_gaps
 
@@ -83,7 +83,7 @@ def paired_differences(cells: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
             fine = np.isfinite(pair)
             differences = (pair[first] - pair[second])[fine.all(axis=1)]
             count, mean = len(differences), differences.mean()
-            reach = stats.t.ppf(0.975, count - 1) * differences.sem() if count > 1 else math.nan
+            reach = stdtrit(count - 1, 0.975) * differences.sem() if count > 1 else math.nan
             rows.append(
                 dict(zip(keys, values, strict=True))
                 | {

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from crossval.files.certificate import save_certificate
 from crossval.files.design import save_design
@@ -28,7 +29,16 @@ from solvers.certificate.grid.record import has_listable_grid
 from solvers.certificate.kinds import OverAllPositions
 from solvers.certificate.record import CertificateError
 from solvers.certificate.support import OVER_ALL_POSITIONS
-from solvers.problem import InputError, InputWarning, Instance, Problem, Task, decibels
+from solvers.problem import (
+    Design,
+    InputError,
+    InputWarning,
+    Instance,
+    Problem,
+    Status,
+    Task,
+    decibels,
+)
 
 # (gap in dB, seconds), without and with `certify`.
 _ARRAY_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
@@ -46,12 +56,16 @@ def bound_arrays(store: Store, execution: Execution, certify: bool) -> bool:
     with status_line(execution.progress) as show:
         arrays = designs[designs["feasible"]].groupby("array", sort=False)
         for number, (array, rows) in enumerate(arrays):
-            key = rows.sort_values("islr_db")["key"].iloc[0]
+            key, solver = rows.sort_values("islr_db")[["key", "solver"]].iloc[0]
             best = results.design(key)
             task = Task(results.instance(key), best.positions, time_limit_s=seconds, start=best)
             report = partial(_prefixed, show, f"Bounding {array!s}: ")
             proof = prove_at_positions(
-                task, lambda best_db: best_db - gap_db, report, execution.jobs
+                task,
+                lambda best_db: best_db - gap_db,
+                report,
+                execution.jobs,
+                is_searched=solver == "decomposition",
             )
             if np.isfinite(proof.lower_bound_db):
                 name = (
@@ -89,7 +103,8 @@ def bound_rails(store: Store, execution: Execution, certify: bool) -> None:
                 instances[names[0]],
             )
             free, best_db = instance.without_limits, own["islr_db"].min()
-            radar = _radar(store.folder, free, best_db, certify, settings, report)
+            start = _searched_radar_design(results, own, free)
+            radar = _radar(store.folder, free, best_db, start, certify, settings, report)
             ignored = {name: " ".join(instances[name].limits_other_than()) for name in names}
             bounds.append(radar | {"bound_ignores": ignored})
             if certify and radar["status"] == Ending.REACHED:
@@ -101,10 +116,21 @@ def bound_rails(store: Store, execution: Execution, certify: bool) -> None:
     store.write_manifest(store.manifest() | {"global_bounds": bounds})
 
 
+def _searched_radar_design(
+    results: Results, rows: pd.DataFrame, instance: Instance
+) -> Design | None:
+    """The result of a position search that a cell has made already for this very instance."""
+    found = rows[(rows["solver"] == "eigen") & rows["built_in"] & (rows["array"] == "movable")]
+    keys = found.loc[found["status"] == Status.SOLVED, "key"]
+    own = (key for key in keys if results.instance(key).fingerprint == instance.fingerprint)
+    return next(map(results.design, own), None)
+
+
 def _radar(
     folder: Path,
     instance: Instance,
     best_db: float,
+    start: Design | None,
     certify: bool,
     settings: ProofSettings,
     report: Progress,
@@ -124,7 +150,7 @@ def _radar(
             seconds=math.nan,
         )
     else:
-        task = Task(instance, None, Problem.RADAR, 0, _RADAR_SECONDS[certify])
+        task = Task(instance, None, Problem.RADAR, 0, _RADAR_SECONDS[certify], start)
         settings = replace(settings, out=folder / name)
         proof = prove_over_positions(task, lambda best_db: best_db - _RAIL_GAP_DB, settings, report)
     return {"problem": Problem.RADAR, **_entry(proof, name)}
