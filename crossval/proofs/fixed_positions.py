@@ -53,6 +53,7 @@ def prove_at_positions(
     try:
         progress("Loading the solvers (the first run compiles them)")
         with compiling_ahead(FOR_ONE_ARRAY, jobs):
+            import_module("solvers.element.sweep")
             load_built_in("decomposition")
             import_module("solvers.certificate.prover")
         task = after_loading(task, loading)

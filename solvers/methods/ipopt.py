@@ -90,9 +90,9 @@ def _program(model: Scaled, typical_islr: float) -> tuple[dict[str, Any], Any, A
     """
     count, rows, size = model.rows.shape
     x, mean, total = (
-        casadi.SX.sym("x", 2 * size, count),
-        casadi.SX.sym("z", 2 * size),
-        casadi.SX.sym("T"),
+        casadi.MX.sym("x", 2 * size, count),
+        casadi.MX.sym("z", 2 * size),
+        casadi.MX.sym("T"),
     )
     at_target = real_form(model.beam.conj()[None]) @ x
     turned = real_form(-1j * np.eye(size))
@@ -116,7 +116,7 @@ def _program(model: Scaled, typical_islr: float) -> tuple[dict[str, Any], Any, A
         (casadi.dot(model.beam.view(float), mean), model.floor, np.inf),
         *((casadi.sum1(unit_rows[:, r].T * x).T, 1 / norms[:, r], np.inf) for r in range(rows)),
     ]
-    powers = casadi.SX.sym("P", size if model.instance.has_waveform_limits else 0)
+    powers = casadi.MX.sym("P", size if model.instance.has_waveform_limits else 0)
     constraints += _limits(model, x, powers) if powers.numel() else []
     program = {
         "x": casadi.vertcat(casadi.vec(x), mean, total, powers),
