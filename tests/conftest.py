@@ -1,17 +1,35 @@
 import importlib
 import json
+import subprocess
 import sys
 
 import pytest
-from cases import counting_time
+from cases import ROOT, counting_time
 from threadpoolctl import threadpool_limits
 
 from crossval.cli.main import main
 from solvers.problem import clock
 
+KERNELS = (
+    ("solvers.certificate.prover", "solvers.methods.pdd_ao.solver", "solvers.element.listing"),
+    ("solvers.certificate.rail.isac.search", "solvers.certificate.rail.prover"),
+)
 # `import crossval` leaves the name solvers alone, but monkeypatch follows its attributes.
 for _name in ("certificate", "methods"):
     setattr(importlib.import_module("solvers"), _name, sys.modules[f"solvers.{_name}"])
+
+
+def pytest_sessionstart(session):
+    """On a first run, compile half of the kernels on each of two cores, before any worker does."""
+    if getattr(session.config.option, "numprocesses", None) and not hasattr(
+        session.config, "workerinput"
+    ):
+        for process in [_importing(modules) for modules in KERNELS]:
+            process.wait()
+
+
+def _importing(modules):
+    return subprocess.Popen([sys.executable, "-c", f"import {', '.join(modules)}"], cwd=ROOT)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -17,8 +17,8 @@ from solvers.positions.combs import comb_arrays, recombed
 from solvers.problem import Task
 from solvers.problem.arrays import named_array, project_positions
 from solvers.problem.classes import merged_classes
+from solvers.problem.projection import CiProjector
 from solvers.problem.scaled import Scaled
-from solvers.problem.small_qp import CiProjector
 
 
 @pytest.mark.parametrize(("name", "array"), FIXED)

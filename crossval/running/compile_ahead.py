@@ -11,6 +11,7 @@ from solvers.problem.kernel_cache import is_cached
 # These do not need the sweep's kernel, which takes as long to compile as all of them together.
 FOR_ONE_ARRAY = (
     "solvers.problem.islr",
+    "solvers.problem.projection",
     "solvers.methods.decomposition.blocks",
     "solvers.certificate.boxes",
     "solvers.certificate.drops",

@@ -13,8 +13,7 @@ from solvers.element.cells import Cost, combine, new_scratch
 from solvers.problem import FEASIBILITY_TOLERANCE, Array
 from solvers.problem.clock import spend
 from solvers.problem.compiled import example, helper, kernel
-from solvers.problem.feasibility import row_error
-from solvers.problem.scaled import Scaled, beam_basis
+from solvers.problem.scaled import Scaled, beam_basis, row_error
 
 LEAST_PRICE = 1e-7  # a positive μ keeps every QP strictly convex
 _ENTRIES_PER_CALL = 2**16  # of the CI rows; bounds the delay before the clock is looked at

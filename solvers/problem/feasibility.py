@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from solvers.problem.clock import spend
 from solvers.problem.instance import Array, Instance
 from solvers.problem.limits import Constraints, restore_within_limits
-from solvers.problem.scaled import Scaled, strongest_entries
-from solvers.problem.small_qp import CiProjector
+from solvers.problem.projection import CiProjector
+from solvers.problem.scaled import Scaled, row_error, strongest_entries
 from solvers.problem.solution import FEASIBILITY_TOLERANCE
 
 _RESTORED = 1e-3 * FEASIBILITY_TOLERANCE
@@ -74,18 +74,6 @@ def least_power_anywhere(instance: Instance) -> float:
 def within_tolerance(power_bound: float) -> float:
     """The same bound for designs that use up the referee's tolerance on every constraint."""
     return power_bound * (1 - FEASIBILITY_TOLERANCE) ** 2 / (1 + FEASIBILITY_TOLERANCE)
-
-
-def row_error(model: Scaled) -> float:
-    """A generous allowance for the norm of the rounding error in any CI row."""
-    instance = model.instance
-    longest_s = max(float(np.abs(user.delays_s).max(initial=0)) for user in instance.users)
-    highest_hz = instance.bandwidth_hz * (
-        1 + abs(instance.first_subcarrier) / instance.n_subcarriers
-    )
-    relative = model.data_error + 2.0**-47 * (2 * np.pi * highest_hz * longest_s + 1e3)
-    strongest = strongest_entries(instance).max()
-    return float(relative * strongest * np.sqrt(instance.n_tx) / np.sin(np.pi / instance.psk_order))
 
 
 def restore(model: Scaled, x: Array) -> Array | None:

@@ -203,6 +203,18 @@ def strongest_entries(instance: Instance) -> Array:
     return np.abs(scaled_paths(instance)[0][:, 0]).sum(axis=1)
 
 
+def row_error(model: Scaled) -> float:
+    """A generous allowance for the norm of the rounding error in any CI row."""
+    instance = model.instance
+    longest_s = max(float(np.abs(user.delays_s).max(initial=0)) for user in instance.users)
+    highest_hz = instance.bandwidth_hz * (
+        1 + abs(instance.first_subcarrier) / instance.n_subcarriers
+    )
+    relative = model.data_error + 2.0**-47 * (2 * np.pi * highest_hz * longest_s + 1e3)
+    strongest = strongest_entries(instance).max()
+    return float(relative * strongest * np.sqrt(instance.n_tx) / np.sin(np.pi / instance.psk_order))
+
+
 def _user_scales(instance: Instance) -> Array:
     required_w = 10 ** ((instance.user_noise_dbm - 30 + instance.user_qos_db) / 10)
     return np.sqrt(instance.max_power_w / instance.n_elements / required_w)

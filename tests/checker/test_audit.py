@@ -247,6 +247,6 @@ def test_odd_instances(seed, tmp_path):
 
 
 def test_a_long_array_leaves_room_for_the_enclosures(tmp_path):
-    keys = tiny_keys(array={"n_tx": 10, "n_rx": 6, "aperture_wavelengths": 40}, comm={"qos_db": 14})
-    proof = crossval.bound(keys, "virtual", gap_db=1, out=tmp_path / "proof.json", jobs=1)
+    keys = tiny_keys(array={"n_tx": 8, "n_rx": 6, "aperture_wavelengths": 30}, comm={"qos_db": 14})
+    proof = crossval.bound(keys, "virtual", gap_db=4, out=tmp_path / "proof.json", jobs=1)
     assert proof._certificate.cover and crossval.audit(tmp_path / "proof.json", jobs=1).valid

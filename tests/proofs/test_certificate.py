@@ -38,8 +38,8 @@ from solvers.problem.clock import Clock
 from solvers.problem.compiled import kernel
 from solvers.problem.feasibility import restore
 from solvers.problem.islr import correlations
+from solvers.problem.projection import CiProjector
 from solvers.problem.scaled import Scaled
-from solvers.problem.small_qp import CiProjector
 
 
 @kernel("(f8[::1], c16[::1], c16[::1], f8, c16[::1], f8, f8, f8, c16, c16)")

@@ -25,6 +25,6 @@ def solve(instance, positions, seed):
     module = importlib.import_module(name)
     source = inspect.getsource(module)
     assert old in source
-    exec(source.replace(old, new), module.__dict__)
+    exec(compile(source.replace(old, new), module.__file__, "exec"), module.__dict__)
     pdd = importlib.import_module("solvers.methods.pdd_ao.solver")
     return pdd.solve(Task(instance, positions, seed=seed), PddOptions(), Clock()).design

@@ -16,8 +16,7 @@ from solvers.certificate.rail.isac.corner_terms import Frame
 from solvers.problem import Array, Instance
 from solvers.problem.arrays import movable_antennas
 from solvers.problem.classes import merged_classes
-from solvers.problem.feasibility import row_error
-from solvers.problem.scaled import Scaled, angle_weights, ci_sides, scaled_paths
+from solvers.problem.scaled import Scaled, angle_weights, ci_sides, row_error, scaled_paths
 
 WIDEST = 0.34  # wavelengths; the widest range that is expanded
 _ORDERS = 5
