@@ -1,13 +1,16 @@
 import importlib
 import json
+import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 from cases import ROOT, counting_time
 from threadpoolctl import threadpool_limits
 
 from crossval.cli.main import main
+from crossval.running.worker import Worker
 from solvers.problem import clock
 
 KERNELS = (
@@ -51,6 +54,49 @@ def _children_keep_bytecode():
     """Hundreds of child processes would otherwise each compile the package anew."""
     with pytest.MonkeyPatch.context() as patch:
         patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _built_in_solvers_stay_loaded(_children_keep_bytecode):
+    """An idle child for built-in solvers serves later tests too, as loading takes a second."""
+    idle, run, close, usual = [], Worker.run, Worker.close, _surroundings()
+
+    def run_in_an_idle_child(worker, cell, code):
+        if code.kind == "built-in" and not worker._children and _surroundings() == usual:
+            with suppress(IndexError):
+                worker._children[True] = idle.pop()
+        worker.is_idle = False
+        result = run(worker, cell, code)
+        worker.is_idle = _surroundings() == usual
+        return result
+
+    def close_but_keep_the_child(worker):
+        if getattr(worker, "is_idle", False) and True in worker._children:
+            idle.append(worker._children.pop(True))
+        close(worker)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Worker, "run", run_in_an_idle_child)
+        patch.setattr(Worker, "close", close_but_keep_the_child)
+        yield
+    for child in idle:
+        child.kill()
+
+
+def _surroundings():
+    """What a child inherits, and a test may have changed."""
+    return list(sys.path), dict(os.environ, PYTEST_CURRENT_TEST="")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _only_tests_of_figures_render_them(request):
+    """Elsewhere a figure is still built, but not laid out and rendered, which takes a second."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name not in ("reports", "paper", "limits"):
+            patch.setattr(
+                "matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"-")
+            )
         yield
 
 

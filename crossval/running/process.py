@@ -63,6 +63,7 @@ class Child:
             **APART,
         )
         self._replies: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self.loaded: set[str] = set()  # the solvers that it has imported
         self._killed = False
         threading.Thread(target=self._listen, daemon=True).start()
 

@@ -30,8 +30,7 @@ class Worker:
     """Keeps a child alive between built-in solvers. Every plug-in cell gets a new one."""
 
     def __init__(self) -> None:
-        self._child: Child | None = None
-        self._loaded: set[str] = set()
+        self._children: dict[bool, Child] = {}  # by whether it is the one for built-in solvers
         self._closed = False
 
     def run(self, cell: Cell, code: SolverCode) -> CellResult:
@@ -54,7 +53,7 @@ class Worker:
 
     def close(self) -> None:
         self._closed = True
-        if child := self._child:
+        for child in list(self._children.values()):
             child.kill()
 
     def _answer(
@@ -81,35 +80,29 @@ class Worker:
     def _ask(self, code: SolverCode, request: object, time_limit_s: float) -> tuple[Any, bool]:
         """The reply, and whether the child died without a word."""
         reusable = code.kind == "built-in"
-        if not reusable:
-            self._discard()
-        child = self._child = self._child or Child("crossval.running.child")
+        child = self._children.get(reusable) or Child("crossval.running.child")
+        self._children[reusable] = child
         if self._closed:
             child.kill()
         began = time.perf_counter()
         try:
-            is_new = reusable and code.target not in self._loaded
+            is_new = reusable and code.target not in child.loaded
             with _loading[code.target] if is_new else nullcontext():
                 child.send(request)
                 reply = child.receive(_LOADING_LIMIT_S)
-            self._loaded.add(code.target)
+            child.loaded.add(code.target)
             began = time.perf_counter()
             if isinstance(reply, str):
                 reply = child.receive(time_limit_s)
         except queue.Empty:
-            self._discard()
+            self._children.pop(reusable).kill()
             message = f"Killed at the time limit of {time_limit_s:g} s."
             seconds = time.perf_counter() - began
             return Solution(Status.TIMED_OUT, message=message, solve_seconds=seconds), False
         has_ended = reply is None or isinstance(reply, Failure)
         if has_ended or not reusable:
-            self._discard()
+            self._children.pop(reusable).kill()
         if not has_ended:
             return reply, False
         message = f"The solver's process {reply.cause if reply else child.fate()}."
         return Solution(Status.CRASHED, message=message), reply is None
-
-    def _discard(self) -> None:
-        if self._child:
-            self._child.kill()
-        self._child, self._loaded = None, set()

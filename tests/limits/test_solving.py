@@ -42,7 +42,13 @@ def test_decomposition_reaches_the_reference(row):
     ],
 )
 def test_decomposition_passes_the_referee(limits, array, problem):
-    row = solved(tiny(limits=limits), "decomposition", array, problem).row
+    instance = tiny(
+        array={"aperture_wavelengths": 4},
+        ofdm={"n_symbols": 1},
+        sensing={"grid_step_deg": 3},
+        limits=limits,
+    )
+    row = solved(instance, "decomposition", array, problem).row
     assert (row["status"], row["feasible"]) == ("solved", True)
 
 
