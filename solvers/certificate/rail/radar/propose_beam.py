@@ -1,4 +1,4 @@
-"""The weakest beam of a box's pencil, and what it suggests. No proof depends on this."""
+"""The weakest beams of a box's pencil, and what they suggest. No proof depends on this."""
 
 import math
 from typing import NamedTuple
@@ -12,10 +12,9 @@ from solvers.element.cells import dot, square, times
 from solvers.problem import Array
 from solvers.problem.compiled import helper
 
-_SHIFTS = 12  # each four times the last, until the matrix can be factorised
+_FIRST_SHIFT, _SHIFTS = 1e-3, 12  # each four times the last, until the matrix can be factorised
 _SPREAD = 0.05  # of an even share: every antenna counts, since other beams may be as weak
-_SLOPE_SHARE = 0.7  # halving a gap halves its slope's cost, but quarters its errors
-LIGHT, STEP = range(2)  # of a box's hints: the illumination multiplier m, and its last change
+_SLOPE_SHARE = 0.8  # halving a gap halves its slope's cost, but quarters its errors
 
 
 class Probe(NamedTuple):
@@ -105,16 +104,13 @@ def costliest_gap(pencil: Pencil, probe: Probe) -> int:
 
 
 @helper
-def weaken(
-    space: Space, pencil: Pencil, light: float, value: float, beam: Array, probe: Probe
-) -> None:
-    """One step of inverse iteration on `beam`, whose form at the probe's corner is near `value`."""
-    factor, size = probe.factor, beam.size
-    room = 0.3 * abs(value) + 1e-3
+def weaken(space: Space, pencil: Pencil, light: float, beam: Array, probe: Probe) -> None:
+    """One step of inverse iteration on `beam`, at the probe's corner."""
+    factor, size, shift = probe.factor, beam.size, _FIRST_SHIFT
     for _ in range(_SHIFTS):
-        if _factorise(space, pencil, light, room - value, probe):
+        if _factorise(space, pencil, light, shift, probe):
             break
-        room *= 4
+        shift *= 4
     else:
         return
     for j in range(size):
@@ -134,17 +130,7 @@ def weaken(
 
 
 @helper
-def relight(space: Space, beam: Array, hints: Array, least_step: float) -> float:
-    """Move m the way that raises this beam's form, and return by how much that rose."""
-    slope = space.floor - _brightness(beam)
-    step = hints[STEP] * (1.6 if hints[STEP] * slope > 0 else -0.4)
-    step = max(math.copysign(max(abs(step), least_step), slope), -hints[LIGHT])
-    hints[LIGHT], hints[STEP] = hints[LIGHT] + step, step
-    return step * slope
-
-
-@helper
-def end_price(pencil: Pencil, probe: Probe, spare: float) -> tuple[float, float]:
+def _end_price(pencil: Pencil, probe: Probe, spare: float) -> tuple[float, float]:
     """The price on the array's length that best offsets the slopes, and the fall that is left."""
     best_price, least = 0.0, math.inf
     for trial in range(-1, probe.slopes.size):
@@ -156,6 +142,19 @@ def end_price(pencil: Pencil, probe: Probe, spare: float) -> tuple[float, float]
             if fall < least:
                 best_price, least = price, fall
     return best_price, least
+
+
+@helper
+def line_in_light(
+    space: Space, pencil: Pencil, spare: float, beam: Array, probe: Probe
+) -> tuple[float, float, float]:
+    """This beam's form at its worst corner: the value at m = 0, and the slope in m.
+
+    Also returns the price on the array's length that suits this beam.
+    """
+    value = form(space, pencil, 0.0, beam, probe)
+    price, fall = _end_price(pencil, probe, spare)
+    return value - fall, space.floor - _brightness(beam), price / (square(beam[-1]) + 0.01)
 
 
 @helper

@@ -15,38 +15,36 @@ from solvers.certificate.rail.radar.pencil import (
     new_pencil,
 )
 from solvers.certificate.rail.radar.propose_beam import (
-    LIGHT,
-    STEP,
     Probe,
     aim,
     costliest_gap,
-    end_price,
     form,
+    line_in_light,
     new_probe,
     ratio_at,
-    relight,
     weaken,
 )
 from solvers.certificate.rail.space import SIDELOBES, Space, tighten
 from solvers.certificate.rail.tree import BoxOutcome
 from solvers.certificate.record import LEAF
-from solvers.element.cells import square
 from solvers.problem import Array
 from solvers.problem.compiled import example, helper, kernel
 
 FINISHED, UNFINISHED, BLOCKED = map(int, BoxOutcome)
-# A box's other hints: the taper, whether to try a stronger (1) or a weaker (-1) one next, the level
-# sought, and the price on the array's length that last passed.
-FUNCTION, TURN, LEVEL, PRICE = range(2, 6)
+# A box's hints: the illumination multiplier m, the taper, the level sought, and the price on the
+# array's length that last passed.
+LIGHT, FUNCTION, LEVEL, PRICE = range(4)
+_DARK, _BRIGHT, _TRIAL = range(3)  # its weak beams: below the illumination floor, above it, and new
+_LAST_TURN = 3  # after the three tapers, the best of them is linearised again
 _DEPTH = 400
 _NODES = 2**13  # of one search's tree, in which settled siblings are merged
 _THINNEST = 1e-7  # wavelengths
 _RESOLUTION = 0.06  # wavelengths: a box this narrow may survive...
 _NEAR = 1.01  # ...if its centre's ISLR is within this factor of the level that would clear it
-_TRIES = 3  # choices of m and of a weak corner, for one box
-_LEAST_STEP = 0.1  # of m, for each wavelength of the box's greatest half-width
-_STEEP = 2.0  # an m that had to grow by this factor is passed on to the next box
-_HOPE = 3  # another step of m is tried if so many like the last would do
+_NEAR_STEPS = 2  # of inverse iteration, for the beam that judges that
+_TRIES = 3  # values of m, for each taper
+_FIRST_LIGHT, _MOST_LIGHT = 0.02, 1e9  # the best m is seldom far above its lower limit
+_INSIDE = 0.3  # of the range left for m: how far from its ends m stays
 
 
 class Goal(NamedTuple):
@@ -64,8 +62,8 @@ class SearchScratch(NamedTuple):
     """Work space of one search, for n antennas."""
 
     boxes: Array  # (depth, 2, n - 1): the stack of boxes
-    beams: Array  # (depth, n): a weak beam for each
-    hints: Array  # (depth, 6): the choices that each inherits
+    beams: Array  # (depth, 3, n): the weak beams of each
+    hints: Array  # (depth, 4): the choices that each inherits
     gaps: Array  # (2, n - 1): the box in hand
     positions: Array  # (2, n): where its antennas can be
     pencil: Pencil
@@ -80,8 +78,8 @@ class SearchScratch(NamedTuple):
 def new_work(size: int, nodes: int = _NODES) -> SearchScratch:
     return SearchScratch(
         np.zeros((_DEPTH, 2, size - 1)),
-        np.zeros((_DEPTH, size), complex),
-        np.zeros((_DEPTH, 6)),
+        np.zeros((_DEPTH, 3, size), complex),
+        np.zeros((_DEPTH, 4)),
         np.zeros((2, size - 1)),
         np.zeros((2, size)),
         new_pencil(size),
@@ -113,48 +111,69 @@ def _take(box: Array, limits: Array, mirror: bool, work: SearchScratch) -> bool:
 
 
 @helper
-def _choose_taper(space: Space, top: int, spare: float, work: SearchScratch) -> tuple[float, float]:
-    """Linearise with the parent's taper, or a neighbouring one. The form, and its greatest fall."""
-    hints, pencil = work.hints[top], work.pencil
-    own = int(hints[FUNCTION])
-    rival, hints[TURN] = own + int(hints[TURN]), -hints[TURN]
-    value = fall = margin = 0.0
-    for turn, function in enumerate((own, rival, own)):
-        linearise(space, function, hints[LEVEL], work.gaps, work.positions, pencil)
-        value = form(space, pencil, hints[LIGHT], work.beams[top], work.probe)
-        fall, hints[FUNCTION] = end_price(pencil, work.probe, spare)[1], function
-        if value - fall > margin or not SIDELOBES <= rival < space.diagonals.size:
-            break
-        margin = margin if turn else value - fall
-    return value, fall
+def _search_light(
+    space: Space, top: int, spare: float, work: SearchScratch
+) -> tuple[bool, float, float]:
+    """Look for an m with which the pencil passes at every corner (step 6).
+
+    A dark beam limits m from below, and a bright one from above. Each failed test gives a new beam.
+    Returns whether an m passed, that m or a guess, and the width of the range left, which is
+    negative if it is empty.
+    """
+    pencil, probe, beams, hints = work.pencil, work.probe, work.beams[top], work.hints[top]
+    low, high, light, price, failed = 0.0, _MOST_LIGHT, hints[LIGHT], 0.0, 0
+    for turn in range(_TRIAL + _TRIES):
+        beam = beams[min(turn, _TRIAL)]
+        if turn >= _TRIAL:
+            if not low < high:
+                break
+            reach = min(high, 2 * low + _FIRST_LIGHT) - low
+            light = min(max(light, low + _INSIDE * reach), high - _INSIDE * (high - low))
+            failed = failing_corner(space, pencil, light, price, spare, work.corners)
+            if not failed:
+                hints[PRICE] = price
+                return True, light, high - low
+            for i in range(beam.size):
+                beam[i] = beams[_DARK, i] + beams[_BRIGHT, i]
+            aim(pencil, failed, probe)
+            for _ in range(turn - _TRIAL + 1):  # a close call needs a more exact beam
+                weaken(space, pencil, light, beam, probe)
+        value, slope, own_price = line_in_light(space, pencil, spare, beam, probe)
+        limit, is_dark = -value / (slope or -1e-300), slope > 0
+        if failed and value + slope * light > 0:  # this beam is not what failed; the price may be
+            limit, price = light, 0.0 if price or is_dark else own_price
+        elif turn == _BRIGHT or not is_dark:
+            price = own_price
+        if failed:
+            _copy(beam, beams[_DARK if is_dark else _BRIGHT])
+        low, high = (max(low, limit), high) if is_dark else (low, min(high, limit))
+    return False, max(min((low + high) / 2, 2 * low + _FIRST_LIGHT), 0.0), high - low
 
 
 @helper
-def _holds(space: Space, top: int, widest: float, work: SearchScratch) -> bool:
-    """Whether the box in hand is proven to the level in its hints."""
-    pencil, probe, beam, hints = work.pencil, work.probe, work.beams[top], work.hints[top]
+def _holds(space: Space, top: int, work: SearchScratch) -> bool:
+    """Whether the box in hand is proven to the level in its hints, with the parent's taper or a
+    neighbouring one. If not, the probe is left with the weak beam of the most hopeful taper."""
+    hints, beams = work.hints[top], work.beams[top]
     spare = work.positions[1, -1] - work.positions[0, 0]
-    for k in range(pencil.halves.size):
+    for k in range(work.gaps.shape[1]):
         spare -= (work.gaps[0, k] + work.gaps[1, k]) / 2
-    value, fall = _choose_taper(space, top, spare, work)
-    failed = 0
-    for _ in range(_TRIES):
-        aim(pencil, failed, probe)
-        for _ in range(2 if failed else 1):
-            weaken(space, pencil, hints[LIGHT], 0.0 if failed else value - fall, beam, probe)
-        value = form(space, pencil, hints[LIGHT], beam, probe)
-        price, fall = end_price(pencil, probe, spare)
-        if value > fall:
-            price /= square(beam[-1]) + 0.01
-            failed = failing_corner(space, pencil, hints[LIGHT], price, spare, work.corners)
-            if not failed:
-                hints[PRICE] = price
-                return True
-        else:
-            failed, gain = 0, relight(space, beam, hints[:FUNCTION], _LEAST_STEP * widest / 2)
-            value += gain
-            if not value + _HOPE * gain > fall:
-                break
+    own, most_room = int(hints[FUNCTION]), -math.inf
+    for turn, function in enumerate((own, own + 1, own - 1, own)):
+        function = int(hints[FUNCTION]) if turn == _LAST_TURN else function
+        if not SIDELOBES <= function < space.diagonals.size:
+            continue
+        linearise(space, function, hints[LEVEL], work.gaps, work.positions, work.pencil)
+        if turn == _LAST_TURN:
+            break
+        found, light, room = _search_light(space, top, spare, work)
+        if found or turn == 0:
+            hints[LIGHT] = light
+        if found or room > most_room:
+            hints[FUNCTION], most_room = function, room
+        if found:
+            return True
+    form(space, work.pencil, hints[LIGHT], beams[_BRIGHT], work.probe)
     return False
 
 
@@ -182,23 +201,28 @@ def _settle(space: Space, goal: Goal, top: int, work: SearchScratch) -> tuple[in
     # Where only a corner of the box is left, halving its first gap still gives m more tries.
     is_point = work.gaps.size > 0 and widest < _THINNEST
     widest = work.boxes[top, 1, 0] - work.boxes[top, 0, 0] if is_point else widest
-    if _holds(space, top, widest, work):
+    if _holds(space, top, work):
         return LEAF, False
-    ratio = _look(space, work.beams[top], work)
+    axis = 0 if is_point else costliest_gap(work.pencil, work.probe)
+    beam = work.beams[top, _TRIAL]
+    _copy(work.beams[top, _BRIGHT], beam)
+    aim(work.pencil, 0, work.probe)
+    for _ in range(_NEAR_STEPS if widest < _RESOLUTION else 0):
+        weaken(space, work.pencil, work.hints[top, LIGHT], beam, work.probe)
+    ratio = _look(space, beam, work)
     if ratio < _NEAR * goal.clear and widest < _RESOLUTION:
         work.hints[top, LEVEL] = goal.enough
     hopeless = ratio < goal.blocking or widest < _THINNEST or top + 1 == _DEPTH
-    axis = 0 if is_point else costliest_gap(work.pencil, work.probe)
-    return max(axis, 0), hopeless
+    return axis, hopeless
 
 
 @helper
 def _halve(top: int, axis: int, work: SearchScratch) -> None:
     """Leave the upper half at `top` and put the lower half above it."""
     upper, lower = work.boxes[top], work.boxes[top + 1]
-    _copy(upper[0], lower[0])
-    _copy(upper[1], lower[1])
-    _copy(work.beams[top], work.beams[top + 1])
+    for side in range(2):
+        _copy(upper[side], lower[side])
+        _copy(work.beams[top, side], work.beams[top + 1, side])
     _copy(work.hints[top], work.hints[top + 1])
     upper[0, axis] = lower[1, axis] = (upper[0, axis] + upper[1, axis]) / 2
 
@@ -224,9 +248,10 @@ def search(
     _copy(box[0], work.boxes[0, 0])
     _copy(box[1], work.boxes[0, 1])
     for k in range(limits.shape[1]):
-        work.beams[0, k] = 1 / math.sqrt(limits.shape[1])
-    hints[0, LIGHT], hints[0, STEP], hints[0, TURN] = 0.0, 0.0, 1.0
-    hints[0, FUNCTION], hints[0, LEVEL], work.best_array[-1] = SIDELOBES + 1, goal.clear, math.inf
+        work.beams[0, _BRIGHT, k] = 1 / math.sqrt(limits.shape[1])
+        work.beams[0, _DARK, k] = (1 - k % 2 * 2) / math.sqrt(limits.shape[1])
+    hints[0, LIGHT], hints[0, FUNCTION], hints[0, LEVEL] = 0.0, SIDELOBES + 1, goal.clear
+    work.best_array[-1] = math.inf
     outcome, top, nodes, leaves, tested = FINISHED, 0, 0, 0, 0
     while top >= 0:
         if outcome == FINISHED and (tested >= goal.boxes or nodes + 2 * _DEPTH > splits.size):
@@ -243,15 +268,9 @@ def search(
             _halve(top, axis, work)
             top += 1
             continue
-        choices = work.choices[leaves]
-        choices[0], choices[1], choices[2] = (
-            hints[top, FUNCTION],
-            hints[top, LIGHT],
-            hints[top, PRICE],
-        )
+        for column, hint in enumerate((FUNCTION, LIGHT, PRICE)):
+            work.choices[leaves, column] = hints[top, hint]
         levels[leaves], leaves, top = level, leaves + 1, top - 1
-        if top >= 0 and hints[top + 1, LIGHT] > _STEEP * max(hints[top, LIGHT], 1.0):
-            hints[top, LIGHT], hints[top, STEP] = hints[top + 1, LIGHT], hints[top + 1, STEP]
         while goal.merge and nodes > 2 and splits[nodes - 3] != LEAF == splits[nodes - 2]:
             if levels[leaves - 2] != level:
                 break
