@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .aperture import prove_by_aperture
 from .balls import Ball
 from .fixed import prove_at
 from .functions import from_decibels
@@ -55,6 +56,9 @@ def prove(folder: Path, run: Run) -> str:
         elif method == "grid":
             prove_on_grid(problem, ratio, head, run, has_users=has_users)
             where = "on any admissible array whose antennas stand exactly on the steps"
+        elif method == "aperture":
+            prove_by_aperture(problem, ratio, head)
+            where = "on any admissible array"
         else:
             require(method in ("radar", "isac"), "the witness is not one for all positions")
             require(has_users or method == "radar", "a radar claim cannot use the users")

@@ -14,7 +14,7 @@ import numpy as np
 from .balls import Array, Ball
 from .fixed import prove_at
 from .functions import cis
-from .matrices import least_pivot
+from .matrices import factorises
 from .problem import TOLERANCE, Problem
 from .witness import Part, Run, require
 
@@ -64,7 +64,7 @@ def _is_screened(problem: Problem, values: Ball, steps: Array, multipliers: Ball
     ]
     for row in rows:
         row[-1] += multipliers * problem.floor
-    return least_pivot(rows) > 0
+    return factorises(rows)
 
 
 def _prove_survivor(

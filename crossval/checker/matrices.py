@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .balls import Array, Ball
+from .balls import EPS, Array, Ball, below
 
 
 def diagonal_below(matrix: Ball) -> Array:
@@ -21,22 +21,32 @@ def is_definite(matrix: Ball) -> bool:
     return bool((diagonal_below(vectors.H @ lower @ vectors) > 0).all())
 
 
-def least_pivot(rows: Sequence[Sequence[Ball]]) -> Array:
-    """A bound below all pivots of LDLᴴ. Where it is positive, the matrix is positive definite.
+def factorises(rows: Sequence[Sequence[Ball]]) -> Array:
+    """For each group of Hermitian matrices, whether all are proven to be positive definite.
 
-    `rows[j][i]` is entry (j, i), for i ≤ j. The entries are arrays that broadcast together.
+    `rows[j][i]` is entry (j, i), for i ≤ j. The entries are arrays that broadcast together. Their
+    last axis counts the groups.
     """
-    least, factor = np.array(np.inf), list[list[Ball]]()
-    inverses: list[Ball] = []
-    for j, row in enumerate(rows):
-        reduced: list[Ball] = []
-        factor.append([])
-        for i, entry in enumerate(row):
-            for left, right in zip(reduced, factor[i], strict=True):
+    size = len(rows)
+    radius = np.max([_greatest(entry.rad) for row in rows for entry in row], axis=0)
+    largest = np.max([_greatest(np.abs(row[-1].mid.real)) for row in rows], axis=0)
+    shift = ((Ball(radius) + Ball(largest) * (4 * (size + 3) * EPS)) * size).upper
+    is_positive, conjugates, inverses = np.array(True), list[list[Array]](), list[Array]()
+    for row in rows:
+        pivot, factor = below(row[-1].mid.real - shift), list[Array]()
+        for given, earlier, inverse in zip(row[:-1], conjugates, inverses, strict=True):
+            entry = given.mid
+            for left, right in zip(factor, earlier, strict=True):
                 entry = entry - left * right
-            reduced.append(entry)
-            if i < j:
-                factor[j].append((entry * inverses[i]).conj())
-        inverses.append(reduced[j].real.inverse())
-        least = np.minimum(least, reduced[j].lower)
-    return least
+            factor.append(entry * inverse)
+        conjugates.append([entry.conj() for entry in factor])
+        for entry, conjugate in zip(factor, conjugates[-1], strict=True):
+            pivot = pivot - (entry * conjugate).real
+        inverses.append(1 / np.sqrt(pivot))
+        is_positive = is_positive & (_greatest(-pivot) < 0)
+    return is_positive
+
+
+def _greatest(values: Array) -> Array:
+    """Over all axes but the last. It is NaN if any value is."""
+    return values.max(axis=tuple(range(values.ndim - 1)))

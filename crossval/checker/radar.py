@@ -9,7 +9,7 @@ import numpy as np
 
 from .balls import Array, Ball
 from .lags import LagFunction
-from .matrices import least_pivot
+from .matrices import factorises
 from .problem import Problem
 from .witness import Part, Run, cover, portions, require
 
@@ -65,7 +65,7 @@ class RadarTest:
             rows.append([*(offsets[j, i] + lags[i] * slopes[j, i] for i in range(j)), diagonal[j]])
         if lags:
             rows[-1][-1] += (lags[0] - limits[0, -1]) * length_price
-        return least_pivot(rows).reshape(-1, len(prices)).min(axis=0) > 0
+        return factorises(rows)
 
 
 def lag_limits(problem: Problem, gaps: Array, positions: Array) -> Array:

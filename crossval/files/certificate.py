@@ -23,7 +23,8 @@ from solvers.problem import LIMITS, Array, InputError, Instance, Problem
 from solvers.problem.arrays import ANY_POSITIONS
 
 # Version 2 adds drops, shifts and copies, 3 all positions, and 4 the radar problem, which earlier
-# releases would call isac. Version 5 adds the limits. Each is written only where needed.
+# releases would call isac. Version 5 adds the limits and the aperture bound. Each is written only
+# where needed.
 CERTIFICATE_VERSION = 5
 _TREES = ("radar", "isac", "draft")
 _ENVELOPE = ("format", "version", "sha256")
@@ -44,7 +45,11 @@ def save_certificate(path: Path, certificate: AnyCertificate) -> None:
         )
         version = 2 if cover and (cover.drops.any() or cover.scales.size) else 1
     version = (
-        5 if instance.features & LIMITS else 4 if certificate.problem is Problem.RADAR else version
+        5
+        if instance.features & LIMITS or "aperture" in proof
+        else 4
+        if certificate.problem is Problem.RADAR
+        else version
     )
     content = plain(
         {
@@ -151,6 +156,7 @@ def _rail_keys(certificate: RailCertificate) -> dict[str, Any]:
     return {
         "positions": ANY_POSITIONS,
         "best_positions": certificate.positions,
+        **({"aperture": certificate.aperture} if certificate.aperture else {}),
         **{
             name: {part: _pack(getattr(tree, part), kind) for part, kind in _TREE_TYPES.items()}
             | {"work": tree.work}
@@ -166,7 +172,9 @@ def _rail(keys: dict[str, Any], instance: Instance) -> RailCertificate:
         if not (levels.size == np.count_nonzero(splits == LEAF) > 0 and levels.min() >= 0):
             raise ValueError("the boxes and their levels do not match")
         trees.append(Tree(splits, _finite(levels, -1), float(_finite(keys[name]["work"], 1)[0])))
-    return RailCertificate(instance, trees[0], trees[1], trees[2], _best_positions(keys, instance))
+    aperture = float(_finite(keys.get("aperture", 0), 1)[0])
+    positions = _best_positions(keys, instance)
+    return RailCertificate(instance, trees[0], trees[1], trees[2], positions, aperture=aperture)
 
 
 def _fixed(keys: dict[str, Any], instance: Instance, positions: Array) -> Certificate:

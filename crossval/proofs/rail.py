@@ -39,6 +39,23 @@ _LOCAL_SEARCH_S = 30.0
 _PATIENCE, _PATIENCE_WITH_FILE = 2.0, 20.0
 
 
+_ONLY_APERTURE = (
+    " The bound given follows from the rail's length alone. It holds for any number of antennas, so"
+    " most of the gap may be the bound's."
+)
+_KEPT_SHARE = 0.998  # of the aperture bound, so that other hardware can prove it too
+
+
+def _with_aperture(certificate: RailCertificate) -> RailCertificate:
+    """The certificate with the weak bound that needs no search, if it has no other."""
+    from solvers.certificate.rail.aperture import aperture_bound
+
+    if certificate.radar.ratio > 0:
+        return replace(certificate, aperture=0.0)
+    found = _KEPT_SHARE * aperture_bound(certificate.instance).ratio
+    return replace(certificate, aperture=max(found, certificate.aperture))
+
+
 class _Incumbent(BestDesign):
     @property
     def ratio(self) -> float:
@@ -102,7 +119,7 @@ class _RailProof:
         stored = resumed(settings.out, task.instance, settings.force)
         problem = Problem.ISAC if stored.has_users else task.problem
         self._certificate = replace(stored, problem=problem)
-        self._is_resumed = bool(self._certificate.radar.levels.any() or self._certificate.has_users)
+        self._is_resumed = bool(stored.radar.levels.any() or stored.has_users or stored.aperture)
         self._clock, self._saver = Clock(), Saver(settings.out)
         self._best = _Incumbent(task.instance, task.problem)
         self._best.offer(task.start)
@@ -151,7 +168,9 @@ class _RailProof:
         return self.result(Ending.TIME_LIMIT, time_up(self._settings.out))
 
     def result(self, status: Ending, message: str) -> Bound:
-        best, certificate, regions = self._best, self._certificate, None
+        best, certificate, regions = self._best, _with_aperture(self._certificate), None
+        if certificate.aperture:
+            message += _ONLY_APERTURE
         lower_db = decibels(certificate.ratio(self._task.problem))
         if self._is_resumed and lower_db > best.islr_db:
             raise InputError(f"{self._settings.out} states a bound that a feasible design refutes")

@@ -143,7 +143,7 @@ def _rail_for_subject(
     A radar-only one holds for any users, and any for any limits.
     """
     own, instance = certificate.instance.without_limits, instance or certificate.instance
-    needs_users = certificate.ratio(problem) > certificate.radar.ratio
+    needs_users = certificate.ratio(problem) > certificate.ratio(Problem.RADAR)
     same_radar = np.allclose(own.radar_key, instance.radar_key, rtol=1e-11, atol=0)
     if not same_radar or (needs_users and own.fingerprint != instance.without_limits.fingerprint):
         raise CertificateError("it is for a different instance")

@@ -27,6 +27,7 @@ from crossval.study.results import Results
 from crossval.study.store import Store
 from solvers.certificate.grid.record import has_listable_grid
 from solvers.certificate.kinds import OverAllPositions
+from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import CertificateError
 from solvers.certificate.support import OVER_ALL_POSITIONS
 from solvers.problem import (
@@ -139,7 +140,7 @@ def _radar(
     digest = hashlib.sha256(repr([float(v) for v in instance.radar_key]).encode()).hexdigest()
     name = f"certificates/any-radar-{digest[:12]}.json"
     stored = _stored(folder / name, instance, Problem.RADAR, best_db)
-    if stored and stored.ratio(Problem.RADAR) > 0:
+    if isinstance(stored, RailCertificate) and stored.radar.ratio > 0:
         lower_db = decibels(stored.ratio(Problem.RADAR))
         proof = Bound(
             np.zeros(0),

@@ -22,6 +22,7 @@ from crossval.checker.witness import NotProven
 from crossval.running.process import Child, Receive, Send
 from crossval.witness.radar_boxes import RadarTree, radar_arrays, recorded_search
 from crossval.witness.splits import Arrays, in_memory, write_part
+from solvers.certificate.rail.aperture import aperture_bound
 from solvers.certificate.rail.batches import root_box, series_model
 from solvers.certificate.rail.radar import search
 from solvers.certificate.rail.record import RailCertificate
@@ -68,6 +69,9 @@ def expand_all_positions(
     progress: Callable[[str], None],
 ) -> None:
     """Write a witness for the linear ISLR `ratio` into `folder`."""
+    if certificate.ratio(certificate.problem) == certificate.aperture:
+        write_part(folder / "head.npz", _aperture_head(certificate.instance, ratio))
+        return
     instance, needs_users = (
         certificate.instance.without_limits,
         certificate.isac.ratio > certificate.radar.ratio,
@@ -113,6 +117,17 @@ def expand_all_positions(
                     f"Expanding: {work:,.0f} tests made; the proof made about {tree.work:,.0f}"
                 )
             boxes = np.concatenate(left)
+
+
+def _aperture_head(instance: Instance, ratio: float) -> Arrays:
+    if not (proof := aperture_bound(instance)).ratio > 0:
+        raise NotProven("no bound follows from the length of this rail")
+    return {
+        "method": "aperture",
+        "interpolator": ratio**0.5 * proof.interpolator,
+        "target_weight": ratio * proof.target_weight,
+        "share": ratio * np.linalg.norm(proof.interpolator, 2) ** 2 * (1 + 1e-6) + 1e-9,
+    }
 
 
 def _expand(job: _Job) -> _Done:

@@ -11,7 +11,7 @@ import crossval
 from crossval.checker import functions
 from crossval.checker.balls import Ball
 from crossval.checker.lags import LagFunction
-from crossval.checker.matrices import is_definite, least_pivot
+from crossval.checker.matrices import factorises, is_definite
 from crossval.checker.one_array import OneArray
 from crossval.checker.problem import TOLERANCE, Problem
 from crossval.checker.series import corner_signs, enclose
@@ -98,8 +98,21 @@ def test_a_matrix_with_a_barely_negative_eigenvalue_is_never_definite(seed):
     factor = rng.integers(-9, 10, (5, 4, 2)) @ [1, 1j]  # so the product is exact and singular
     for shift, is_positive in ((0, False), (-1e-13, False), (1e-6, True)):
         matrix = Ball(factor @ factor.conj().T) + shift * np.eye(5)
-        rows = [[matrix[j, i] for i in range(j + 1)] for j in range(5)]
-        assert is_definite(matrix) == (least_pivot(rows) > 0) == is_positive
+        rows = [[matrix[j, i : i + 1] for i in range(j + 1)] for j in range(5)]
+        with np.errstate(all="ignore"):
+            assert is_definite(matrix) == factorises(rows)[0] == is_positive
+
+
+@SEEDS
+def test_no_exactly_singular_matrix_factorises(seed):
+    """Without the shift, rounding lets about half of these through."""
+    factors = np.random.default_rng(seed).integers(-999, 1000, (500, 7, 6, 2)) @ [1, 1j]
+    matrices = factors @ factors.conj().mT
+    wide = Ball(matrices + np.eye(7), np.full(matrices.shape, 1.0))  # holds the singular one
+    for ball, expected in ((Ball(matrices), False), (wide, False), (Ball(wide.mid), True)):
+        rows = [[ball[:, j, i] for i in range(j + 1)] for j in range(7)]
+        with np.errstate(all="ignore"):
+            assert (factorises(rows) == expected).all()
 
 
 @SEEDS

@@ -185,13 +185,20 @@ def test_scopes_are_not_confused(proven, tmp_path):
 
 
 @pytest.mark.parametrize(("n_tx", "reason"), [(9, "estimated"), (16, "end at 12 antennas")])
-def test_too_large_a_rail_is_given_up_with_the_reason(n_tx, reason, monkeypatch):
+def test_too_large_a_rail_is_given_up_with_the_reason(n_tx, reason, monkeypatch, tmp_path):
     monkeypatch.setattr("solvers.certificate.rail.prover._SIZED_AFTER", 0)
     monkeypatch.setattr("solvers.certificate.rail.batches._CORNERS_PER_CALL", 2**16)
-    keys = tiny_keys(array={"n_tx": n_tx, "aperture_wavelengths": 100})
+    keys, path = tiny_keys(array={"n_tx": n_tx, "aperture_wavelengths": 30}), tmp_path / "any.json"
     proof = crossval.bound(keys, "any", problem="radar", jobs=1, time_limit_s=2)
-    assert (proof.status, proof.stall, proof.lower_bound_db) == ("stalled", "rail", -np.inf)
-    assert reason in proof.message
+    assert (proof.status, proof.stall) == ("stalled", "rail")
+    assert reason in proof.message and "from the rail's length alone" in proof.message
+    assert (
+        -np.inf
+        < proof.lower_bound_db
+        < solved(crossval.load_scenario(keys), "eigen", "sparse", "radar").row["islr_db"]
+    )
+    proof.save(path)
+    assert crossval.check_certificate(path).valid and crossval.audit(path, jobs=1).valid
 
 
 def test_verdicts_against_every_array(cli, proven, tmp_path):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from solvers.certificate.rail.aperture import aperture_bound
 from solvers.certificate.rail.batches import Levels, ProofPool
 from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.rail.rounds import advance
@@ -26,6 +27,10 @@ def check_rail(
     """Raise CertificateError unless `certificate.ratio(problem)` is proven."""
     instance, ratio = certificate.instance.without_limits, certificate.ratio(problem)
     if not ratio > 0:
+        return
+    if ratio == certificate.aperture:
+        if not aperture_bound(instance).ratio >= ratio:
+            raise CertificateError("the stated bound does not follow from the rail's length")
         return
     if not is_within_limits(instance) or not instance.features <= OVER_ALL_POSITIONS:
         raise CertificateError("no proof over all positions exists for such an instance")

@@ -31,7 +31,8 @@ class RailCertificate:
 
     `radar` divides the gaps, and holds for any users. `isac` divides the positions. `draft` is an
     unfinished successor to it, and `positions` the best array known. Neither proves anything.
-    `problem` is the problem that the proof was made for.
+    `problem` is the problem that the proof was made for. `aperture` is the weak bound of
+    `aperture.py`, which is kept only while `radar` is unfinished.
     """
 
     instance: Instance
@@ -40,6 +41,7 @@ class RailCertificate:
     draft: Tree = field(default_factory=Tree)
     positions: Array | None = None
     problem: Problem = Problem.ISAC
+    aperture: float = 0.0
 
     @property
     def has_users(self) -> bool:
@@ -60,4 +62,6 @@ class RailCertificate:
                 raise CertificateError("the tree of boxes is malformed")
 
     def ratio(self, problem: Problem) -> float:
-        return max(self.radar.ratio, self.isac.ratio if problem is Problem.ISAC else 0.0)
+        return max(
+            self.aperture, self.radar.ratio, self.isac.ratio if problem is Problem.ISAC else 0.0
+        )
