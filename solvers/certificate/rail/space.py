@@ -23,7 +23,7 @@ DIMMEST = 1e-6  # an ISAC cell that admits less illumination bounds neither t no
 _OUTWARD = 1e-9  # wavelengths; covers the rounding of sums of gaps
 # For each taper, in sin θ: the width over which it rises from endfire, and the distance from the
 # target at which it has fallen to nothing.
-_TAPERS = ((0.1, np.inf), (0.2, 1.6), (0.3, 1.1), (0.4, 0.7))
+_TAPERS = ((0.03, np.inf), (0.06, 2.3), (0.1, 1.7), (0.16, 1.35), (0.25, 1.05), (0.4, 0.7))
 Result = TypeVar("Result")
 
 

@@ -43,6 +43,7 @@ _RESOLUTION = 0.06  # wavelengths: a box this narrow may survive...
 _NEAR = 1.01  # ...if its centre's ISLR is within this factor of the level that would clear it
 _NEAR_STEPS = 2  # of inverse iteration, for the beam that judges that
 _TRIES = 3  # values of m, for each taper
+_FIRST_TAPER = 3
 _FIRST_LIGHT, _MOST_LIGHT = 0.02, 1e9  # the best m is seldom far above its lower limit
 _INSIDE = 0.3  # of the range left for m: how far from its ends m stays
 
@@ -250,7 +251,7 @@ def search(
     for k in range(limits.shape[1]):
         work.beams[0, _BRIGHT, k] = 1 / math.sqrt(limits.shape[1])
         work.beams[0, _DARK, k] = (1 - k % 2 * 2) / math.sqrt(limits.shape[1])
-    hints[0, LIGHT], hints[0, FUNCTION], hints[0, LEVEL] = 0.0, SIDELOBES + 1, goal.clear
+    hints[0, LIGHT], hints[0, FUNCTION], hints[0, LEVEL] = 0.0, SIDELOBES + _FIRST_TAPER, goal.clear
     work.best_array[-1] = math.inf
     outcome, top, nodes, leaves, tested = FINISHED, 0, 0, 0, 0
     while top >= 0:
