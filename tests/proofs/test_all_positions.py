@@ -114,7 +114,7 @@ def test_ctrl_c_keeps_the_unfinished_level(tmp_path):
     first = crossval.bound(KEYS, "any", gap_db=0.05, progress=interrupt, out=out, jobs=1)
     kept = load_certificate(out)
     assert first.status == "interrupted" and first.lower_bound_db == kept.islr_db > -np.inf
-    assert kept.draft.work > 0
+    assert kept.isac.work > 0
     assert crossval.bound(KEYS, "any", gap_db=0.05, out=out, jobs=1).status == "reached"
 
 

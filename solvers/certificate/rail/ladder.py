@@ -1,4 +1,4 @@
-"""Which level an ISAC proof attempts next. Each rung costs several times the one before."""
+"""Which level an ISAC proof attempts next. Each rung multiplies the work done so far."""
 
 import math
 
@@ -29,7 +29,7 @@ class Ladder:
             power = min(max(math.log(work / before[1]) / math.log(before[0] / gap), least), most)
 
         def reached(growth: float, share: float) -> float:
-            growth = min(max(growth, _SLIGHT_WORK / work), share * affordable_work / work)
+            growth = min(max(growth, _SLIGHT_WORK / work), 1 + share * affordable_work / work)
             return proven * max(max(growth, _LEAST_GROWTH) ** (-1 / power), 0.25)
 
         return target if reached(_LEAP, 1.0) <= target else max(reached(_GROWTH, _FIT), target)

@@ -13,7 +13,6 @@ from solvers.certificate.rail.record import RailCertificate, Tree
 from solvers.certificate.rail.rounds import Round, advance
 from solvers.certificate.rail.size import boxes_left, estimated_boxes, is_within_limits
 from solvers.certificate.rail.space import DIMMEST, space_of
-from solvers.certificate.rail.tree import pruned
 from solvers.certificate.record import Stall
 from solvers.problem import Array, Problem, decibels
 from solvers.problem.clock import Clock
@@ -119,39 +118,39 @@ class RailProver:
             if _gap(proven, top) < max(10 * _FINEST_DB, 0.1 * _gap(top, best.ratio)):
                 is_dim = space_of(self.certificate.instance).floor < DIMMEST
                 return Stall.DIM if is_dim else Stall.ACCURACY
-            begun = max(self.certificate.draft, self.certificate.isac, key=lambda t: t.levels.max())
-            level = min(float(begun.levels.max()), target(best.ratio))
-            if not proven < level < top:
-                affordable = self._rates[Problem.ISAC] * self._clock.remaining
-                gaps = _gap(proven, best.ratio), _gap(target(best.ratio), best.ratio)
-                level = _below(best.ratio, ladder.next_gap(*gaps, affordable))
-            level = level if level < top / _CLEAR else math.sqrt(proven * top)
-            self.certificate = replace(self.certificate, draft=pruned(begun, level))
+            affordable = self._rates[Problem.ISAC] * self._clock.remaining
+            gap, wanted = _gap(proven, best.ratio), _gap(target(best.ratio), best.ratio)
+            level = _below(best.ratio, ladder.next_gap(gap, wanted, affordable))
+            if not level < top / _CLEAR:
+                level = math.sqrt(proven * top)
             ceiling = min(ceiling, self._climb(best, level, ladder))
-            if self.certificate.draft.splits.size > MAX_NODES:
+            if self._growing.splits.size > MAX_NODES:
                 return Stall.SIZE
         return None
+
+    @property
+    def _growing(self) -> Tree:
+        """The ISAC tree to work on. Only a certificate of an earlier release has a draft."""
+        draft = self.certificate.draft
+        return draft if draft.levels.any() else self.certificate.isac
 
     def _climb(self, best: Incumbent, level: float, ladder: Ladder) -> float:
         """Work on one rung. Returns its level if that is out of reach, and otherwise infinity."""
         proven, clock, known = self.certificate.ratio(Problem.ISAC), self._clock, best.ratio
         lowerings, stubborn = [share * clock.remaining for share in _LOWERINGS], False
-        while (tree := self.certificate.draft).ratio < level:
+        while (tree := self._growing).ratio < level:
             if clock.expired or tree.splits.size > MAX_NODES or best.ratio < known / _CLEAR:
                 return math.inf
             if lowerings and clock.remaining < lowerings[0]:
                 level, lowerings = math.sqrt(level * proven), lowerings[1:]
                 continue
-            done = self._advance(
-                Problem.ISAC,
-                tree,
-                Levels(enough=level, clear=level, blocking=level, stubborn=stubborn),
-            )
+            done = self._advance(Problem.ISAC, tree, Levels(level, level, level, stubborn))
+            is_behind = done.tree.ratio < self.certificate.isac.ratio
             self._update(
                 f"Gap {_gap(proven, best.ratio):.3f} dB over all positions; proving "
                 f"{_gap(level, best.ratio):.3f} dB: {done.tree.levels.size:,} boxes, "
                 f"{done.open_leaves:,} open",
-                draft=done.tree,
+                **({"draft": done.tree} if is_behind else {"isac": done.tree, "draft": Tree()}),
             )
             if done.blocked:
                 if self._improves(best, done, known / _CLEAR):
@@ -162,9 +161,7 @@ class RailProver:
             elif self._is_worth_following(best, done):
                 self._improves(best, done, known)
         ladder.climbed(_gap(level, best.ratio), tree.work)
-        self._update(
-            f"Gap {_gap(level, best.ratio):.3f} dB over all positions", isac=tree, draft=Tree()
-        )
+        self._update(f"Gap {_gap(tree.ratio, best.ratio):.3f} dB over all positions")
         return math.inf
 
     def _advance(self, problem: Problem, tree: Tree, levels: Levels) -> Round:

@@ -30,9 +30,9 @@ class RailCertificate:
     """No feasible design on any admissible array has a linear ISLR below `ratio(problem)`.
 
     `radar` divides the gaps, and holds for any users. `isac` divides the positions. `draft` is an
-    unfinished successor to it, and `positions` the best array known. Neither proves anything.
-    `problem` is the problem that the proof was made for. `aperture` is the weak bound of
-    `aperture.py`, which is kept only while `radar` is unfinished.
+    earlier release's unfinished successor to it, and `positions` the best array known. Neither
+    proves anything. `problem` is the problem that the proof was made for. `aperture` is the weak
+    bound of `aperture.py`, which is kept only while `radar` is unfinished.
     """
 
     instance: Instance

@@ -58,13 +58,6 @@ def grown(tree: Tree, subtrees: Mapping[int, Subtree], work: float) -> Tree:
     )
 
 
-def pruned(tree: Tree, ratio: float) -> Tree:
-    """Only what helps to prove `ratio`."""
-    splits, levels = tree.splits.copy(), np.where(tree.levels >= ratio, tree.levels, 0.0)
-    nodes, leaves = _merge_open_leaves(splits, levels)
-    return Tree(splits[:nodes], levels[:leaves], tree.work if levels.any() else 0.0)
-
-
 @kernel("(i1[::1], f8[:, ::1], i8[::1], f8[:, :, ::1])")
 def _walk(splits: Array, root: Array, wanted: Array, boxes: Array) -> int:
     """Fill in the wanted leaves and count all, or -1 if malformed. Halves share their face."""
@@ -89,18 +82,3 @@ def _walk(splits: Array, root: Array, wanted: Array, boxes: Array) -> int:
             found += 1
         top, leaves = top - 1, leaves + 1
     return leaves if top < 0 and found == wanted.size else -1
-
-
-@kernel("(i1[::1], f8[::1])")
-def _merge_open_leaves(splits: Array, levels: Array) -> tuple[int, int]:
-    """In place. Returns the numbers of nodes and of leaves that remain."""
-    nodes = leaves = read = 0
-    for index in range(splits.size):
-        splits[nodes], nodes = splits[index], nodes + 1
-        if splits[index] == LEAF:
-            levels[leaves], leaves, read = levels[read], leaves + 1, read + 1
-            while nodes > 2 and splits[nodes - 3] != LEAF == splits[nodes - 2]:
-                if levels[leaves - 2] or levels[leaves - 1]:
-                    break
-                splits[nodes - 3], nodes, leaves = LEAF, nodes - 2, leaves - 1
-    return nodes, leaves
