@@ -247,7 +247,7 @@ def _cut_slacks(seed, skipped_corner=None, shortfall=1e-4):
             guess = guide.stiffened(model, guess, level)
             continue
         whole, corners, _ = cut.least_value(model, found, box, 0.5)
-        here = [found.corner_values(model, np.array([point, point]))[0] for point in arrays]
+        here = [found.corner_values(np.array([point, point]))[0] for point in arrays]
         slacks.append([*(truths - here), truths.min() - whole])
         guess, _ = guide.learn(model, region, guess, found, samples, corners)
     return np.array(slacks) / lobes.mean() / level
@@ -317,5 +317,5 @@ def test_the_price_on_spacing_never_raises_a_cut_at_an_admissible_array():
     found = cut.RegionCut(values, box.mean(axis=0), np.full(3, 0.1), *[None] * 8)
     least = cut.least_value(model, found, box, 0.5)[0]
     arrays = [array for array in rng.uniform(*box, (300, 3)) if array[2] - array[1] >= 0.5]
-    truth = min(found.corner_values(model, np.array([array, array]))[0] for array in arrays)
+    truth = min(found.corner_values(np.array([array, array]))[0] for array in arrays)
     assert values[0, 1:].min() < least <= truth

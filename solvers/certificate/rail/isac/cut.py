@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.certificate.rail.isac.class_bounds import sweep
+from solvers.certificate.rail.isac.class_terms import own_terms, paid_for_errors, twisted_errors
 from solvers.certificate.rail.isac.corner_terms import (
     LINEAR,
     PATHS,
@@ -21,6 +22,7 @@ from solvers.certificate.rail.isac.corner_terms import (
     rounding,
     whiten,
 )
+from solvers.certificate.rail.isac.corners import interpolated, mean_and_wobble, outer_products
 from solvers.certificate.rail.isac.propose_arcs import SweepSettings
 from solvers.certificate.rail.isac.series import Series, SeriesModel
 from solvers.certificate.rail.space import DIMMEST, SLACK
@@ -101,13 +103,9 @@ class RegionCut(NamedTuple):
     chosen: Chosen
     record: Any = None  # for a search that makes a witness
 
-    def corner_values(self, model: SeriesModel, positions: Array) -> Array:
+    def corner_values(self, positions: Array) -> Array:
         """The bound at the corners of a box inside the cut's own."""
-        ends = ((positions - self.centre) / self.halves).T[model.moving]
-        values = self.values[:, 1:].min(axis=0)
-        for weights in np.stack([1 - ends, 1 + ends], axis=2) / 2:
-            values = (weights @ values.reshape(2, -1)).T
-        return values.ravel() - 1e-12 * np.abs(self.values).max()
+        return interpolated(self.values, self.centre, self.halves, positions)
 
 
 def least_value(model: SeriesModel, cut: RegionCut, positions: Array, least_gap: float) -> CutTest:
@@ -115,13 +113,13 @@ def least_value(model: SeriesModel, cut: RegionCut, positions: Array, least_gap:
 
     Where antennas may come too close, a multiple of the room between them is taken off first.
     """
-    values, prices = cut.corner_values(model, positions), np.zeros(positions.shape[1] - 1)
-    for k in np.flatnonzero(positions[0, 1:] - positions[1, :-1] < least_gap):
+    values, prices = cut.corner_values(positions), np.zeros(positions.shape[1] - 1)
+    for k in (positions[0, 1:] - positions[1, :-1] < least_gap).nonzero()[0]:
         left, right = (positions[(model.signs[i, 1:] > 0).astype(int), i] for i in (k, k + 1))
         room = right - left - least_gap + 4 * SLACK  # a pinned antenna has no corners
         if not room.min() < -1e-5:
             continue
-        slope = max(np.cov(room, values)[0, 1] / np.var(room, ddof=1), 0.0)
+        slope = max((centred := room - room.mean()) @ values / (centred @ centred), 0.0)
         trials = slope * np.array([0, 0.5, 1, 1.5])
         prices[k] = trials[(values - trials[:, None] * room).min(axis=1).argmax()]
         values = values - prices[k] * room
@@ -141,29 +139,27 @@ def prove(
     Returns None if an element's cost is not convex or a term is too large to trust. Without
     `corners`, the bound is evaluated only at `choice.aim`.
     """
-    series, weight, centre = (
-        model.series(region.positions),
-        model.frame.weight,
-        region.positions.mean(0),
-    )
+    series, weight = model.series(region.positions), model.frame.weight
+    centre, (low, high) = (region.positions[0] + region.positions[1]) / 2, region.thresholds
     choice = _admissible(region, choice)
     x = (model.signs if corners else model.signs[:, :1]).copy()
-    x[model.moving, 0] = np.clip((choice.aim - centre) / series.half, -1, 1)[model.moving]
-    expected = np.column_stack([choice.powers, choice.offsets]) @ model.basis.T
+    x[model.moving, 0] = clipped((choice.aim - centre) / series.half, -1, 1)[model.moving]
+    expected = np.concatenate([choice.powers[:, None], choice.offsets], axis=1) @ model.basis.T
     moments = (expected.T * weight) @ expected.conj() + _EVEN_POWER / len(x) * np.eye(len(x))
     gram, axes, lean, shares = _gram_below(model, series, x, moments)
     lobe = level * _lobe_above(model, series, x, axes)
     rotations, errors, given_up = _channel_errors(model, series, choice, expected, axes)
     spread = _dominating(lobe[:, 1:, 1:], choice.bends)
     dropped = spread + given_up * np.eye(lean.size)
-    shifts = choice.offsets - choice.powers[:, None] * lean
-    mean = weight @ shifts
-    linear_terms, linear, constant = _class_terms(choice, shifts, lean, dropped, given_up)
+    shifts, linear_terms, linear, constant = own_terms(
+        choice.powers, choice.offsets, lean, dropped, choice.price, _POWER_STIFFNESS * given_up
+    )
+    mean, mean_terms, mean_linear = weight @ shifts, weight @ linear_terms, weight @ linear
     box_prices, in_box = _box_terms(region, choice, lean + mean)
     lobe_column = (lobe[:, :, 0] + lobe[:, :, 1:] @ mean).T
     columns = np.empty((PATHS + series.paths.shape[2], *x.shape), complex)
     columns[TILT], columns[LINEAR] = gram[:, 0], lobe_column
-    columns[LINEAR, 1:] += (box_prices + weight @ linear_terms)[:, None]
+    columns[LINEAR, 1:] += (box_prices + mean_terms)[:, None]
     lines = series.paths.T[..., None]
     columns[PATHS:] = axes.conj().T @ (lines[:, 0] + lines[:, 1] * x)
     factor = gram[1:, 1:] - dropped[:, :, None]
@@ -175,23 +171,17 @@ def prove(
     curvature -= small * (1 + np.abs(along) + coupling)
     # Mean p is 1 exactly, so each corner may add any multiple of p - 1. This one keeps p near 1.
     common = -2 * curvature - 2 * (tilt.conj() * linear_term).real.sum(axis=0) - choice.balance
-    own = ClassTerms(
-        linear_terms - weight @ linear_terms, linear - weight @ linear, constant, errors, rotations
-    )
-    low, high = region.thresholds
+    own = ClassTerms(linear_terms - mean_terms, linear - mean_linear, constant, errors, rotations)
     thresholds = np.array([low, high if region.lit[0] >= DIMMEST else low, choice.threshold])
     rest = [
-        weight @ linear - common,
+        mean_linear - common,
         (mean.conj() @ lobe_column[1:] - lobe_column[0]).real,
         2 * np.vdot(box_prices, mean).real,
         in_box,
         -choice.price * thresholds[:, None] ** 2,
     ]
-    size = sum(
-        np.abs(term).max(initial=0.0)
-        for term in (1, linear_terms, linear, constant, linear_term, box_prices)
-    )
-    size += sum(np.abs(term).max() for term in (*rest, common))
+    terms = linear_terms, linear, constant, linear_term, box_prices, common, *rest
+    size = 1 + len(terms) * np.abs(np.concatenate(terms, axis=None)).max()
     if not (curvature.min() > 0 and size < _LARGEST and np.abs(columns).max() < _LARGEST):
         return None
     shared = SharedTerms(
@@ -199,11 +189,10 @@ def prove(
     )
     total = np.asarray(sum(rest)) - small * size * (1 + size * 1e-6)
     values = sweep(model.frame, shared, own, settings) + total[:2]
-    multipliers = settings.samples.multipliers.reshape(model.frame.rows.shape)
-    row_sums = np.abs((multipliers * model.frame.rows).sum(axis=2))
-    strays = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier]
-    paid = weight @ ((row_sums[:, :, None] * strays).sum(axis=1) * np.abs(expected))
-    paid *= 3 + 2 * weight @ (row_sums**2 * errors[:, :, 1]).sum(axis=1) / (paid.sum() + 1e-300)
+    frame, multipliers = model.frame, settings.samples.multipliers
+    paid = paid_for_errors(
+        multipliers, frame.rows, errors, series.channel_errors, frame.subcarrier, weight, expected
+    )
     return RegionCut(
         values,
         centre,
@@ -218,7 +207,7 @@ def prove(
         Chosen(
             x[:, 0],
             shares,
-            np.column_stack([choice.powers, shifts]),
+            np.concatenate([choice.powers[:, None], shifts], axis=1),
             spread,
             choice.bends,
             box_prices.view(float),
@@ -228,6 +217,11 @@ def prove(
             rotations,
         ),
     )
+
+
+def clipped(values: Array, low: Array | float, high: Array | float) -> Array:
+    """As `np.clip`, which takes five times as long on small arrays."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def _admissible(region: Region, choice: Choice) -> Choice:
@@ -241,7 +235,7 @@ def _admissible(region: Region, choice: Choice) -> Choice:
         below, above = region.beams[0] <= -FARTHEST, region.beams[1] >= FARTHEST
         box_prices = np.clip(box_prices, np.where(above, 0, -np.inf), np.where(below, 0, np.inf))
         price, bends = 0.0, np.where((below | above)[::2] | (below | above)[1::2], 0, bends)
-    powers = np.clip(choice.powers, 0.01, 100)
+    powers = clipped(choice.powers, 0.01, 100)
     return choice._replace(powers=powers, price=price, box_prices=box_prices, bends=bends)
 
 
@@ -269,8 +263,8 @@ def _gram_below(
     middle -= np.diag(shares.sum(axis=0) + tail + 4 * size * _MARGIN + model.rounding)
     turned = basis.T @ aimed @ basis
     lean = -np.linalg.solve(turned[1:, 1:] + 0.02 * np.eye(size - 1), turned[1:, 0])
-    lean /= max(np.linalg.norm(lean), 1.0)
-    axes = basis.astype(complex)
+    lean /= math.sqrt(max(float(np.vdot(lean, lean).real), 1.0))
+    axes = basis.astype(complex, order="C")
     axes[:, 0] += basis[:, 1:] @ lean
     slopes = axes.conj()[:, :, None] * (products[1] @ axes)[:, None]
     slopes = (slopes + slopes.conj().swapaxes(1, 2)).reshape(size, -1)
@@ -281,16 +275,15 @@ def _gram_below(
 def _lobe_above(model: SeriesModel, series: Series, x: Array, axes: Array) -> Array:
     """Build M_v (corners, n_tx, n_tx), whose interpolation is above B_ML (step 2)."""
     lines, error = series.angles[:, :2, model.lobe], math.sqrt(series.lobe_error.sum())
-    lobe = axes.conj().T @ (lines[:, 0] + x.T[..., None] * lines[:, 1])
-    ridge = (error + _MARGIN + model.rounding) * (axes.conj().T @ axes)
-    return (1 + error) * (lobe @ lobe.conj().swapaxes(1, 2) + ridge)
+    return outer_products(
+        lines, np.ascontiguousarray(x), axes, error + _MARGIN + model.rounding, 1 + error
+    )
 
 
 def _dominating(matrices: Array, bends: Array) -> Array:
     """Find one N ⪰ 0 with N + diag(bends) above all `matrices` (corners, m, m) (step 3)."""
-    middle = matrices.mean(axis=0)
-    apart = (matrices - middle).view(float)
-    wobble = math.sqrt((apart * apart).sum(axis=(1, 2)).max()) + _MARGIN * (1 + bends.sum())
+    middle, wobble = mean_and_wobble(matrices)
+    wobble += _MARGIN * (1 + bends.sum())
     values, vectors = np.linalg.eigh(middle - np.diag(bends))
     return (vectors * np.maximum(values + wobble, _MARGIN)) @ vectors.conj().T
 
@@ -302,16 +295,17 @@ def _channel_errors(
 
     Returns ω for a unit of x, `ClassTerms.errors`, and the curvature in ξ that pays for the rest.
     """
-    rotations = choice.rotations * series.half
-    swept = 2 * np.abs(rotations).sum(axis=1, keepdims=True)
-    rotations, longest = rotations / np.maximum(swept, 1), np.hypot(1, np.minimum(swept, 1))
     slopes = np.abs(series.paths[:, 1]).reshape(-1, *model.strengths.shape)
-    errors = series.channel_errors.transpose(1, 2, 0)[model.frame.subcarrier] * longest[..., None]
-    errors += np.abs(rotations)[:, None] * (model.strengths * slopes).sum(axis=2).T
-    squares = (errors * errors).sum(axis=2)
-    relative = (model.frame.weight @ squares / ((model.strengths**2).sum(axis=1) + 1e-200)).mean()
+    rotations, firsts, squares = twisted_errors(
+        choice.rotations,
+        series.half,
+        series.channel_errors,
+        (model.strengths * slopes).sum(axis=2),
+        model.frame.subcarrier,
+        expected,
+    )
+    relative = model.frame.weight @ squares @ model.user_shares
     given_up = _ERROR_CURVATURE * math.sqrt(min(relative / len(axes), 1.0)) + _MARGIN
-    firsts = 2 * (errors * np.abs(expected)[:, None]).sum(axis=2)
     seconds = squares * (squares.shape[1] * _stretch(axes) / given_up)
     return rotations, np.stack([firsts, seconds], axis=2) * (1 + _MARGIN), given_up
 
@@ -319,21 +313,6 @@ def _channel_errors(
 def _stretch(axes: Array) -> float:
     """A bound on ‖z‖² over _POWER_STIFFNESS·p² + ‖ξ‖²."""
     return float(1 + np.vdot(axes[:, 0], axes[:, 0]).real / _POWER_STIFFNESS)
-
-
-def _class_terms(
-    choice: Choice, shifts: Array, lean: Array, dropped: Array, given_up: float
-) -> tuple[Array, Array, Array]:
-    """Each class's vector of -2ξ, coefficient of p and constant.
-
-    They come from -(ξ - shift)ᴴN(ξ - shift), from what p gives up to the channels' errors, and from
-    the tangent to the power ‖z‖²/p at the expected z.
-    """
-    pushed, slants = shifts @ dropped.T, choice.offsets / choice.powers[:, None]
-    bend = _POWER_STIFFNESS * given_up * choice.powers
-    power = 1 - (slants.conj() * (slants - 2 * lean)).real.sum(axis=1)
-    constant = -(shifts.conj() * pushed).real.sum(axis=1) - bend * choice.powers
-    return -pushed - choice.price * slants, 2 * bend + choice.price * power, constant
 
 
 def _box_terms(region: Region, choice: Choice, expected: Array) -> tuple[Array, float]:

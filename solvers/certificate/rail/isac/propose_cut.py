@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solvers.certificate.rail.isac.cut import Choice, Region, RegionCut
+from solvers.certificate.rail.isac.cut import Choice, Region, RegionCut, clipped
 from solvers.certificate.rail.isac.propose_arcs import Samples
 from solvers.certificate.rail.isac.propose_shifts import best_mixtures
 from solvers.certificate.rail.isac.series import SeriesModel
 from solvers.certificate.rail.space import DIMMEST
 from solvers.problem import Array
+from solvers.problem.compiled import kernel
 
 # Steps are damped, since a class's best phase can jump.
 _SHIFT_STEP, _DESCENT_STEP = 0.45, 0.5
@@ -22,7 +23,7 @@ _MIXED_DIRECTIONS = 3
 _IDLE_USER = 0.3  # the weight, in a class's ω, of a user whose CI is slack
 _STALE_ROTATIONS = 0.03  # wavelengths
 _LEAST_POWER = 0.1
-_BENDS = np.array([0, 0.02, 0.05, 0.1, 0.15, 0.22, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0])[:, None]
+_BENDS = 0.0, 0.02, 0.05, 0.1, 0.15, 0.22, 0.3, 0.4, 0.5, 0.65, 0.8, 1.0
 _TIED = 0.96  # a second beam with this share of the mainlobe, times the level, must be branched on
 
 
@@ -70,26 +71,52 @@ def first_guide(model: SeriesModel, aim: Array) -> Guide:
 
 def placed(model: SeriesModel, guide: Guide, region: Region) -> Guide:
     """The guide moved into `region`, with the bends and η that its model of s expects there."""
-    choice, (low, high), natural = guide.choice, region.beams, guide.stiffness
-    trials = np.maximum(_BENDS * (1 - np.minimum(natural, 1)), guide.least_bends.repeat(2))
-    totals = np.maximum(natural + trials, 0.01)
-    free = (guide.descent + trials * (low + high) / 2) / totals
-    inside = np.minimum(np.maximum(free, low), high)
-    values = inside * (natural * inside - 2 * guide.descent) + trials * (inside - low) * (
-        inside - high
+    choice, (low, high), thresholds = guide.choice, region.beams, region.thresholds
+    inside, box_prices, bends = _best_bends(
+        region.beams, guide.descent, guide.stiffness, guide.softness, guide.least_bends
     )
-    values -= guide.softness.repeat(2) / 2 / totals
-    best = (values[:, ::2] + values[:, 1::2]).argmax(axis=0).repeat(2), np.arange(low.size)
     mean = model.frame.weight @ choice.offsets
-    beam = np.where((low < -1.5) & (high > 1.5), mean.view(float), inside[best])
+    beam = np.where((low < -1.5) & (high > 1.5), mean.view(float), inside)
     choice = choice._replace(
         offsets=choice.offsets + (beam.view(complex) - mean),
-        aim=np.minimum(np.maximum(choice.aim, region.positions[0]), region.positions[1]),
-        threshold=float(np.clip(choice.threshold, *region.thresholds)),
-        box_prices=((inside - free) * totals)[best],
-        bends=trials[best][::2],
+        aim=clipped(choice.aim, *region.positions),
+        threshold=min(max(choice.threshold, thresholds[0]), thresholds[1]),
+        box_prices=box_prices,
+        bends=bends,
     )
     return guide._replace(choice=choice)
+
+
+@kernel("(f8[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def _best_bends(
+    beams: Array, descent: Array, stiffness: Array, softness: Array, least_bends: Array
+) -> tuple[Array, Array, Array]:
+    """The s (2m,) at which the guide's model is least in `beams`, η (2m,), and the bends (m,)."""
+    points, prices, bends = np.zeros(descent.size), np.zeros(descent.size), np.zeros(softness.size)
+    trial = np.zeros((2, 2))
+    for i in range(softness.size):
+        most, natural = -math.inf, stiffness[2 * i]
+        for share in _BENDS:
+            bend = max(share * (1 - min(natural, 1.0)), least_bends[i])
+            total = max(natural + bend, 0.01)
+            value = -softness[i] / total
+            for part in range(2):
+                low, high, slope = (
+                    beams[0, 2 * i + part],
+                    beams[1, 2 * i + part],
+                    descent[2 * i + part],
+                )
+                free = (slope + bend * (low + high) / 2) / total
+                inside = min(max(free, low), high)
+                value += inside * (natural * inside - 2 * slope) + bend * (inside - low) * (
+                    inside - high
+                )
+                trial[0, part], trial[1, part] = inside, (inside - free) * total
+            if value > most:
+                most, bends[i] = value, bend
+                for part in range(2):
+                    points[2 * i + part], prices[2 * i + part] = trial[0, part], trial[1, part]
+    return points, prices, bends
 
 
 def stiffened(model: SeriesModel, guide: Guide, level: float) -> Guide | None:
@@ -237,12 +264,12 @@ def _aimed(
         return choice.aim, loss * shares / (shares.sum() + 1e-300), 0.0
     signs, x = model.signs[:, 1:], (choice.aim - cut.centre) / cut.halves
     slopes = signs @ corners / corners.size
-    moved = np.clip(x - slopes / (2 * _CURVATURE * cut.stiffness + 1e-300), -1, 1)
+    moved = clipped(x - slopes / (2 * _CURVATURE * cut.stiffness + 1e-300), -1, 1)
     at_aim = cut.values[:, 1:].min(axis=0) @ np.prod(1 + signs * x[:, None], axis=0) / corners.size
     loss += max(cut.values[:, 0].min() - at_aim, 0)
     aim = cut.centre + moved * cut.halves
     least = model.instance.min_spacing_wavelengths
-    for k in np.flatnonzero(np.diff(aim) < least):
+    for k in (aim[1:] - aim[:-1] < least).nonzero()[0]:
         aim[k : k + 2] += np.array([-1, 1]) * (least - aim[k + 1] + aim[k]) / 2
     return aim, loss * shares / (shares.sum() + 1e-300), abs(slopes @ (moved - x))
 

@@ -19,6 +19,7 @@ from solvers.certificate.rail.isac.cut import (
     CutTest,
     Region,
     RegionCut,
+    clipped,
     least_value,
     prove,
 )
@@ -99,7 +100,11 @@ def region_of(box: Array, size: int) -> Region | None:
     if nearest @ nearest > limit**2 * (1 + 1e-9):
         return None
     limit = min(limit * (1 + 1e-9), FARTHEST)
-    return Region(np.ascontiguousarray(box[:, :size]), lit, np.clip(beams, -limit, limit))
+    return Region(np.ascontiguousarray(box[:, :size]), lit, clipped(beams, -limit, limit))
+
+
+def _widths(box: Array) -> Array:
+    return box[1] - box[0]
 
 
 class IsacSearch:
@@ -123,7 +128,7 @@ class IsacSearch:
                 outcome = BoxOutcome.UNFINISHED
             if outcome is BoxOutcome.FINISHED and (failed := self._attempt(node)):
                 axis, doubts = self._axis(failed), failed.lesson.doubts if failed.lesson else 0
-                is_thin = np.ptp(failed.box[:, axis]) < _THINNEST
+                is_thin = _widths(failed.box)[axis] < _THINNEST
                 if failed.depth >= _DEEPEST or doubts >= self._most_doubts or is_thin:
                     outcome, axis = BoxOutcome.BLOCKED, LEAF
                 else:
@@ -148,7 +153,7 @@ class IsacSearch:
                 return None
             won = 1 - lesson.losses[: self._size].sum() / lesson.position_loss
             hopeful = node.age > _SKIPS or value + won * lesson.hope >= 0
-        is_wide = np.ptp(region.positions, axis=0).max() > WIDEST
+        is_wide = _widths(region.positions).max() > WIDEST
         low, high = region.positions
         if (
             node.best_array is None
@@ -191,7 +196,7 @@ class IsacSearch:
         model, level, lesson = self._model, 1 + self._ratio, node.lesson
         guide, cold = (node.guide, 0) if node.guide else self._start(region, afresh)
         patience = _RETRY if node.guide else _FIRST_RETRY
-        expected = 1.25 * np.mean(np.ptp(region.positions, axis=0) ** 2)
+        expected = 1.25 * (_widths(region.positions) ** 2).sum() / self._size
         slow = _SLOW
         if lesson and lesson.doubts:  # before giving up, let the choices converge
             patience, slow = math.inf, _SLOW_IN_DOUBT
@@ -253,7 +258,7 @@ class IsacSearch:
         positions, threshold, chords, mixing, step = diagnosis
         room, squares = (
             cut.estimate + cut.errors.sum() / 2,
-            np.ptp(region.beams, axis=0) ** 2 + 1e-300,
+            _widths(region.beams) ** 2 + 1e-300,
         )
         shares = squares / (squares[::2] + squares[1::2]).repeat(2)
         is_whole = (np.abs(node.box[:, self._size + 1 :]) == 1).all(axis=0)
@@ -274,7 +279,7 @@ class IsacSearch:
 
     def _axis(self, node: Node) -> int:
         """Choose the axis to halve."""
-        widths = np.ptp(node.box[:, : self._size], axis=0)
+        widths = _widths(node.box[:, : self._size])
         if not node.lesson:
             return int(widths.argmax())
         if node.lesson.doubts < 2:
@@ -283,9 +288,7 @@ class IsacSearch:
         region = region_of(node.box, self._size)
         if node.lesson.doubts % 2 or region is None:
             return int(widths.argmax())
-        return self._size + int(
-            np.append(np.ptp(region.lit), np.ptp(region.beams, axis=0)).argmax()
-        )
+        return self._size + int(np.append(np.ptp(region.lit), _widths(region.beams)).argmax())
 
     def _half(self, node: Node, axis: int, side: int) -> Node:
         box, lesson = node.box.copy(), node.lesson

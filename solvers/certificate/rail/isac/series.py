@@ -56,6 +56,7 @@ class SeriesModel:
         self.roots, self.lobe = np.sqrt(sidelobes + mainlobe), np.flatnonzero(instance.in_mainlobe)
         self.rates = (np.append(slopes, path_slopes) - scaled.beam_slope).imag
         self.strengths = np.abs(self.gains).max(axis=1)
+        self.user_shares = 1 / (instance.n_users * (self.strengths**2).sum(axis=1) + 1e-200)
         self.rounding = 64 * size * scaled.data_error
         self._row_error = row_error(scaled)
         self.basis = dct(np.eye(size), norm="ortho", axis=0).T
