@@ -18,7 +18,9 @@ p.conventions.speed_of_light = 3e8;
 poor = crossval_verify(x * 1i, positions * 3e8 / 24e9, p, ...
     'positions_unit', 'metres', 'certify', true, 'gap_db', 0.5, 'search', false);
 try, crossval_verify(x(1:3, :, :), positions, p); catch refusal, end
-disp(jsonencode(struct('good', good, 'hint', turned.hints{1}, 'poor', poor.verdict, ...
+q = load('instance.mat'); q.limits.papr_db = 0.01;
+peaky = crossval_verify(x, positions, q);
+disp(jsonencode(struct('peaky', peaky.verdict, 'good', good, 'hint', turned.hints{1}, 'poor', poor.verdict, ...
     'better', size(poor.better_design.x), 'unknown', isnan(turned.gap_db), ...
     'refusal', [refusal.identifier ' ' refusal.message], 'left', numel(dir("it's here")))));
 """
@@ -37,6 +39,7 @@ def test_a_verdict_comes_back_as_a_struct(cli, tmp_path):
     assert "conventions.psk_offset_deg = 90" in found["hint"] and found["unknown"]
     assert (found["poor"], found["better"]) == ("suboptimal", [4, 4, 2])
     assert found["refusal"].startswith("crossval:input design.mat: x has shape (3, 4, 2)")
+    assert found["peaky"] == "infeasible"
     assert found["left"] == 3  # ., .. and the function
 
 
