@@ -14,8 +14,13 @@ from crossval.running.worker import Worker
 from solvers.problem import clock
 
 KERNELS = (
-    ("solvers.certificate.prover", "solvers.methods.pdd_ao.solver", "solvers.element.listing"),
-    ("solvers.certificate.rail.isac.search", "solvers.certificate.rail.prover"),
+    ("solvers.certificate.rail.prover", "solvers.certificate.prover"),
+    (
+        "solvers.certificate.rail.isac.class_bounds",
+        "solvers.certificate.rail.isac.search",
+        "solvers.methods.pdd_ao.solver",
+        "solvers.element.listing",
+    ),
 )
 # `import crossval` leaves the name solvers alone, but monkeypatch follows its attributes.
 for _name in ("certificate", "methods"):
@@ -93,7 +98,7 @@ def _surroundings():
 def _only_tests_of_figures_render_them(request):
     """Elsewhere a figure is still built, but not laid out and rendered, which takes a second."""
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.parent.name not in ("reports", "paper", "limits"):
+        if request.path.parent.name not in ("reports", "paper"):
             patch.setattr(
                 "matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"-")
             )

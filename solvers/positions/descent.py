@@ -108,13 +108,11 @@ class Race:
 
 def distinct(candidates: Iterable[Candidate], apart: float, count: int) -> list[Candidate]:
     """The best `count`, dropping any within `apart` wavelengths of a better one."""
-    kept: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda candidate: candidate.value):
-        if len(kept) == count:
-            break
-        others = np.reshape([other.positions for other in kept], (-1, candidate.positions.size))
-        if (np.abs(others - candidate.positions).max(axis=1) > apart).all():
-            kept.append(candidate)
+    ranked, kept = sorted(candidates, key=lambda candidate: candidate.value), list[Candidate]()
+    arrays, left = np.array([candidate.positions for candidate in ranked]), np.arange(len(ranked))
+    while left.size and len(kept) < count:
+        kept.append(ranked[left[0]])
+        left = left[1:][(np.abs(arrays[left[1:]] - arrays[left[0]]) > apart).any(axis=1)]
     return kept
 
 

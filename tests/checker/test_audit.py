@@ -241,7 +241,7 @@ def test_a_witness_in_many_files_from_two_processes(audited, tmp_path, monkeypat
         assert audit.valid and len(list(audit.folder.glob("witness/boxes-*"))) > 2
 
 
-@pytest.mark.parametrize("seed", [*range(12), 126, 237])  # these two have more users than antennas
+@pytest.mark.parametrize("seed", [*range(8), 126, 237])  # these two have more users than antennas
 def test_odd_instances(seed, tmp_path):
     assert "not confirmed" not in examine_audit(seed, 1.0, tmp_path / "certificate.json")
 

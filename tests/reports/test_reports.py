@@ -82,8 +82,10 @@ def test_findings_split_the_shortfall():
     assert re.findall(r"share is ([\d.]+) dB", sentence) == ["0.50", "2.00"]
 
 
-def test_the_terminal_summary_fits_one_screen(cli, run, hostile):
-    for folder in (run[0], hostile):
+def test_the_terminal_summary_fits_one_screen(cli, run, hostile, monkeypatch, tmp_path):
+    monkeypatch.setattr("crossval.report.write._draw", lambda _: {"png": b""})
+    for name, original in (("a", run[0]), ("b", hostile)):
+        folder = shutil.copytree(original, tmp_path / name)
         *lines, path = cli("report", folder)[1].splitlines()
         assert len(lines) <= 22 and max(map(len, lines)) <= 100 and "report.html" in path
 
