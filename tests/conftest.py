@@ -3,8 +3,10 @@ import json
 import os
 import subprocess
 import sys
+from collections import defaultdict
 from contextlib import suppress
 
+import numpy as np
 import pytest
 from cases import ROOT, counting_time
 from threadpoolctl import threadpool_limits
@@ -25,6 +27,24 @@ KERNELS = (
 # `import crossval` leaves the name solvers alone, but monkeypatch follows its attributes.
 for _name in ("certificate", "methods"):
     setattr(importlib.import_module("solvers"), _name, sys.modules[f"solvers.{_name}"])
+
+
+def pytest_addoption(parser):
+    parser.addoption("--sweeps", action="store_true", help="run every case of the long sweeps")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Without --sweeps, a test marked `sweep(n)` runs n of its cases, evenly spread."""
+    sweeps = defaultdict(list)
+    for item in [] if config.getoption("--sweeps") else items:
+        if mark := item.get_closest_marker("sweep"):
+            sweeps[item.function, mark.args[0]].append(item)
+    dropped = []
+    for (_, count), cases in sweeps.items():
+        kept = {round(place) for place in np.linspace(0, len(cases) - 1, count)}
+        dropped += [item for place, item in enumerate(cases) if place not in kept]
+    config.hook.pytest_deselected(items=dropped)
+    items[:] = [item for item in items if item not in dropped]
 
 
 def pytest_sessionstart(session):

@@ -47,6 +47,7 @@ def _write(path, text):
 
 @pytest.mark.parametrize("users_first", [True, False])
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.sweep(3)
 def test_both_import_in_either_order(tmp_path, form, users_first):
     file, own = FORMS[form]
     _write(tmp_path / file, OWN)

@@ -59,6 +59,7 @@ def test_decomposition_matches_the_best_known(name, array):
     list(itertools.product(("bpsk", "bright", "psk8", "paper-k2"), ("dense", "sparse"))),
 )
 @pytest.mark.parametrize("solver", ["pdd-ao", "dinkelbach-socp"])
+@pytest.mark.sweep(7)
 def test_local_solvers_come_close(solver, name, array):
     result = solved(case(name), solver, array)
     assert result.row["feasible"]

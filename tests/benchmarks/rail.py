@@ -2,6 +2,7 @@
 
 python tests/benchmarks/rail.py radar             each case, and the check of its certificate
 python tests/benchmarks/rail.py antennas SECONDS  Table I from 3 antennas, until one takes too long
+python tests/benchmarks/rail.py large N ANGLE     Table I with N antennas, for 0.1 dB in 15 minutes
 python tests/benchmarks/rail.py isac CASE SECONDS gap against time; also `default` and `three`
 """
 
@@ -51,6 +52,16 @@ def antennas(_, seconds):
             return
 
 
+def large(path, n_tx, target_deg):
+    scenario = {"array": {"n_tx": int(n_tx)}, "sensing": {"target_deg": float(target_deg)}}
+    proof = crossval.bound(scenario, "any", problem="radar", gap_db=0.1, time_limit_s=900, out=path)
+    print(
+        f"{n_tx} antennas at {target_deg}°: {proof.lower_bound_db:.4f} dB, gap "
+        f"{proof.gap_db:.3f} dB, "
+        f"{proof.seconds:.0f} s, {proof._certificate.radar.work:,.0f} boxes. {proof.message}"
+    )
+
+
 def isac(path, name, seconds):
     scenario = {"default": {}, "three": THREE}[name] if name not in REFERENCE else case(name)
     began, memory = [], []
@@ -77,5 +88,5 @@ if __name__ == "__main__":
     sys.stdout.reconfigure(line_buffering=True)
     job, *arguments = (word for word in sys.argv[1:] if word != "--check")
     with tempfile.TemporaryDirectory() as folder:
-        jobs = {"radar": radar, "antennas": antennas, "isac": isac}
+        jobs = {"radar": radar, "antennas": antennas, "large": large, "isac": isac}
         jobs[job](Path(folder) / "certificate.json", *arguments)

@@ -82,6 +82,7 @@ def example(tmp_path, seed, kinds=None, array="sparse"):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.sweep(10)
 def test_a_restated_design_keeps_its_numbers_and_verdict(tmp_path, seed):
     base, design, instance, same = example(tmp_path, seed)
     assert not same.warnings

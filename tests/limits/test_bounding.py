@@ -40,6 +40,7 @@ def _every_array(instance):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.sweep(3)
 def test_no_bound_exceeds_a_design_within_the_limits(seed):
     rng = np.random.default_rng(seed)
     limits = [{"antenna_w": rng.uniform(0.1, 0.3, 4).tolist()}, {"constant_modulus": True}][
@@ -78,6 +79,7 @@ def test_the_weighted_budget_passes_the_unlimited_optimum_and_is_audited(tmp_pat
         (4, {"limits": STEPS | {"antenna_w": [0.4, 0.2, 0.4]}}, "isac"),
     ],
 )
+@pytest.mark.sweep(2)
 def test_the_grid_proof_agrees_with_solving_every_array(seed, sections, problem, tmp_path):
     instance, path = (
         tiny(seed, **{"array": SHORT, "limits": STEPS} | sections),

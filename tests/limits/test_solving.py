@@ -24,6 +24,7 @@ TOGETHER = {
 
 
 @pytest.mark.parametrize("row", [LIMITED[0], LIMITED[4], LIMITED[5]], ids=lambda row: row["design"])
+@pytest.mark.sweep(2)
 def test_decomposition_reaches_the_reference(row):
     instance, design = limited_case(row)
     found = solved(instance, "decomposition", design.positions).row

@@ -36,6 +36,7 @@ def _radar_ratio(instance, positions):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.sweep(8)
 def test_no_array_is_below_the_bound_and_the_checker_agrees(seed):
     instance = crossval.load_scenario(odd_keys(seed))
     ratio = aperture_bound(instance).ratio

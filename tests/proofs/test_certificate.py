@@ -183,6 +183,7 @@ def _tiny_case(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.sweep(3)
 def test_no_bound_exceeds_heavy_multistart(seed):
     instance, positions = _tiny_case(seed)
     proof, best = (
@@ -196,6 +197,7 @@ def test_no_bound_exceeds_heavy_multistart(seed):
 
 
 @pytest.mark.parametrize(("name", "array"), EVERY)
+@pytest.mark.sweep(8)
 def test_no_bound_exceeds_a_shared_design(name, array):
     proof = crossval.bound(
         case(name), best_known(name, array).positions, gap_db=0.05, time_limit_s=0.7

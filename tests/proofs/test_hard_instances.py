@@ -61,6 +61,7 @@ def test_a_ceiling_is_claimed_where_a_mixture_shows_it():
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.sweep(12)
 def test_odd_instances(seed, tmp_path):
     assert examine(seed, 1.0, tmp_path / "certificate.json")
 

@@ -67,6 +67,7 @@ def test_the_radar_bound_and_its_regions_agree_with_a_scan(seed, n_tx, step):
     ("seed", "n_tx", "step", "array"),
     [(0, 2, 0.025, {}), (4, 2, 0.2, {"rail_start_wavelengths": -1}), (3, 3, 0.125, {})],
 )
+@pytest.mark.sweep(1)
 def test_no_isac_bound_exceeds_a_scan(seed, n_tx, step, array):
     instance = _small(seed, n_tx, **array)
     proof = crossval.bound(instance, "any", gap_db=0.05, jobs=1)
@@ -306,6 +307,7 @@ def test_a_wrongly_skipped_mirror_image_is_caught(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5, 6, 7, 9, 12, 20, 24, 105, 198])
+@pytest.mark.sweep(4)
 def test_odd_instances(seed, tmp_path):
     assert examine_rail(seed, 1.0, tmp_path / "certificate.json")
 
