@@ -12,7 +12,7 @@ from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.paper.experiments import experiment_cells, load_settings
 from crossval.running.cell import Cell
 from crossval.running.code import checked_solver_name
-from crossval.running.compile_ahead import FOR_ONE_ARRAY, FOR_RADAR, compiling_ahead
+from crossval.running.compile_ahead import FOR_A_RUN, compiling_ahead
 from crossval.running.progress import status_line
 from crossval.study.bounds import bound_arrays, bound_rails
 from crossval.study.pipeline import Execution, executed
@@ -71,7 +71,7 @@ def run(
         about["sources"] += " The virtual array is left out, as it does not fit the rail."
     execution = Execution(jobs, retry_failed=True, progress=progress)
     with (
-        compiling_ahead(FOR_RADAR + FOR_ONE_ARRAY, jobs),
+        compiling_ahead(FOR_A_RUN, jobs),
         executed(cells, Path(out), about, execution) as store,
     ):
         if bound_arrays(store, execution, certify):

@@ -18,7 +18,13 @@ FOR_ONE_ARRAY = (
     "solvers.certificate.moments",
     "solvers.certificate.shifts",
 )
-FOR_RADAR = ("solvers.certificate.rail.radar.search", "solvers.certificate.rail.tree")
+# The solvers' processes have compiled the sweep by the time that the last two need it.
+FOR_A_RUN = (
+    "solvers.certificate.rail.radar.search",
+    *FOR_ONE_ARRAY,
+    "solvers.certificate.multipliers",
+    "solvers.certificate.cuts",
+)
 
 
 @contextmanager
