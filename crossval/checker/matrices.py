@@ -25,7 +25,7 @@ def factorises(rows: Sequence[Sequence[Ball]]) -> Array:
     """For each group of Hermitian matrices, whether all are proven to be positive definite.
 
     `rows[j][i]` is entry (j, i), for i ≤ j. The entries are arrays that broadcast together. Their
-    last axis counts the groups.
+    last axis counts the groups, and has the same length in each.
     """
     size = len(rows)
     radius = np.max([_greatest(entry.rad) for row in rows for entry in row], axis=0)
