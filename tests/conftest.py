@@ -16,11 +16,14 @@ from crossval.running.worker import Worker
 from solvers.problem import clock
 
 KERNELS = (
-    ("solvers.certificate.rail.prover", "solvers.certificate.prover"),
     (
-        "solvers.certificate.rail.isac.class_bounds",
-        "solvers.certificate.rail.isac.search",
+        "solvers.certificate.rail.prover",
+        "solvers.certificate.prover",
         "solvers.methods.pdd_ao.solver",
+    ),
+    (
+        "solvers.certificate.rail.isac.propose_cut",
+        "solvers.certificate.rail.isac.search",
         "solvers.element.listing",
     ),
 )

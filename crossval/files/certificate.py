@@ -35,22 +35,11 @@ _TREE_TYPES = {"splits": "i1", "levels": "<f8"}
 def save_certificate(path: Path, certificate: AnyCertificate) -> None:
     instance = certificate.instance
     if isinstance(certificate, RailCertificate):
-        version, proof = 3, _rail_keys(certificate)
+        proof = _rail_keys(certificate)
     elif isinstance(certificate, GridCertificate):
-        version, proof = 5, _grid_keys(certificate)
+        proof = _grid_keys(certificate)
     else:
-        cover, proof = (
-            certificate.cover,
-            {"positions": certificate.positions, **_fixed_keys(certificate)},
-        )
-        version = 2 if cover and (cover.drops.any() or cover.scales.size) else 1
-    version = (
-        5
-        if instance.features & LIMITS or "aperture" in proof
-        else 4
-        if certificate.problem is Problem.RADAR
-        else version
-    )
+        proof = {"positions": certificate.positions, **_fixed_keys(certificate)}
     content = plain(
         {
             "problem": certificate.problem,
@@ -60,7 +49,21 @@ def save_certificate(path: Path, certificate: AnyCertificate) -> None:
             **proof,
         }
     )
+    version = _version(certificate, has_aperture="aperture" in proof)
     write_versioned(path, "certificate", version, {"sha256": digest(content), **content}, None)
+
+
+def _version(certificate: AnyCertificate, *, has_aperture: bool) -> int:
+    """The oldest format that holds all of this certificate, so that most releases can read it."""
+    is_limited = certificate.instance.features & LIMITS
+    if is_limited or has_aperture or isinstance(certificate, GridCertificate):
+        return 5
+    if certificate.problem is Problem.RADAR:
+        return 4
+    if isinstance(certificate, RailCertificate):
+        return 3
+    cover = certificate.cover
+    return 2 if cover and (cover.drops.any() or cover.scales.size) else 1
 
 
 def load_certificate(path: Path) -> AnyCertificate:

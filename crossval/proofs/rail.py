@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -37,23 +38,12 @@ _SEARCH_SHARE = 0.4  # of the time left, for a search of the positions
 _LOCAL_SEARCH_S = 30.0
 # A proof is begun if it seems to need at most so many time limits: without and with a file.
 _PATIENCE, _PATIENCE_WITH_FILE = 2.0, 20.0
-
-
+_ISAC_SEARCH = "solvers.certificate.rail.isac.search"
+_WORTH_PROCESSES = range(5, 9)  # antennas; with fewer an ISAC proof is short, and with more is rare
 _ONLY_APERTURE = (
     " The bound given follows from the rail's length alone. It holds for any number of antennas, so"
     " most of the gap may be the bound's."
 )
-_KEPT_SHARE = 0.998  # of the aperture bound, so that other hardware can prove it too
-
-
-def _with_aperture(certificate: RailCertificate) -> RailCertificate:
-    """The certificate with the weak bound that needs no search, if it has no other."""
-    from solvers.certificate.rail.aperture import aperture_bound
-
-    if certificate.radar.ratio > 0:
-        return replace(certificate, aperture=0.0)
-    found = _KEPT_SHARE * aperture_bound(certificate.instance).ratio
-    return replace(certificate, aperture=max(found, certificate.aperture))
 
 
 class _Incumbent(BestDesign):
@@ -85,13 +75,16 @@ def prove_over_rail(
         from crossval.running.proof_pool import proof_pool
 
         load_built_in("eigen")
+        is_long = task.problem is Problem.ISAC and task.instance.n_tx in _WORTH_PROCESSES
         if task.problem is Problem.ISAC:
-            import_module("solvers.certificate.rail.isac.search")
+            import_module(_ISAC_SEARCH)
             load_built_in("decomposition")
         task = after_loading(task, loading)
         with (
             threadpool_limits(1),
-            proof_pool(settings.jobs, settings.scheduler) as pool,
+            proof_pool(
+                settings.jobs, settings.scheduler, load_ahead=_ISAC_SEARCH if is_long else None
+            ) as pool,
             deadline(task).enforced(),
         ):
             result = proof.run(pool, task.time_limit_s)
@@ -168,7 +161,7 @@ class _RailProof:
         return self.result(Ending.TIME_LIMIT, time_up(self._settings.out))
 
     def result(self, status: Ending, message: str) -> Bound:
-        best, certificate, regions = self._best, _with_aperture(self._certificate), None
+        best, certificate, regions = self._best, self._with_aperture(), None
         if certificate.aperture:
             message += _ONLY_APERTURE
         lower_db = decibels(certificate.ratio(self._task.problem))
@@ -192,6 +185,18 @@ class _RailProof:
             scope=ALL_POSITIONS,
             regions=regions,
         )
+
+    def _with_aperture(self) -> RailCertificate:
+        """The certificate with the weak bound that needs no search, if it has no other."""
+        if self._certificate.radar.ratio > 0:
+            return replace(self._certificate, aperture=0.0)
+        return replace(self._certificate, aperture=self._aperture_ratio)
+
+    @cached_property
+    def _aperture_ratio(self) -> float:
+        from solvers.certificate.rail.aperture import claimed_ratio
+
+        return max(claimed_ratio(self._certificate.instance), self._certificate.aperture)
 
     def _target(self, ratio: float) -> float:
         return 10 ** ((self._target_db(decibels(ratio)) + 1e-9) / 10)

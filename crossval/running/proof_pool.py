@@ -17,19 +17,25 @@ _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
 
 
 @contextmanager
-def proof_pool(jobs: int | None, scheduler: str | None) -> Iterator["_LocalPool | _ClusterPool"]:
+def proof_pool(
+    jobs: int | None, scheduler: str | None, *, load_ahead: str | None = None
+) -> Iterator["_LocalPool | _ClusterPool"]:
+    """The workers of one proof. Local workers start at once if given a module to `load_ahead`."""
     count = checked_jobs(jobs)
     if scheduler:
         with connected(scheduler, "what was proven is kept in --out, if given") as cluster:
             yield _ClusterPool(cluster)
     else:
-        with closing(_LocalPool(count)) as pool:
+        with closing(_LocalPool(count, load_ahead)) as pool:
             yield pool
 
 
 class _LocalPool:
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, load_ahead: str | None) -> None:
         self._workers = [ProofWorker(may_use_process=number > 0) for number in range(count)]
+        if load_ahead:
+            for worker in self._workers:
+                worker.load_ahead(load_ahead)
 
     def slots(self) -> int:
         return len(self._workers)

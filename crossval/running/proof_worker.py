@@ -1,6 +1,7 @@
 """One worker of a proof over all positions, in a thread or in a process of its own."""
 
 import threading
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, Union
 
 from crossval.running.process import Child, Failure, Receive, Send
@@ -17,13 +18,19 @@ _WORTH_A_PROCESS_S = 1.0
 class ProofWorker:
     """Proves one batch of boxes or arrays at a time.
 
-    Radar's kernel runs without Python's lock, so a thread is enough. Half of an ISAC cut is NumPy,
+    Radar's kernel runs without Python's lock, so a thread is enough. Much of an ISAC cut is Python,
     so a worker that `may_use_process` gives long batches to a child process.
     """
 
     def __init__(self, may_use_process: bool) -> None:
         self._may_use_process, self._closed = may_use_process, False
         self._child: Child | None = None
+
+    def load_ahead(self, module: str) -> None:
+        """Start the child process now, and let it import `module` while the caller works on."""
+        if self._may_use_process:
+            self._child = Child(__name__)
+            self._child.send(module)
 
     def prove(self, batch: Batch) -> Any:
         is_long = self._child is not None or batch.seconds >= _WORTH_A_PROCESS_S
@@ -50,7 +57,10 @@ class ProofWorker:
 def main(receive: Receive, reply: Send) -> None:
     """The child process of a `ProofWorker`."""
     while True:
-        reply(_proved(receive()))
+        if isinstance(request := receive(), str):
+            import_module(request)
+        else:
+            reply(_proved(request))
 
 
 def _proved(batch: Any) -> Any:

@@ -3,7 +3,10 @@
 python tests/benchmarks/rail.py radar             each case, and the check of its certificate
 python tests/benchmarks/rail.py antennas SECONDS  Table I from 3 antennas, until one takes too long
 python tests/benchmarks/rail.py large N ANGLE     Table I with N antennas, for 0.1 dB in 15 minutes
-python tests/benchmarks/rail.py isac CASE SECONDS gap against time; also `default` and `three`
+python tests/benchmarks/rail.py isac CASE SECONDS gap against time, toward 0.1 dB
+python tests/benchmarks/rail.py isac CASE SECONDS GAP   the same, after first proving GAP
+
+A CASE is a name from tests/data/cases/, `three`, or a seed of Table I.
 """
 
 import itertools
@@ -62,8 +65,8 @@ def large(path, n_tx, target_deg):
     )
 
 
-def isac(path, name, seconds):
-    scenario = {"default": {}, "three": THREE}[name] if name not in REFERENCE else case(name)
+def isac(path, name, seconds, first_gap_db=None):
+    scenario = {"seed": int(name)} if name.isdigit() else THREE if name == "three" else case(name)
     began, memory = [], []
 
     def show(text):
@@ -73,13 +76,17 @@ def isac(path, name, seconds):
         if text.endswith("over all positions"):
             print(f"  {began[-1] - began[1]:.0f} s: {text}")
 
-    proof = crossval.bound(
-        scenario, "any", gap_db=0.1, time_limit_s=float(seconds), progress=show, out=path
-    )
-    print(
-        f"{name}: best {proof.islr_db:.4f} dB, gap {proof.gap_db:.3f} dB, {proof.status}, "
-        f"{proof.seconds:.0f} s, {max(memory) / 1e9:.2f} GB"
-    )
+    left = float(seconds)
+    for gap_db in [float(first_gap_db), 0.1] if first_gap_db else [0.1]:
+        proof = crossval.bound(
+            scenario, "any", gap_db=gap_db, time_limit_s=left, progress=show, out=path
+        )
+        print(
+            f"{name}: best {proof.islr_db:.4f} dB, gap {proof.gap_db:.3f} dB, {proof.status}, "
+            f"{proof.seconds:.1f} s, {max(memory) / 1e9:.2f} GB"
+        )
+        if (left := left - proof.seconds) <= 0:
+            break
     if "--check" in sys.argv:
         print(checked(path, "isac"))
 

@@ -21,6 +21,7 @@ _MOST_ANGLES, _MOST_IN_LOBE, _MOST_SIZE = 1000, 100, 20_000
 _RIDGES = np.logspace(-10, -1, 28)
 _TARGET_WEIGHTS = np.logspace(-6, 1, 29)
 _MARGIN = 0.999  # far more than rounding, or a finer sampling, can take
+_KEPT_SHARE = 0.998
 
 
 class ApertureProof(NamedTuple):
@@ -71,3 +72,8 @@ def aperture_bound(instance: Instance) -> ApertureProof:
     fit = max(fits, key=lambda fit: scaled(fit, _SEARCH_STEP, _TARGET_WEIGHTS[::2]).ratio)
     best = scaled(fit, _STEP, _TARGET_WEIGHTS)
     return best if best.ratio > 0 else NO_PROOF
+
+
+def claimed_ratio(instance: Instance) -> float:
+    """A little less than the bound, so that other hardware can prove it too."""
+    return _KEPT_SHARE * aperture_bound(instance).ratio

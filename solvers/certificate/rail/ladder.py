@@ -2,7 +2,7 @@
 
 import math
 
-_FIRST = 0.6  # of the gap that radar alone leaves
+_FIRST = 0.8  # of the gap that radar alone leaves
 _GROWTH, _LEAP = 5.0, 10.0  # in work: from rung to rung, and to the target at once
 _LEAST_GROWTH = 1.5
 _SLIGHT_WORK = 2000  # cuts; a rung that is no dearer is not worth a stop on the way

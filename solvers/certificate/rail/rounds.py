@@ -13,6 +13,7 @@ from solvers.problem.clock import Clock
 _LEAVES_PER_BATCH = 4096
 _NEIGHBOURS = 64  # leaves that stay together, so that each starts from the one before
 _SHORTEST_S, _LONGEST_S = 0.2, 4.0  # a kill loses at most one round
+_FEW, _SHORT_S = 32, 0.7  # with so few leaves for each worker, a round is this short
 _SHARE = 0.25  # of the time so far
 
 
@@ -32,6 +33,8 @@ def advance(
     seconds = min(max(_SHARE * clock.elapsed, _SHORTEST_S), _LONGEST_S, clock.remaining)
     if waiting.size < 2 * slots:
         seconds = min(seconds, _SHORTEST_S)
+    elif waiting.size < _FEW * slots:  # one worker may run out of leaves, and wait
+        seconds = min(seconds, _SHORT_S)
     boxes = leaf_boxes(tree, root_box(instance, problem), waiting)
     workers = (
         np.arange(waiting.size) // np.clip(waiting.size // (16 * slots), 1, _NEIGHBOURS) % slots

@@ -36,7 +36,7 @@ def ranked_on_grid(
     finder = thriftiest_arrays if problem is Problem.COMM else radar_arrays
     starts = [found.positions for found in finder(free, rng, Clock(clock.remaining / 5))[:_ROUNDED]]
     if problem is Problem.ISAC:
-        best = best_joint_design(free, rng, Clock(clock.remaining / 3)).model.positions
+        best = best_joint_design(free, rng, Clock(clock.remaining / 3))[0].model.positions
         starts = [best, *starts, *map(mirrored, starts)]
     search.score(_steps(instance, np.array(starts)))
     if problem is not Problem.COMM and count_arrays(instance) <= _MOST_SCREENED:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solvers.methods.decomposition.exploring import explore
+from solvers.methods.decomposition.exploring import Exploration, explore
 from solvers.methods.decomposition.moving import move_antennas, new_race
 from solvers.methods.decomposition.waveform import Waveform, best_waveform, improve
 from solvers.positions.descent import Candidate, distinct
@@ -27,12 +27,18 @@ class ArrayWithoutWaveform(TimeUp):
         self.positions = positions
 
 
-def best_joint_design(instance: Instance, rng: np.random.Generator, clock: Clock) -> Waveform:
-    """The best array and waveform found. Its ISLR is infinite if nothing feasible was found."""
-    return best_finalist(instance, explore(instance, rng, clock).found, rng, clock)
+def best_joint_design(
+    instance: Instance, rng: np.random.Generator, clock: Clock
+) -> tuple[Waveform, Exploration]:
+    """The best array and waveform found, and the exploration that led to them.
+
+    The waveform's ISLR is infinite if nothing feasible was found.
+    """
+    exploration = explore(instance, rng, clock)
+    return _best_finalist(instance, exploration.found, rng, clock), exploration
 
 
-def best_finalist(
+def _best_finalist(
     instance: Instance, found: list[Candidate], rng: np.random.Generator, clock: Clock
 ) -> Waveform:
     """Finish the best of the explored arrays on the whole frame."""

@@ -11,7 +11,7 @@ from solvers.methods.decomposition.grid import ranked_on_grid
 from solvers.methods.decomposition.limited import best_within_limits
 from solvers.methods.decomposition.positions import (
     ArrayWithoutWaveform,
-    best_finalist,
+    best_joint_design,
 )
 from solvers.methods.decomposition.waveform import best_waveform, feasible_waveform
 from solvers.methods.options import Options
@@ -110,11 +110,8 @@ def _solve_without_limits(task: Task, options: Options, clock: Clock) -> Solutio
     counts = {}
     if task.positions is None:
         rng = np.random.default_rng(task.seed)
-        found, starts, at_best = explore(task.instance, rng, clock)
-        best, counts = (
-            best_finalist(task.instance, found, rng, clock),
-            {"starts": starts, "starts_at_best": at_best},
-        )
+        best, explored = best_joint_design(task.instance, rng, clock)
+        counts = {"starts": explored.starts, "starts_at_best": explored.starts_at_best}
     else:
         model = Scaled(task.instance, task.positions, merged_classes(task.instance))
         best = best_waveform(model, clock)

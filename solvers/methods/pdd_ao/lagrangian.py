@@ -12,8 +12,11 @@ from solvers.problem.islr import Islr, islr, islr_from_grams
 from solvers.problem.scaled import Scaled, ci_sides
 
 
-class Frame(NamedTuple):
-    """The classes of resource elements. A CI row is its factor times its user's channel."""
+class CiRows(NamedTuple):
+    """The CI rows of each class of resource elements.
+
+    A row is its factor times its user's channel.
+    """
 
     weight: Array  # (classes,)
     subcarrier: Array  # (classes,)
@@ -34,7 +37,7 @@ class Lagrangian:
         order, classes = model.instance.psk_order, model.classes
         row_scale = np.sqrt(model.weight @ (np.abs(model.rows) ** 2).sum(axis=2))
         factors = np.exp(2j * np.pi / order * classes.symbols)[..., None] * ci_sides(order)
-        self.frame = Frame(
+        self.frame = CiRows(
             model.weight,
             classes.subcarrier.astype(np.int64),
             np.ascontiguousarray(factors),

@@ -4,24 +4,46 @@ import math
 
 import numpy as np
 
+from solvers.certificate.rail.isac.small_matrices import larger, largest_entry, mean_row
 from solvers.element.cells import dot, square, times
 from solvers.problem import Array
 from solvers.problem.compiled import kernel
 
 
+@kernel("(f8[::1], c16[:, ::1], c16[:, ::1], f8[::1], f8)")
+def expected_elements(
+    powers: Array, offsets: Array, basis: Array, weight: Array, ridge: float
+) -> tuple[Array, Array]:
+    """Each class's expected z on the antennas (classes, n_tx), and their mean zzᴴ + ridge·I."""
+    classes, size = powers.size, len(basis)
+    found, moments = np.zeros((classes, size), np.complex128), np.zeros((size, size), np.complex128)
+    for c in range(classes):
+        for i in range(size):
+            entry = times(basis[i, 0], powers[c])
+            for k in range(1, size):
+                entry += times(offsets[c, k - 1], basis[i, k].real)
+            found[c, i] = entry
+            for j in range(i + 1):
+                moments[i, j] += times(entry, weight[c]) * found[c, j].conjugate()
+    for i in range(size):
+        moments[i, i] += ridge
+        for j in range(i):
+            moments[j, i] = moments[i, j].conjugate()
+    return found, moments
+
+
 @kernel("(f8[:, ::1], f8[::1], f8[:, :, ::1], f8[:, ::1], i8[::1], c16[:, ::1])")
 def twisted_errors(
     rates: Array, halves: Array, errors: Array, slopes: Array, subcarrier: Array, expected: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array]:
     """Each class's ω for a unit of x, and the errors of its twisted channels' lines.
 
     `rates` (classes, n_tx) are in radians a wavelength. `errors` (n_tx, subcarriers, users) are
     those of the untwisted lines, and `slopes` (n_tx, users) bound their slopes. Returns ω (classes,
-    n_tx), and for each class and user 2·Σ error·|expected z| and Σ error².
+    n_tx), and (classes, users, 2): 2·Σ error·|expected z| and Σ error².
     """
     (classes, size), users = rates.shape, slopes.shape[1]
-    rotations = np.zeros((classes, size))
-    firsts, squares = np.zeros((classes, users)), np.zeros((classes, users))
+    rotations, sums = np.zeros((classes, size)), np.zeros((classes, users, 2))
     for c in range(classes):
         swept = 0.0
         for i in range(size):
@@ -32,9 +54,9 @@ def twisted_errors(
             length = math.sqrt(square(expected[c, i]))
             for k in range(users):
                 error = errors[i, subcarrier[c], k] * longest + abs(rotations[c, i]) * slopes[i, k]
-                firsts[c, k] += 2 * error * length
-                squares[c, k] += error * error
-    return rotations, firsts, squares
+                sums[c, k, 0] += 2 * error * length
+                sums[c, k, 1] += error * error
+    return rotations, sums
 
 
 @kernel("(f8[::1], c16[:, ::1], c16[::1], c16[:, ::1], f8, f8)")
@@ -65,33 +87,18 @@ def own_terms(
     return shifts, linear_terms, linear, constant
 
 
-@kernel("(f8[:, ::1], c16[:, :, ::1], f8[:, :, ::1], f8[:, :, ::1], i8[::1], f8[::1], c16[:, ::1])")
-def paid_for_errors(
-    multipliers: Array,
-    rows: Array,
-    prices: Array,
-    errors: Array,
-    subcarrier: Array,
-    weight: Array,
-    expected: Array,
-) -> Array:
-    """About what each antenna's channel `errors` cost a cut: (n_tx,). No proof depends on this.
-
-    `prices` are `ClassTerms.errors`, and `multipliers` each class's λ at its best phase.
-    """
-    (classes, users, sides), size = rows.shape, len(errors)
-    paid, total, second = np.zeros(size), 1e-300, 0.0
-    for c in range(classes):
-        for k in range(users):
-            row_sum = 0j
-            for side in range(sides):
-                row_sum += times(rows[c, k, side], multipliers[c, k * sides + side])
-            second += weight[c] * square(row_sum) * prices[c, k, 1]
-            for i in range(size):
-                own = math.sqrt(square(row_sum) * square(expected[c, i]))
-                paid[i] += weight[c] * own * errors[i, subcarrier[c], k]
-    for i in range(size):
-        total += paid[i]
-    for i in range(size):
-        paid[i] *= 3 + 2 * second / total
-    return paid
+@kernel("(c16[:, ::1], f8[::1], f8[::1], f8[::1])")
+def take_means_out(
+    linear_terms: Array, linear: Array, constant: Array, weight: Array
+) -> tuple[Array, float, float]:
+    """Centre the first two in place. Returns their means, and the largest term before that."""
+    mean_terms, mean_linear, largest = mean_row(weight, linear_terms), 0.0, 0.0
+    for c in range(weight.size):
+        mean_linear += weight[c] * linear[c]
+        largest = larger(larger(largest, abs(linear[c])), abs(constant[c]))
+    largest = larger(largest, largest_entry(linear_terms))
+    for c in range(weight.size):
+        linear[c] -= mean_linear
+        for i in range(mean_terms.size):
+            linear_terms[c, i] -= mean_terms[i]
+    return mean_terms, mean_linear, largest

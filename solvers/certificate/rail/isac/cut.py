@@ -12,11 +12,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solvers.certificate.rail.isac.class_bounds import sweep
-from solvers.certificate.rail.isac.class_terms import own_terms, paid_for_errors, twisted_errors
+from solvers.certificate.rail.isac.class_terms import (
+    expected_elements,
+    own_terms,
+    take_means_out,
+    twisted_errors,
+)
+from solvers.certificate.rail.isac.common_terms import (
+    MARGIN,
+    box_terms,
+    cost_columns,
+    power_terms,
+    set_path_columns,
+    tangent_gram,
+)
 from solvers.certificate.rail.isac.corner_terms import (
     LINEAR,
-    PATHS,
-    TILT,
     ClassTerms,
     SharedTerms,
     rounding,
@@ -24,14 +35,16 @@ from solvers.certificate.rail.isac.corner_terms import (
 )
 from solvers.certificate.rail.isac.corners import interpolated, mean_and_wobble, outer_products
 from solvers.certificate.rail.isac.propose_arcs import SweepSettings
+from solvers.certificate.rail.isac.propose_steps import paid_for_errors
 from solvers.certificate.rail.isac.series import Series, SeriesModel
+from solvers.certificate.rail.isac.small_matrices import eigenpairs, largest_entry, mean_row
 from solvers.certificate.rail.space import DIMMEST, SLACK
 from solvers.problem import Array
 
 FARTHEST = DIMMEST**-0.5  # stands for no limit on s, where u may be below DIMMEST
 _THRESHOLD = (1 - SLACK) / math.sqrt(1 + SLACK)
-_MARGIN = 1e-9  # of curvature, to absorb rounding errors that multiply an unbounded ξ
 _LARGEST = 1e12
+_TERMS = 11  # the kinds of term that a cut adds up, for its rounding margin
 # Any positive values are valid for these three. They share out the errors of the lines.
 _EVEN_POWER = 0.03  # added to the elements' covariance
 _ERROR_CURVATURE = 0.15  # of the channels' relative error: the curvature given up to pay for it
@@ -46,8 +59,9 @@ class Region(NamedTuple):
     beams: Array  # (2, 2m): the real and imaginary parts of s
 
     @property
-    def thresholds(self) -> Array:
-        return 1 / np.sqrt(np.maximum(self.lit[::-1], DIMMEST))
+    def thresholds(self) -> tuple[float, float]:
+        dim, bright = self.lit.tolist()
+        return 1 / math.sqrt(max(bright, DIMMEST)), 1 / math.sqrt(max(dim, DIMMEST))
 
 
 class Choice(NamedTuple):
@@ -139,57 +153,49 @@ def prove(
     Returns None if an element's cost is not convex or a term is too large to trust. Without
     `corners`, the bound is evaluated only at `choice.aim`.
     """
-    series, weight = model.series(region.positions), model.frame.weight
+    series, frame, weight = model.series(region.positions), model.frame, model.frame.weight
     centre, (low, high) = (region.positions[0] + region.positions[1]) / 2, region.thresholds
-    choice = _admissible(region, choice)
+    choice, n_tx = _admissible(region, choice), centre.size
     x = (model.signs if corners else model.signs[:, :1]).copy()
-    x[model.moving, 0] = clipped((choice.aim - centre) / series.half, -1, 1)[model.moving]
-    expected = np.concatenate([choice.powers[:, None], choice.offsets], axis=1) @ model.basis.T
-    moments = (expected.T * weight) @ expected.conj() + _EVEN_POWER / len(x) * np.eye(len(x))
-    gram, axes, lean, shares = _gram_below(model, series, x, moments)
-    lobe = level * _lobe_above(model, series, x, axes)
-    rotations, errors, given_up = _channel_errors(model, series, choice, expected, axes)
-    spread = _dominating(lobe[:, 1:, 1:], choice.bends)
-    dropped = spread + given_up * np.eye(lean.size)
-    shifts, linear_terms, linear, constant = own_terms(
-        choice.powers, choice.offsets, lean, dropped, choice.price, _POWER_STIFFNESS * given_up
+    x[:, 0] = clipped((choice.aim - centre) / series.half, -model.reach, model.reach)
+    expected, moments = expected_elements(
+        choice.powers, choice.offsets, model.basis, weight, _EVEN_POWER / n_tx
     )
-    mean, mean_terms, mean_linear = weight @ shifts, weight @ linear_terms, weight @ linear
-    box_prices, in_box = _box_terms(region, choice, lean + mean)
-    lobe_column = (lobe[:, :, 0] + lobe[:, :, 1:] @ mean).T
-    columns = np.empty((PATHS + series.paths.shape[2], *x.shape), complex)
-    columns[TILT], columns[LINEAR] = gram[:, 0], lobe_column
-    columns[LINEAR, 1:] += (box_prices + mean_terms)[:, None]
-    lines = series.paths.T[..., None]
-    columns[PATHS:] = axes.conj().T @ (lines[:, 0] + lines[:, 1] * x)
-    factor = gram[1:, 1:] - dropped[:, :, None]
+    gram, axes, lean, shares = _gram_below(model, series, x, moments)
+    lobe, stretch = _lobe_above(model, series, x, axes, level), _stretch(axes)
+    rotations, errors, given_up = _channel_errors(model, series, choice, expected, stretch)
+    spread = _dominating(lobe[:, 1:, 1:], choice.bends)
+    dropped, stiffness = spread + given_up * model.identity, _POWER_STIFFNESS * given_up
+    shifts, linear_terms, linear, constant = own_terms(
+        choice.powers, choice.offsets, lean, dropped, choice.price, stiffness
+    )
+    mean = mean_row(weight, shifts)
+    mean_terms, mean_linear, largest = take_means_out(linear_terms, linear, constant, weight)
+    box_prices, in_box = box_terms(region.beams, choice.box_prices, choice.bends, lean, mean)
+    factor, columns, lobe_constant = cost_columns(
+        gram, lobe, dropped, mean, box_prices + mean_terms, series.paths.shape[2]
+    )
+    set_path_columns(series.paths, x, axes, columns)
     if not whiten(factor, columns):
         return None
-    tilt, linear_term, small = columns[TILT, 1:], columns[LINEAR, 1:], rounding(weight.size)
-    coupling, along = (tilt.real**2 + tilt.imag**2).sum(axis=0), gram[0, 0].real
-    curvature = along - coupling - _POWER_STIFFNESS * given_up
-    curvature -= small * (1 + np.abs(along) + coupling)
-    # Mean p is 1 exactly, so each corner may add any multiple of p - 1. This one keeps p near 1.
-    common = -2 * curvature - 2 * (tilt.conj() * linear_term).real.sum(axis=0) - choice.balance
-    own = ClassTerms(linear_terms - mean_terms, linear - mean_linear, constant, errors, rotations)
+    small = rounding(weight.size)
+    curvature, common, least_curvature = power_terms(columns, stiffness, choice.balance, small)
     thresholds = np.array([low, high if region.lit[0] >= DIMMEST else low, choice.threshold])
-    rest = [
-        mean_linear - common,
-        (mean.conj() @ lobe_column[1:] - lobe_column[0]).real,
-        2 * np.vdot(box_prices, mean).real,
-        in_box,
-        -choice.price * thresholds[:, None] ** 2,
-    ]
-    terms = linear_terms, linear, constant, linear_term, box_prices, common, *rest
-    size = 1 + len(terms) * np.abs(np.concatenate(terms, axis=None)).max()
-    if not (curvature.min() > 0 and size < _LARGEST and np.abs(columns).max() < _LARGEST):
+    power_costs, priced_mean = choice.price * thresholds**2, 2 * np.vdot(box_prices, mean).real
+    own_rest = mean_linear - common
+    singles = np.array([largest, largest_entry(columns[LINEAR, 1:]), priced_mean, in_box])
+    terms = singles, np.abs(box_prices), common, own_rest, lobe_constant, power_costs
+    size = 1 + _TERMS * np.abs(np.concatenate(terms)).max()
+    longest = largest_entry(columns.reshape(len(columns), -1))
+    if not (least_curvature > 0 and size < _LARGEST and longest < _LARGEST):
         return None
     shared = SharedTerms(
-        factor, columns, curvature, common, _THRESHOLD * thresholds, x - x[:, :1], curvature.min()
+        factor, columns, curvature, common, _THRESHOLD * thresholds, x - x[:, :1], least_curvature
     )
-    total = np.asarray(sum(rest)) - small * size * (1 + size * 1e-6)
-    values = sweep(model.frame, shared, own, settings) + total[:2]
-    frame, multipliers = model.frame, settings.samples.multipliers
+    own = ClassTerms(linear_terms, linear, constant, errors, rotations)
+    total = own_rest + lobe_constant + (priced_mean + in_box - small * size * (1 + size * 1e-6))
+    values = sweep(frame, shared, own, settings) + total - power_costs[:2, None]
+    multipliers, powers = settings.samples.multipliers, moments.diagonal().real
     paid = paid_for_errors(
         multipliers, frame.rows, errors, series.channel_errors, frame.subcarrier, weight, expected
     )
@@ -198,9 +204,9 @@ def prove(
         centre,
         series.half,
         choice.aim,
-        weight @ settings.samples.costs[:, 0] + total[2, 0],
-        2 * shares.sum(axis=0) * moments.diagonal().real + paid,
-        (np.abs(series.angles[:, 1]) ** 2).sum(axis=1) * moments.diagonal().real,
+        weight @ settings.samples.costs[:, 0] + total[0] - power_costs[2],
+        2 * shares.sum(axis=0) * powers + paid,
+        series.steepness * powers,
         shared,
         dropped,
         lean,
@@ -211,7 +217,7 @@ def prove(
             spread,
             choice.bends,
             box_prices.view(float),
-            given_up / _stretch(axes),
+            given_up / stretch,
             choice.price,
             choice.balance,
             rotations,
@@ -247,81 +253,51 @@ def _gram_below(
     G is stated in the `axes` (n_tx, n_tx) of (p, ξ). There ξ = w - p·`lean` is uncoupled from p at
     the aim. Also returns `axes`, `lean` and the κ (3, n_tx) that pay for the higher terms.
     """
-    size, basis, angles = len(x), model.basis, series.angles.swapaxes(0, 1)
-    products = angles @ (angles[0] + x[:, :1] * angles[1]).conj().T
-    aimed, beyond, powers = (
-        products[0] + x[:, :1] * products[1],
-        products[2:],
-        moments.diagonal().real,
-    )
-    shares = np.sqrt(np.abs(((beyond @ moments) * beyond.conj()).sum(axis=2)) / powers) + _MARGIN
-    scaled, tail = (
-        (beyond / np.sqrt(shares)[..., None]).reshape(-1, size),
-        math.sqrt(series.tail.sum()),
-    )
-    middle = products[0] + products[0].conj().T - (1 + tail) * aimed - scaled.conj().T @ scaled
-    middle -= np.diag(shares.sum(axis=0) + tail + 4 * size * _MARGIN + model.rounding)
-    turned = basis.T @ aimed @ basis
-    lean = -np.linalg.solve(turned[1:, 1:] + 0.02 * np.eye(size - 1), turned[1:, 0])
-    lean /= math.sqrt(max(float(np.vdot(lean, lean).real), 1.0))
-    axes = basis.astype(complex, order="C")
-    axes[:, 0] += basis[:, 1:] @ lean
-    slopes = axes.conj()[:, :, None] * (products[1] @ axes)[:, None]
-    slopes = (slopes + slopes.conj().swapaxes(1, 2)).reshape(size, -1)
-    gram = (axes.conj().T @ middle @ axes)[..., None] + (slopes.T @ x).reshape(size, size, -1)
-    return gram, axes, lean, shares
+    size, angles = len(x), series.angles
+    lines = (angles[:, 0] + x[:, :1] * angles[:, 1]).conj()
+    products = (angles.reshape(-1, angles.shape[2]) @ lines.T).reshape(size, -1, size)
+    tail, ridge = math.sqrt(series.tail.sum()), 4 * size * MARGIN + model.rounding
+    return tangent_gram(products, x, moments, model.basis, tail, ridge)
 
 
-def _lobe_above(model: SeriesModel, series: Series, x: Array, axes: Array) -> Array:
-    """Build M_v (corners, n_tx, n_tx), whose interpolation is above B_ML (step 2)."""
+def _lobe_above(model: SeriesModel, series: Series, x: Array, axes: Array, level: float) -> Array:
+    """Build level·M_v (corners, n_tx, n_tx). The interpolation of M_v is above B_ML (step 2)."""
     lines, error = series.angles[:, :2, model.lobe], math.sqrt(series.lobe_error.sum())
-    return outer_products(
-        lines, np.ascontiguousarray(x), axes, error + _MARGIN + model.rounding, 1 + error
-    )
+    return outer_products(lines, x, axes, error + MARGIN + model.rounding, level * (1 + error))
 
 
 def _dominating(matrices: Array, bends: Array) -> Array:
     """Find one N ⪰ 0 with N + diag(bends) above all `matrices` (corners, m, m) (step 3)."""
     middle, wobble = mean_and_wobble(matrices)
-    wobble += _MARGIN * (1 + bends.sum())
-    values, vectors = np.linalg.eigh(middle - np.diag(bends))
-    return (vectors * np.maximum(values + wobble, _MARGIN)) @ vectors.conj().T
+    wobble += MARGIN * (1 + bends.sum())
+    middle.flat[:: bends.size + 1] -= bends
+    values, vectors = eigenpairs(middle)
+    return (vectors * np.maximum(values + wobble, MARGIN)) @ vectors.conj().T
 
 
 def _channel_errors(
-    model: SeriesModel, series: Series, choice: Choice, expected: Array, axes: Array
+    model: SeriesModel, series: Series, choice: Choice, expected: Array, stretch: float
 ) -> tuple[Array, Array, float]:
     """Price the errors of the twisted channels' lines (step 2).
 
     Returns ω for a unit of x, `ClassTerms.errors`, and the curvature in ξ that pays for the rest.
     """
-    slopes = np.abs(series.paths[:, 1]).reshape(-1, *model.strengths.shape)
-    rotations, firsts, squares = twisted_errors(
+    rotations, errors = twisted_errors(
         choice.rotations,
         series.half,
         series.channel_errors,
-        (model.strengths * slopes).sum(axis=2),
+        series.channel_slopes,
         model.frame.subcarrier,
         expected,
     )
+    squares = errors[:, :, 1]
     relative = model.frame.weight @ squares @ model.user_shares
-    given_up = _ERROR_CURVATURE * math.sqrt(min(relative / len(axes), 1.0)) + _MARGIN
-    seconds = squares * (squares.shape[1] * _stretch(axes) / given_up)
-    return rotations, np.stack([firsts, seconds], axis=2) * (1 + _MARGIN), given_up
+    given_up = _ERROR_CURVATURE * math.sqrt(min(relative / series.half.size, 1.0)) + MARGIN
+    squares *= squares.shape[1] * stretch / given_up
+    errors *= 1 + MARGIN
+    return rotations, errors, given_up
 
 
 def _stretch(axes: Array) -> float:
     """A bound on ‖z‖² over _POWER_STIFFNESS·p² + ‖ξ‖²."""
     return float(1 + np.vdot(axes[:, 0], axes[:, 0]).real / _POWER_STIFFNESS)
-
-
-def _box_terms(region: Region, choice: Choice, expected: Array) -> tuple[Array, float]:
-    """η (m,), and the least of 2Re(ηᴴΔ) - Σ bend·|Δ|² over the box of s (step 3).
-
-    Δ is s - `expected`.
-    """
-    away, bends = region.beams - expected.view(float), choice.bends.repeat(2)
-    box_prices = choice.box_prices + bends * (away[0] + away[1]) / 2
-    linear, square = 2 * box_prices * away, bends * away * away
-    least = (linear - square - 1e-14 * (np.abs(linear) + square)).min(axis=0).sum()
-    return box_prices.view(complex), float(least)

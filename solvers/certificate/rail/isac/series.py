@@ -32,13 +32,16 @@ class Series(NamedTuple):
     lobe_error: Array  # the squared error of the mainlobe's lines
     paths: Array  # (2, users·paths): a line for each path
     channel_errors: Array  # (subcarriers, users): the error of each channel's line
+    channel_slopes: Array  # (users,): a bound on the slope of each channel's line
+    steepness: Array  # the squared norm of the slope in `angles`
 
 
 class SeriesModel:
     """What cuts need of an instance.
 
-    `basis` (n_tx, n_tx) is orthogonal and starts with the beam. `signs` (n_tx, 1 + corners) holds
-    each corner's x, after a column for the aim. A pinned antenna stays at x = 0.
+    `basis` (n_tx, n_tx) is real and orthogonal, and starts with the beam. `signs` (n_tx, 1 +
+    corners) holds each corner's x, after a column for the aim. `reach` (n_tx,) is the greatest x:
+    1, or 0 for a pinned antenna.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -59,11 +62,12 @@ class SeriesModel:
         self.user_shares = 1 / (instance.n_users * (self.strengths**2).sum(axis=1) + 1e-200)
         self.rounding = 64 * size * scaled.data_error
         self._row_error = row_error(scaled)
-        self.basis = dct(np.eye(size), norm="ortho", axis=0).T
+        self.basis = dct(np.eye(size), norm="ortho", axis=0).T.astype(complex, order="C")
         self.moving = np.arange(size)[movable_antennas(instance)]
         bits = np.arange(2**self.moving.size) >> np.arange(self.moving.size)[::-1, None] & 1
         self.signs = np.zeros((size, 1 + bits.shape[1]))
         self.signs[self.moving, 1:] = 2 * bits - 1
+        self.reach, self.identity = np.abs(self.signs[:, 1]), np.eye(size - 1)
         each = 16 * _ORDERS * self.rates.size + 8 * self.gains[..., 0].size
         self._terms = lru_cache(64)(self._coefficients)
         self._antenna = lru_cache(max(min(_KEPT_BYTES // each, 2048), 4 * size))(self._expand)
@@ -97,6 +101,8 @@ class SeriesModel:
         bends = terms[2:, count:].T.reshape(*self.strengths.shape, -1)
         errors = np.abs(self.gains @ bends).sum(axis=2).T + self._row_error
         errors += (self.strengths * tail[count:].reshape(self.strengths.shape)).sum(axis=1)
-        return Series(
-            np.array(half), angles, angle_tail @ angle_tail, lobe @ lobe, terms[:2, count:], errors
-        )
+        paths = terms[:2, count:].copy()
+        slopes = (self.strengths * np.abs(paths[1]).reshape(self.strengths.shape)).sum(axis=1)
+        steepness = np.vdot(angles[1], angles[1]).real
+        tail = angle_tail @ angle_tail
+        return Series(np.array(half), angles, tail, lobe @ lobe, paths, errors, slopes, steepness)
