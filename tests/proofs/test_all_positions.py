@@ -23,6 +23,7 @@ from crossval import InputError
 from crossval.files.certificate import load_certificate, save_certificate
 from crossval.running import proof_worker
 from solvers.certificate.rail import check
+from solvers.certificate.rail.ladder import Ladder
 from solvers.certificate.rail.record import Tree
 
 KEYS = tiny_keys(
@@ -237,3 +238,12 @@ def test_a_hurried_radar_proof_settles_for_a_wider_gap_and_then_refines_it(monke
         crossval.bound(KEYS, "any", problem="radar", gap_db=gap, jobs=1) for gap in (2, 0.01)
     )
     assert wide.gap_db == pytest.approx(2) and fine.status == "reached" and fine.gap_db <= 0.01
+
+
+def test_the_ladder_skips_a_rung_that_is_close_to_an_affordable_target():
+    ladder = Ladder()
+    ladder.climbed(2.8, 3000)
+    assert ladder.next_gap(2.8, 0.7, affordable_work=1e6) > 1
+    ladder.climbed(1.3, 40_000)
+    assert ladder.next_gap(1.3, 0.6, affordable_work=1e6) == 0.6
+    assert ladder.next_gap(1.3, 0.6, affordable_work=3e5) > 0.7

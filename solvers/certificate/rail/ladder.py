@@ -3,7 +3,10 @@
 import math
 
 _FIRST = 0.8  # of the gap that radar alone leaves
-_GROWTH, _LEAP = 5.0, 10.0  # in work: from rung to rung, and to the target at once
+_GROWTH = 5.0  # in work, from rung to rung
+# A rung hardly shortens the next one. So the target is tried at once if it seems to need at most so
+# many times the work so far: while the growth of the work is a guess, and once it is measured.
+_FIRST_LEAP, _LEAP = 10.0, 40.0
 _LEAST_GROWTH = 1.5
 _SLIGHT_WORK = 2000  # cuts; a rung that is no dearer is not worth a stop on the way
 _FIT = 0.65  # of the time left, that a rung is planned to take
@@ -23,13 +26,13 @@ class Ladder:
         if not self._rungs:
             return max(_FIRST * proven, target)
         least, power, most = _POWERS
-        gap, work = self._rungs[-1]
+        (gap, work), leap = self._rungs[-1], _FIRST_LEAP
         if len(self._rungs) > 1 and self._rungs[-2][0] > 1.01 * gap:
-            before = self._rungs[-2]
+            before, leap = self._rungs[-2], _LEAP
             power = min(max(math.log(work / before[1]) / math.log(before[0] / gap), least), most)
 
         def reached(growth: float, share: float) -> float:
             growth = min(max(growth, _SLIGHT_WORK / work), 1 + share * affordable_work / work)
             return proven * max(max(growth, _LEAST_GROWTH) ** (-1 / power), 0.25)
 
-        return target if reached(_LEAP, 1.0) <= target else max(reached(_GROWTH, _FIT), target)
+        return target if reached(leap, 1.0) <= target else max(reached(_GROWTH, _FIT), target)
