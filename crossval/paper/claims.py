@@ -7,265 +7,264 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from crossval.paper.claim import (
-    DB_TOLERANCE,
-    Claim,
-    Reading,
-    by_start,
-    least,
-    only,
-    share_positive,
-    steps,
-    wide,
-)
+from crossval.paper.claim import DB_TOLERANCE, Claim, highest, least, share_positive, steps, wide
 from crossval.paper.detection_claims import detection_claims
-from crossval.paper.experiments import COMM, DENSE_ZF, FPA, PROPOSED, RADAR, USERS, ZF
-from crossval.paper.measurements import ZF_AT_QOS, Measurements, settling_iteration
+from crossval.paper.experiments import FPA, USERS
+from crossval.paper.measurements import Measurements, settling_iteration
+from crossval.paper.readings import Readings
 
-_SLACK_DB = 0.01  # a change this small is no change
-_FIXED = list(FPA)
-_ZF_SCALING = "ZF's scaling"
-_ZF_READINGS = {"ZF at full power (its equation)": ZF, "ZF scaled to the QoS (its text)": ZF_AT_QOS}
+_DENSE, _FIXED = FPA[0], list(FPA)
+_NO_CHANGE = 0.99  # a ratio above this is rounding
+_TIGHTER = "A tighter constraint cannot lower the optimum, so this can hardly fail."
 
 
-def claims(data: Measurements) -> list[Claim]:
-    return [
-        *_convergence(data),
-        *_range_doppler(data),
-        *_angles(data),
-        *detection_claims(data),
-        *_tradeoff(data),
-        *_ser(data),
-        *_antennas(data),
-    ]
+def claims(data: Measurements, readings: Readings) -> list[Claim]:
+    """Every claim, measured under one set of readings."""
+    groups = _convergence, _range_doppler, _angles, detection_claims, _tradeoff, _ser, _antennas
+    return [claim for group in groups for claim in group(data, readings)]
 
 
 def scores(data: Measurements, experiment: str, by: Sequence[str] = ()) -> pd.DataFrame:
     return wide(data.cells[data.cells["experiment"] == experiment], "score_db", by)
 
 
-def _convergence(data: Measurements) -> Iterator[Claim]:
+def _convergence(data: Measurements, read: Readings) -> Iterator[Claim]:
     def settling(within_db: float) -> pd.DataFrame:
-        histories = data.histories.groupby(["seed", "users"])["islr_db"]
-        return histories.agg(settling_iteration, within_db).unstack().reindex(columns=USERS)
+        histories = data.histories[data.histories["scheme"] == read.ma].groupby(["seed", "users"])
+        table = histories["islr_db"].agg(settling_iteration, within_db).unstack()
+        return table.reindex(columns=USERS)
 
     rise, settled = scores(data, "more users") - scores(data, "base"), settling(0.05)
     yield Claim(
         "converges-fast",
-        "PDD-AO nears its final ISLR within a few outer iterations",
-        "the iteration from which it stays within 0.5 dB, at K = 2",
+        "PDD-AO comes near its final ISLR within a few outer iterations",
+        "the first iteration from which the ISLR stays within 0.5 dB of its end, with 2 users",
         "iterations",
-        only(settling(0.5)[USERS[0]]),
+        settling(0.5)[USERS[0]],
         "at most",
         10,
+        weak="The count depends on our start and on the length of our inner loop.",
     )
     yield Claim(
         "users-rise",
-        "The ISLR rises by about 5.84 dB from K = 2 to K = 4",
-        "the rise",
+        "MA's ISLR rises by about 5.84 dB from 2 users to 4 users",
+        "the ISLR with 4 users minus the ISLR with 2 users",
         "dB",
-        only(rise[PROPOSED]),
+        rise[read.ma],
         "=",
         5.84,
         DB_TOLERANCE,
     )
     yield Claim(
         "users-slower",
-        "PDD-AO converges more slowly at K = 4 than at K = 2",
-        "further iterations until it stays within 0.05 dB",
+        "PDD-AO converges more slowly with 4 users than with 2 users",
+        "how many more iterations 4 users need to stay within 0.05 dB of the final ISLR",
         "iterations",
-        only(settled[USERS[1]] - settled[USERS[0]]),
+        settled[USERS[1]] - settled[USERS[0]],
+        weak="The count depends on our start and on the length of our inner loop.",
     )
 
 
-def _range_doppler(data: Measurements) -> Iterator[Claim]:
+def _range_doppler(data: Measurements, read: Readings) -> Iterator[Claim]:
     for name, paper in (("range", 10.64), ("Doppler", 3.44)):
         peaks = wide(data.shapes, f"{name.lower()}_db")
+        subject = f"At the target angle, MA's peak {name} sidelobe is"
+        measured = f"FPA-dense's peak {name} sidelobe minus MA's", "dB"
+        gain = peaks[_DENSE] - peaks[read.ma]
+        yield Claim(f"{name.lower()}-lower", f"{subject} lower than FPA-dense's", *measured, gain)
         yield Claim(
             f"{name.lower()}-sidelobe",
-            f"MA's peak {name} sidelobe at the target angle is about {paper} dB below FPA-dense's",
-            "FPA-dense's less MA's",
-            "dB",
-            by_start(peaks.rsub(peaks[FPA[0]], axis=0).__getitem__, 2),
+            f"{subject} about {paper} dB lower than FPA-dense's",
+            *measured,
+            gain,
             "=",
             paper,
             DB_TOLERANCE,
         )
-    peaks = wide(data.shapes, "range_doppler_db")
+    leakage, peaks = (wide(data.shapes, column) for column in ("leakage_db", "range_doppler_db"))
+    yield Claim(
+        "leakage-lower",
+        "Over all angles, MA leaks less into nonzero range-Doppler cells than the FPA schemes",
+        "the least leakage of an FPA scheme minus MA's, each relative to its mainlobe",
+        "dB",
+        -highest(-leakage, _FIXED) - leakage[read.ma],
+    )
     yield Claim(
         "radar-nulls",
-        "Radar-only's range-Doppler sidelobes all but vanish",
-        "their peak, where -300 is rounding",
+        "Radar-only has almost no range-Doppler sidelobes",
+        "its peak range-Doppler sidelobe, where -300 means zero",
         "dB",
-        only(peaks[RADAR]),
+        peaks[read.radar],
         "<",
         -100,
+        weak="The paper's rank-one form has none by construction, so this cannot fail.",
     )
     yield Claim(
         "comm-sidelobes",
-        "The FPA schemes suppress range-Doppler sidelobes, and Comm-only does not",
-        "Comm-only's peak less the highest FPA scheme's",
+        "Comm-only has higher range-Doppler sidelobes than the FPA schemes",
+        "Comm-only's peak sidelobe minus the highest of an FPA scheme",
         "dB",
-        only(peaks[COMM] - peaks[_FIXED].max(axis=1)),
+        peaks[read.comm] - highest(peaks, _FIXED),
+        weak="Comm-only does not try to lower them, so this can hardly fail.",
     )
 
 
-def _angles(data: Measurements) -> Iterator[Claim]:
+def _angles(data: Measurements, read: Readings) -> Iterator[Claim]:
     peaks, leakage, width = (
-        wide(data.shapes, c) for c in ("angle_db", "angular_islr_db", "width_deg")
+        wide(data.shapes, column) for column in ("angle_db", "angular_islr_db", "width_deg")
     )
-    leakage = leakage.dropna(subset=_FIXED)
     yield Claim(
         "dense-broad",
         "FPA-dense has a broader mainlobe than FPA-random and FPA-sparse",
-        "its 3 dB width less the wider of theirs",
+        "FPA-dense's 3 dB width minus the greater width of the other two",
         "degrees",
-        only(width[FPA[0]] - width[_FIXED[1:]].max(axis=1)),
+        width[_DENSE] - highest(width, _FIXED[1:]),
+        weak="A shorter array has a broader beam, so this can hardly fail.",
     )
     for scheme in FPA[1:]:
         yield Claim(
             f"{scheme[4:]}-sidelobes",
             f"{scheme} has pronounced angular sidelobes",
-            "its peak angular sidelobe less MA's",
+            f"{scheme}'s peak angular sidelobe minus MA's",
             "dB",
-            by_start(peaks.rsub(peaks[scheme], axis=0).__getitem__),
+            peaks[scheme] - peaks[read.ma],
+            weak="It largely repeats angular-ma.",
         )
-    fixed = leakage[_FIXED].min(axis=1)
+    fixed, radar = -highest(-leakage, _FIXED), leakage[read.radar]
     yield Claim(
         "angular-ma",
         "MA has less angular leakage than the FPA schemes",
-        "their least angular ISLR less MA's",
+        "the least angular ISLR of an FPA scheme minus MA's",
         "dB",
-        by_start(lambda ma: fixed - leakage[ma]),
+        fixed - leakage[read.ma],
     )
     yield Claim(
         "angular-radar",
         "MA's angular ISLR approaches Radar-only's",
-        "its place between Radar-only's (0) and the best FPA scheme's (1), in dB",
+        "MA's place in dB on a scale from Radar-only (0) to the best FPA scheme (1)",
         "share",
-        by_start(lambda ma: (leakage[ma] - leakage[RADAR]) / (fixed - leakage[RADAR])),
+        (leakage[read.ma] - radar) / (fixed - radar).where(fixed > radar),
         "<",
         0.5,
     )
     yield Claim(
         "angular-comm",
         "Comm-only has the most angular leakage",
-        "its angular ISLR less the next highest",
+        "Comm-only's angular ISLR minus the highest of the other schemes",
         "dB",
-        only(leakage[COMM] - leakage[[PROPOSED, RADAR, *FPA]].max(axis=1)),
+        leakage[read.comm] - highest(leakage, [read.ma, read.radar, *FPA]),
     )
 
 
-def _tradeoff(data: Measurements) -> Iterator[Claim]:
+def _tradeoff(data: Measurements, read: Readings) -> Iterator[Claim]:
     by_qos, by_users = (
         scores(data, "qos", by) for by in (["users", "qos_db"], ["qos_db", "users"])
     )
-    for name, what, table in (("qos-rise", "the QoS", by_qos), ("users-order", "K", by_users)):
+    for name, what, table in (
+        ("qos-rise", "the QoS", by_qos),
+        ("users-order", "the number of users", by_users),
+    ):
         yield Claim(
             name,
-            f"The SLP schemes' ISLRs generally rise with {what}",
-            "the steps at which they do",
+            f"The ISLRs of MA and the FPA schemes generally rise with {what}",
+            "the share of the sweep's steps at which they rise",
             "share",
-            only(share_positive(steps(table[[PROPOSED, *FPA]]))),
+            share_positive(steps(table[[read.ma, *FPA]])),
             ">",
             0.5,
+            weak=_TIGHTER,
         )
     yield Claim(
         "qos-ma-fpa",
-        "MA's ISLR is below each FPA scheme's at every QoS and K",
-        "its least lead",
+        "MA's ISLR is below each FPA scheme's, at every QoS with 2 and 4 users",
+        "an FPA scheme's ISLR minus MA's, in the closest comparison",
         "dB",
-        by_start(lambda ma: least(by_qos[_FIXED].sub(by_qos[ma], axis=0))),
+        least(by_qos[_FIXED].sub(by_qos[read.ma], axis=0)),
     )
     yield Claim(
         "qos-ma-zf",
         "MA's ISLR is below ZF's overall",
-        "its mean lead over QoS and K",
+        "ZF's ISLR minus MA's, averaged over the QoS and the number of users",
         "dB",
-        by_start(lambda ma: (by_qos[ZF] - by_qos[ma]).groupby("seed").mean()),
+        (by_qos[read.zf] - by_qos[read.ma]).groupby("seed").mean(),
     )
-    curves = by_qos[ZF].groupby(["seed", "users"])
+    curves = by_qos[read.zf].groupby(["seed", "users"])
     yield Claim(
         "zf-flat",
         "ZF's ISLR varies only slightly with the QoS",
-        "its range",
+        "ZF's highest ISLR minus its lowest",
         "dB",
-        only((curves.max() - curves.min()).groupby("seed").max()),
+        (curves.max() - curves.min()).groupby("seed").max(),
         "<",
         DB_TOLERANCE,
+        weak="The QoS can only scale ZF's waveform, so this cannot fail.",
     )
 
 
-def _ser(data: Measurements) -> Iterator[Claim]:
+def _ser(data: Measurements, read: Readings) -> Iterator[Claim]:
     ser = wide(data.ser, "expected_ser", ["users", "qos_db"]).clip(lower=1e-300)
     curves = ser.groupby(["seed", "users"])
     ratio = (curves.last() / curves.first()).groupby("seed").max()
-    quantity = "its SER at the highest QoS over that at the lowest"
+    quantity = "the SER at the highest QoS divided by the SER at the lowest"
     yield Claim(
         "ser-ma-falls",
-        "MA's SER falls as the QoS rises",
+        "MA's symbol error rate (SER) falls as the QoS rises",
         quantity,
         "ratio",
-        by_start(ratio.__getitem__),
+        ratio[read.ma],
         "<",
-        0.99,
+        _NO_CHANGE,
+        weak="The CI constraints enforce it, so this can hardly fail.",
     )
     yield Claim(
         "ser-zf-falls",
         "ZF's SER falls as the QoS rises",
         quantity,
         "ratio",
-        [Reading(name, _ZF_SCALING, ratio[zf]) for name, zf in _ZF_READINGS.items()],
+        ratio[read.zf_for_ser],
         "<",
-        0.99,
-        conflict=True,
+        _NO_CHANGE,
     )
-    lower = {name: share_positive(ser[zf] - ser[PROPOSED]) for name, zf in _ZF_READINGS.items()}
     yield Claim(
         "ser-ma-zf",
         "MA's SER is below ZF's",
-        "the settings of QoS and K at which it is",
+        "the share of the sweep's points at which it is below",
         "share",
-        [Reading(name, _ZF_SCALING, values) for name, values in lower.items()],
+        share_positive(ser[read.zf_for_ser] - ser[read.ma]),
         "at least",
         1,
-        conflict=True,
     )
 
 
-def _antennas(data: Measurements) -> Iterator[Claim]:
+def _antennas(data: Measurements, read: Readings) -> Iterator[Claim]:
     table = scores(data, "antennas", ["n_tx"])
     changes, curves = steps(table), table.groupby("seed")
     yield Claim(
         "antennas-ma-falls",
-        "MA's ISLR falls steadily with n_tx",
-        "its least fall in one step",
+        "MA's ISLR falls steadily with the number of antennas",
+        "its smallest fall in one step of the sweep",
         "dB",
-        by_start(lambda ma: least(-changes[ma])),
+        least(-changes[read.ma]),
     )
     yield Claim(
         "antennas-ma-fpa",
-        "MA's ISLR is below each FPA scheme's at every n_tx",
-        "its least lead",
+        "MA's ISLR is below each FPA scheme's, with every number of antennas",
+        "an FPA scheme's ISLR minus MA's, in the closest comparison",
         "dB",
-        by_start(lambda ma: least(table[_FIXED].sub(table[ma], axis=0))),
+        least(table[_FIXED].sub(table[read.ma], axis=0)),
     )
     for scheme in FPA[1:]:
         yield Claim(
             f"antennas-{scheme[4:]}",
-            f"{scheme}'s ISLR is not monotonic in n_tx",
-            "its greatest rise in one step",
+            f"{scheme}'s ISLR does not fall steadily with the number of antennas",
+            "its greatest rise in one step of the sweep",
             "dB",
-            only(changes[scheme].groupby("seed").max()),
-            ">",
-            _SLACK_DB,
+            changes[scheme].groupby("seed").max(),
         )
-    rise = curves.last() - curves.first()
-    arrays = {"ZF's positions searched": ZF, "ZF on the dense array": DENSE_ZF}
     yield Claim(
         "antennas-zf",
-        "ZF's ISLR rises slightly with n_tx",
-        "its rise from the fewest to the most",
+        "ZF's ISLR rises slightly with the number of antennas",
+        "ZF's ISLR with the most antennas minus its ISLR with the fewest",
         "dB",
-        [Reading(name, "ZF's array", rise[scheme]) for name, scheme in arrays.items()],
+        (curves.last() - curves.first())[read.zf],
     )

@@ -84,10 +84,9 @@ def geometries(instance: Instance, settings: Settings, movable: list[Exposure]) 
 def side_geometries(
     instance: Instance, settings: Settings, movable: list[Exposure], uniform: list[Exposure]
 ) -> list[Geometry]:
-    """Readings that favour the paper on a few claims, unless the settings give a range.
+    """Further geometries, unless the settings give a range. No verdict uses them.
 
-    `uniform` is MA from the dense and sparse starts. The near field is outside the paper's model,
-    so it is tried only as a cause of MA's gain.
+    `uniform` is MA from the dense and sparse starts. The near field is outside the paper's model.
     """
     if any(entry.given_range_m(instance) for entry in (settings.weak, settings.strong)):
         return []

@@ -19,6 +19,9 @@ PROPOSED, BEST = "MA SLP-OFDM", "MA decomposition"
 RADAR, COMM, ZF = "Radar-only", "Comm-only", "MA ZF-OFDM"
 FPA = ("FPA-dense", "FPA-random", "FPA-sparse")
 VIRTUAL, UNIFORM_STARTS, DENSE_ZF = "FPA-virtual", "MA, dense and sparse starts", "FPA-dense ZF"
+RADAR_FROM_UNIFORM = "Radar-only, dense and sparse starts"
+COMM_FROM_UNIFORM = "Comm-only, dense and sparse starts"
+FROM_UNIFORM = UNIFORM_STARTS, RADAR_FROM_UNIFORM, COMM_FROM_UNIFORM
 # Each scheme's solver, array and problem. The order fixes its colour.
 SCHEMES = {
     PROPOSED: ("pdd-ao", "movable", Problem.ISAC),
@@ -32,6 +35,8 @@ SCHEMES = {
     VIRTUAL: ("pdd-ao", "virtual", Problem.ISAC),
     UNIFORM_STARTS: ("pdd-ao", "movable", Problem.ISAC),
     DENSE_ZF: ("zf", "dense", Problem.ISAC),
+    RADAR_FROM_UNIFORM: ("pdd-ao", "movable", Problem.RADAR),
+    COMM_FROM_UNIFORM: ("pdd-ao", "movable", Problem.COMM),
 }
 USERS = (2, 4)
 DETECTION_FRAME = {"ofdm.n_subcarriers": 16, "ofdm.n_symbols": 8}
@@ -142,18 +147,18 @@ def reductions(settings: Settings) -> list[str]:
 
 def experiment_cells(settings: Settings) -> list[Cell]:
     """Cells that two experiments share have one key, and so are solved once."""
-    compared = (PROPOSED, BEST, *FPA, VIRTUAL, ZF)
-    every, usual = (*compared, RADAR, COMM, UNIFORM_STARTS), range(settings.draws)
+    compared = (PROPOSED, UNIFORM_STARTS, BEST, *FPA, VIRTUAL, ZF)
+    papers, usual = (PROPOSED, *FPA, RADAR, COMM, *FROM_UNIFORM), range(settings.draws)
     further, swept = range(settings.draws, settings.figure_draws), range(settings.sweep_draws)
     more = {"comm.n_users": USERS[1]}
     plans: list[tuple[str, range, dict[str, Any], tuple[str, ...]]] = [
-        ("base", usual, {}, every),
-        ("more users", usual, more, (PROPOSED, BEST, VIRTUAL)),
-        ("detection", usual, DETECTION_FRAME, every),
-        # The paper's single figures are compared with many more draws.
-        ("base", further, {}, (PROPOSED, UNIFORM_STARTS, FPA[0])),
+        ("base", usual, {}, (*papers, BEST, VIRTUAL, ZF)),
+        ("more users", usual, more, (PROPOSED, UNIFORM_STARTS, BEST, VIRTUAL)),
+        ("detection", usual, DETECTION_FRAME, (*papers, BEST, VIRTUAL, ZF)),
+        # Where the paper gives single figures, its own schemes get many more draws.
+        ("base", further, {}, papers),
         ("more users", further, more, (PROPOSED,)),
-        ("detection", further, DETECTION_FRAME, (PROPOSED, *FPA)),
+        ("detection", further, DETECTION_FRAME, (*papers, ZF)),
     ]
     plans += [
         ("qos", swept, {"comm.n_users": users, "comm.qos_db": qos}, compared)
@@ -184,7 +189,7 @@ def _cell(instance: Instance, experiment: str, scheme: str) -> Cell:
     if experiment == "antennas" and array == "random":
         # A seed's own random arrays are nearly nested as n_tx grows.
         array = array_name(random_array(instance, instance.n_tx))
-    options = {"start_array": "dense+sparse"} if scheme == UNIFORM_STARTS else {}
+    options = {"start_array": "dense+sparse"} if scheme in FROM_UNIFORM else {}
     tags = {
         "scheme": scheme,
         "experiment": experiment,

@@ -13,6 +13,7 @@ from crossval.paper.experiments import (
     COMM,
     DENSE_ZF,
     FPA,
+    FROM_UNIFORM,
     PROPOSED,
     RADAR,
     SCHEMES,
@@ -37,12 +38,13 @@ _STYLES: dict[str, dict[str, Any]] = {
 _STYLES[VIRTUAL] |= {"color": "#6A3D9A", "marker": "h", "linestyle": "--"}
 _STYLES[DENSE_ZF] |= {"color": "#8C6D31", "marker": "p", "linestyle": ":"}
 _STYLES[ZF_AT_QOS] = _STYLES[DENSE_ZF] | {"label": ZF_AT_QOS, "linestyle": "--"}
-del _STYLES[UNIFORM_STARTS]
+for _name in FROM_UNIFORM:
+    del _STYLES[_name]
 _STYLES[BEST] = _STYLES.pop(BEST)  # last and so thinnest, since it lies on PDD-AO
 _PAPERS = [PROPOSED, *FPA, ZF, RADAR, COMM]
 _CUT_FLOOR_DB, _LEAST_SER = -50, 1e-7
 _HISTORIES = 3
-_BAND = "Lines are medians over the draws and bands their quartiles."
+_BAND = "Lines are medians over the draws. Bands reach from the lower to the upper quartile."
 
 
 def _figure(name: str, caption: str, draw: Callable[..., Drawing], table: pd.DataFrame) -> Figure:
@@ -58,8 +60,9 @@ def detection_figures(data: Measurements) -> list[Table | Figure]:
     return [
         _figure(
             "roc",
-            "Simulated detection of the weak target beside the strong one: medians over the draws. "
-            "The CSV has the quartiles and the measured false-alarm rates.",
+            "The simulated detection probability (Pd) of the weak target beside the strong target. "
+            "The curves are medians over the draws. The CSV file has the quartiles and the "
+            "measured false-alarm rates.",
             partial(_draw_roc, curves=partial(curves, title=ranges)),
             _quartiles(roc, ["pfa"], "pd").merge(measured),
         ),
@@ -71,8 +74,8 @@ def detection_figures(data: Measurements) -> list[Table | Figure]:
         ),
         _figure(
             "detection-against-range",
-            "Median Pd at a false-alarm rate of 0.001 as both targets recede. Nothing is fitted "
-            "here.",
+            "The median Pd at a false-alarm rate of 0.001, as both targets move away. This figure "
+            "uses no fitted value.",
             partial(curves, x="range_m", xlabel="Weak target's range (m)"),
             _quartiles(swept, ["range_m"], "pd"),
         ),
@@ -86,9 +89,10 @@ def figures(data: Measurements) -> list[Table | Figure]:
     return [
         _figure(
             "convergence",
-            "PDD-AO with movable antennas from its best start, on the first draws. Our start is "
-            "the radar-only beam, which ignores CI, so the ISLR can rise as the constraints take "
-            "hold. The last iterate is projected onto them.",
+            "The ISLR of PDD-AO with movable antennas, on the first draws. Each curve is the run "
+            "from the best starting array. We start the waveform at the radar-only beam, which "
+            "ignores the users. So the ISLR can rise while the constraints take effect. The last "
+            "iterate is projected onto the constraints.",
             _draw_convergence,
             _convergence_table(data),
         ),
@@ -119,13 +123,14 @@ def figures(data: Measurements) -> list[Table | Figure]:
             "Simulated symbol error rate over all draws, with 95% intervals (markers) and the "
             "closed form (lines). A scheme is off the plot where its rate is below 1e-7.",
             _draw_ser,
-            _ser_table(data.ser),
+            _ser_table(data.ser[data.ser["scheme"] != UNIFORM_STARTS]),
         ),
         _figure(
             "islr-against-antennas",
-            f"ISLR against the number of transmit antennas. {_BAND} The random arrays are "
-            "independent, the virtual one is drawn where it fits the rail, and ZF on the dense "
-            "array has as many draws as the single figures.",
+            f"ISLR against the number of transmit antennas. {_BAND} Each size has its own "
+            "random array. The virtual array is shown where it fits the rail. ZF on the dense "
+            "array "
+            "is our addition, and has more draws.",
             partial(_draw_curves, x="n_tx", xlabel="Transmit antennas", ylabel="3D ISLR (dB)"),
             _quartiles(antennas, ["users", "n_tx"], "score_db"),
         ),
@@ -159,7 +164,8 @@ def _convergence_table(data: Measurements) -> pd.DataFrame:
     cells = data.cells[data.cells["experiment"].isin(("base", "more users"))]
     ends = cells[cells["scheme"].isin((PROPOSED, BEST))]
     ends = ends[["scheme", "seed", "users"]].assign(islr_db=ends["score_db"])
-    table = pd.concat([data.histories, ends], ignore_index=True)
+    histories = data.histories[data.histories["scheme"] == PROPOSED]
+    table = pd.concat([histories, ends], ignore_index=True)
     return table[table["seed"] < _HISTORIES]
 
 

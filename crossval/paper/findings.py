@@ -4,7 +4,6 @@ import math
 
 import pandas as pd
 
-from crossval.paper import verdicts
 from crossval.paper.claims import scores
 from crossval.paper.detection import NEAR_FIELD, PAPER_PD, REFITTED
 from crossval.paper.experiments import (
@@ -21,49 +20,37 @@ from crossval.paper.experiments import (
 from crossval.paper.measurements import Measurements
 from crossval.report.run_findings import listed
 
-_COUNTED = {
-    verdicts.AGREES: "agree with our runs",
-    verdicts.DRAW: "depend on the channel draw",
-    verdicts.SETTING: "depend on a setting that the paper leaves open",
-    verdicts.CONFLICT: "follow its text on ZF's scaling but not its equation",
-    verdicts.FITTED: "served to fit the targets' range",
-    verdicts.DIFFERS: "hold under no reading that we tried",
-    verdicts.TOO_FEW: "did not appear in these few draws",
-    verdicts.NOT_MEASURED: "could not be measured",
-}
 _SIDE_USES = {
-    REFITTED: "That is a further reading of the other schemes' Pd.",
+    REFITTED: "We use those ranges for the designs from those starts.",
     NEAR_FIELD: (
-        "We chose that so that sidelobes matter, and fitted the weak target's range again. It is "
-        "outside the far-field model, and is tried only as a cause of MA's gain."
+        "We chose that range after seeing the data, so that sidelobes matter. It is outside the "
+        "paper's far-field model. It is shown, but it changes no verdict."
     ),
 }
 
 
-def answer(claims: pd.DataFrame, data: Measurements) -> list[str]:
-    base = scores(data, "base")
-    base, sentences = base[base[BEST].notna()], []
-    lead = (base[list(FPA)].min(axis=1) - base[PROPOSED]).dropna()
+def context(data: Measurements) -> list[str]:
+    """How well PDD-AO solves the paper's problem, and how much a better fixed array would do."""
+    base, sentences = scores(data, "base"), []
+    lead = (base[list(FPA)].min(axis=1, skipna=False) - base[PROPOSED]).dropna()
     if len(lead):
-        apart = (base[PROPOSED] - base[BEST]).abs().median()
         sentences.append(
-            "With two users and movable antennas, our implementation of PDD-AO beats the best of "
-            "the paper's three fixed arrays on "
-            f"{(lead > 0).sum()} of {len(lead)} draws, by a median of {lead.median():.1f} dB. Our "
-            f"own search differs from it by a median of {apart:.2f} dB."
+            f"With two users, MA has a lower ISLR than all three FPA schemes on {(lead > 0).sum()} "
+            f"of {len(lead)} draws. Its median lead over the best of them is "
+            f"{lead.median():.1f} dB."
         )
-    kinds = claims["verdict"].str.removesuffix(verdicts.UNSETTLED)
-    counts = [
-        _counted(int(count), text)
-        for kind, text in _COUNTED.items()
-        if (count := (kinds == kind).sum())
-    ]
-    unsettled = (kinds != claims["verdict"]).sum()
-    sentences.append(
-        f"Of {len(claims)} claims, {listed(counts)}"
-        + (f"; {unsettled} of these verdicts are unsettled" if unsettled else "")
-        + "."
-    )
+    if len(apart := (base[PROPOSED] - base[BEST]).abs().dropna()):
+        sentences.append(
+            f"Our own position search and PDD-AO differ by a median of {apart.median():.2f} dB "
+            f"there, over {len(apart)} draws."
+        )
+    medians = base.dropna(subset=[PROPOSED, UNIFORM_STARTS]).median()
+    if math.isfinite(medians[UNIFORM_STARTS]):
+        sentences.append(
+            f"The paper names no starting array. PDD-AO's median ISLR is {medians[PROPOSED]:.1f} "
+            f"dB from our default starts, and {medians[UNIFORM_STARTS]:.1f} dB from the dense and "
+            "sparse arrays alone. We chose the default starts after trying several."
+        )
     behind = [
         f"{gap.min():.1f} to {gap.max():.1f} dB with {users} users"
         for users, table in (("two", base), ("four", scores(data, "more users")))
@@ -71,25 +58,19 @@ def answer(claims: pd.DataFrame, data: Measurements) -> list[str]:
     ]
     if behind:
         sentences.append(
-            "A fixed uniform array spaced at n_rx/2 wavelengths, which is not among the paper's "
-            f"baselines, trails the best movable design by {listed(behind)}."
+            f"{VIRTUAL} is a fixed uniform array with a spacing of n_rx/2 wavelengths. It is not "
+            "among the paper's baselines. Its ISLR is above the best movable design's by "
+            f"{listed(behind)}."
         )
     return sentences
-
-
-def _counted(count: int, text: str) -> str:
-    verb, _, rest = text.partition(" ")
-    is_present = verb not in ("served", "could", "did")
-    ending = "s" if count == 1 and is_present else ""
-    return f"{count} {verb}{ending} {rest}"
 
 
 def exceptions(data: Measurements, settings: Settings) -> list[str]:
     sentences, cells = [], data.cells
     if reduced := reductions(settings):
         sentences.append(
-            f"This run differs from the full one: {'; '.join(reduced)}. Verdicts from few draws "
-            "are provisional."
+            f"This run differs from the full one: {'; '.join(reduced)}. A verdict needs at least "
+            "10 draws."
         )
     if unusable := cells["score_db"].isna().sum():
         sentences.append(f"{unusable} of {len(cells)} cells have no usable design.")
@@ -97,14 +78,7 @@ def exceptions(data: Measurements, settings: Settings) -> list[str]:
     if broken := (~forced["feasible"]).sum():
         sentences.append(
             f"{broken} of ZF's {len(forced)} designs break the CI or illumination constraint. The "
-            "paper does not impose those on ZF, so they are compared all the same."
-        )
-    medians = scores(data, "base").dropna(subset=[PROPOSED, UNIFORM_STARTS]).median()
-    if math.isfinite(medians[UNIFORM_STARTS]):
-        sentences.append(
-            f"The paper names no starting array. PDD-AO's median ISLR is {medians[PROPOSED]:.1f} "
-            f"dB from our default starts, and {medians[UNIFORM_STARTS]:.1f} dB from dense and "
-            "sparse alone."
+            "paper does not ask ZF to meet them, so we compare those designs too."
         )
     return sentences
 
@@ -134,16 +108,19 @@ def detection(data: Measurements) -> list[str]:
     )
     origin = {
         "fitted range": (
-            f"That range is fitted, so that MA's median Pd is the paper's {PAPER_PD:.3f}, and is "
-            "no evidence for that value. Every other Pd is a prediction under our detector and "
-            "equal ranges, which may not be the authors'."
+            f"We fitted that range so that MA's median Pd equals the paper's {PAPER_PD:.3f}. So "
+            "our "
+            "result is no evidence for that value. Every other Pd is a prediction. It assumes our "
+            "detector and equal ranges, and the authors may have used others."
         ),
         "given ranges": "Those ranges come from the settings.",
     }.get(where.name, "No range in the far field gives the paper's Pd for MA, so none is fitted.")
     is_near = bool(min(where.weak_m, where.strong_m) < data.far_field_m)
     return [
         "The paper gives neither its detector nor the targets' ranges. We compare the matched "
-        "filter's power with one threshold for all cells, and the weak target is in any of them.",
+        "filter's power with one threshold for all range-Doppler cells. The weak target is in a "
+        "random cell. Unless we say otherwise, Pd is the detection probability at a false-alarm "
+        "rate of 0.001.",
         f"Here {ranges}. {origin} The far field begins at {data.far_field_m:.1f} m"
         + (", so the paper's model does not cover these ranges" if is_near else "")
         + ".",
@@ -153,6 +130,7 @@ def detection(data: Measurements) -> list[str]:
             for other in data.side_geometries
         ),
         _against_chance(data.roc),
-        "The ISLR does not reward illumination, so designs with much the same ISLR can differ in "
-        "Pd. A Pd that differs from the paper's may come from another stationary point.",
+        "The ISLR does not reward illumination. So two designs with nearly the same ISLR can have "
+        "different values of Pd. A Pd that differs from the paper's may come from another "
+        "stationary point.",
     ]

@@ -5,13 +5,23 @@ import numpy as np
 from crossval.paper.rates import Rate
 from crossval.referee.assessment import checked_design
 from crossval.referee.definitions import psk_symbols, received, user_noise_w
-from solvers.problem import Array, Design, InputError, Instance
+from solvers.problem import Array, DesignLike, InputError, Instance
 
 _NODES = 128
 
 
-def simulate_ser(instance: Instance, design: Design, frames: int = 1000, seed: int = 0) -> Rate:
-    """Send the frame `frames` times through fresh noise; users pick the nearest PSK phase."""
+def simulate_ser(instance: Instance, design: DesignLike, frames: int = 1000, seed: int = 0) -> Rate:
+    """Simulate the users' symbol error rate. Each user picks the PSK symbol with the nearest phase.
+
+    Args:
+        instance: The `Instance`.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+        frames: How many times the frame is sent, each time with new noise.
+        seed: The seed of the noise.
+
+    Returns:
+        A `Rate`.
+    """
     if frames < 1:
         raise InputError("at least one frame must be simulated")
     clean, rng = received(instance, checked_design(instance, design)), np.random.default_rng(seed)
@@ -24,11 +34,18 @@ def simulate_ser(instance: Instance, design: Design, frames: int = 1000, seed: i
     return Rate(errors, frames * clean.size)
 
 
-def expected_ser(instance: Instance, design: Design) -> float:
-    """The mean over users and resource elements of Pawula's integral for PSK.
+def expected_ser(instance: Instance, design: DesignLike) -> float:
+    """The users' symbol error rate in closed form, from Pawula's integral for PSK.
 
-    A point at SNR γ crosses a decision boundary that lies ψ away with probability
-    (1/2π)·∫ exp(-γ·sin²ψ / sin²t) dt over t from 0 to π - ψ.
+    A point with SNR γ crosses a decision boundary at the angular distance ψ with probability
+    (1/2π)·∫ exp(-γ·sin²ψ / sin²t) dt. The integral runs over t from 0 to π - ψ.
+
+    Args:
+        instance: The `Instance`.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+
+    Returns:
+        The probability of an error, averaged over all users and resource elements.
     """
     points = received(instance, checked_design(instance, design)) * psk_symbols(instance).conj()
     snr = (np.abs(points) ** 2 / user_noise_w(instance)).ravel()

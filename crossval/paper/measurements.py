@@ -18,10 +18,19 @@ from crossval.paper.detection import (
     geometries,
     side_geometries,
 )
-from crossval.paper.experiments import BEST, DENSE_ZF, PROPOSED, UNIFORM_STARTS, ZF, Settings
+from crossval.paper.experiments import (
+    BEST,
+    DENSE_ZF,
+    FROM_UNIFORM,
+    PROPOSED,
+    UNIFORM_STARTS,
+    ZF,
+    Settings,
+)
 from crossval.paper.link import expected_ser, simulate_ser
 from crossval.paper.radar import simulate_detection
 from crossval.referee.ambiguity_slices import angular_cut_db, range_doppler_db, slices_db
+from crossval.referee.definitions import ambiguity
 from crossval.referee.merits import merits
 from crossval.study.results import Results
 from solvers.problem import Design, Instance
@@ -38,8 +47,9 @@ class Measurements:
     no usable design; the others hold usable designs only.
 
     `chances` has Pd at the paper's false-alarm rate under each of `geometries` and
-    `side_geometries`, with and without the design's sidelobes. `roc` is simulated, and like
-    `ranges` belongs to the first geometry.
+    `side_geometries`, with and without the design's sidelobes. `curves` has Pd against the
+    false-alarm rate under each. `roc` is simulated, and like `ranges` belongs to the first
+    geometry.
     """
 
     cells: pd.DataFrame
@@ -52,6 +62,7 @@ class Measurements:
     side_geometries: list[Geometry]
     far_field_m: float
     chances: pd.DataFrame
+    curves: pd.DataFrame
     roc: pd.DataFrame
     rcs: pd.DataFrame
     ranges: pd.DataFrame
@@ -91,7 +102,7 @@ def measure(results: Results, settings: Settings) -> Measurements:
     )
     readings = geometries(frame, settings, movable)
     aside = side_geometries(frame, settings, movable, uniform)
-    shapes = "range_db doppler_db range_doppler_db angle_db angular_islr_db width_deg"
+    shapes = "range_db doppler_db range_doppler_db leakage_db angle_db angular_islr_db width_deg"
     return Measurements(
         cells,
         _histories(results, cells),
@@ -99,7 +110,7 @@ def measure(results: Results, settings: Settings) -> Measurements:
         collect(base[base["seed"] == 0], "axis bin angle_deg level_db", _slices),
         collect(base[base["seed"] == 0], "angle_deg level_db", _cut),
         collect(
-            qos[qos["scheme"].isin((PROPOSED, BEST, ZF))],
+            qos[qos["scheme"].isin((PROPOSED, UNIFORM_STARTS, BEST, ZF))],
             "users qos_db errors symbols expected_ser",
             _ser,
         ),
@@ -107,8 +118,13 @@ def measure(results: Results, settings: Settings) -> Measurements:
         aside,
         far_field_m(frame),
         collect(detection, "geometry pd pd_without_sidelobes", partial(_chances, readings + aside)),
-        collect(few, "pfa measured_pfa pd pd_high", partial(_roc, readings[0])),
-        collect(few, "geometry rcs_dbsm pd", partial(_against_rcs, readings)),
+        collect(few, "geometry pfa pd", partial(_curves, readings + aside)),
+        collect(
+            few[~few["scheme"].isin(FROM_UNIFORM)],
+            "pfa measured_pfa pd pd_high",
+            partial(_roc, readings[0]),
+        ),
+        collect(few, "geometry rcs_dbsm pd", partial(_against_rcs, readings + aside)),
         collect(few, "range_m pd", partial(_against_range, readings[0])),
     )
 
@@ -124,7 +140,8 @@ def _exposure(instance: Instance, design: Design, settings: Settings) -> Exposur
 
 
 def _histories(results: Results, cells: pd.DataFrame) -> pd.DataFrame:
-    rows = cells[cells["experiment"].isin(("base", "more users")) & (cells["scheme"] == PROPOSED)]
+    own = PROPOSED, UNIFORM_STARTS
+    rows = cells[cells["experiment"].isin(("base", "more users")) & (cells["scheme"].isin(own))]
     records = [
         (row.scheme, row.seed, row.users, number, step.islr_db, step.max_violation)
         for row in rows.itertuples()
@@ -149,11 +166,18 @@ def _shape(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, An
         "range_db": plane[1:, 0].max(initial=-300),
         "doppler_db": plane[0, 1:].max(initial=-300),
         "range_doppler_db": plane.ravel()[1:].max(initial=-300),
+        "leakage_db": _leakage_db(instance, design),
         "angle_db": merits(instance, design).peak_angle_sidelobe_db,
         "angular_islr_db": 10
         * np.log10(power[~instance.in_mainlobe].sum() / power[instance.in_mainlobe].sum()),
         "width_deg": right.min(initial=90) - left.max(initial=-90),
     }
+
+
+def _leakage_db(instance: Instance, design: Design) -> float:
+    """The energy of the nonzero range-Doppler cells at all angles, over the mainlobe's energy."""
+    energy = np.abs(ambiguity(instance, design)).reshape(instance.angles_deg.size, -1) ** 2
+    return 10 * np.log10(max(energy[:, 1:].sum() / energy[instance.in_mainlobe, 0].sum(), 1e-30))
 
 
 def _slices(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]]:
@@ -184,6 +208,15 @@ def _chances(
             "pd": own.detections(where, PFA)[0],
             "pd_without_sidelobes": own.without_sidelobes().detections(where, PFA)[0],
         }
+
+
+def _curves(
+    readings: list[Geometry], instance: Instance, design: Design, _: Any, settings: Settings
+) -> Iterator[dict[str, Any]]:
+    own = _exposure(instance, design, settings)
+    for where in readings:
+        for pfa in ROC_PFA:
+            yield {"geometry": where.name, "pfa": pfa, "pd": own.detections(where, pfa)[0]}
 
 
 def _roc(

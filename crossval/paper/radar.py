@@ -14,15 +14,19 @@ from crossval.referee.definitions import (
     watts,
     wavelength_m,
 )
-from solvers.problem import Array, Design, InputError, Instance
+from solvers.problem import Array, Design, DesignLike, InputError, Instance
 
 
 @dataclass(frozen=True)
 class Target:
-    """A point target on the range-Doppler grid.
+    """A point target on the range-Doppler grid. Its echo has the amplitude √(RCS·λ²/((4π)³R⁴)).
 
-    By default it stands at the scenario's target angle and at the range of its delay bin,
-    bin·c/(2B). `range_m` changes only its amplitude, √(RCS·λ²/((4π)³R⁴)).
+    Attributes:
+        rcs_dbsm: The radar cross section (RCS), in dB over one square metre.
+        delay_bin: The delay, as a number of bins.
+        doppler_bin: The Doppler shift, as a number of bins.
+        range_m: The range R. It changes only the amplitude. The default is delay_bin·c/(2B).
+        angle_deg: The angle. The default is the scenario's target angle.
     """
 
     rcs_dbsm: float
@@ -32,10 +36,12 @@ class Target:
     angle_deg: float | None = None
 
     def distance_m(self, instance: Instance) -> float:
+        """The range in metres."""
         of_bin = self.delay_bin * instance.speed_of_light / (2 * instance.bandwidth_hz)
         return of_bin if self.range_m is None else self.range_m
 
     def amplitude(self, instance: Instance) -> float:
+        """The amplitude of the echo, for a transmitted amplitude of 1."""
         range_m = self.distance_m(instance)
         if not range_m > 0:
             raise InputError("a target needs a positive range: set range_m or a delay bin from 1")
@@ -46,12 +52,19 @@ class Target:
         )
 
     def angle(self, instance: Instance) -> float:
+        """The angle in degrees."""
         return instance.target_deg if self.angle_deg is None else self.angle_deg
 
 
 @dataclass(frozen=True)
 class Detection:
-    """Measured rates at the threshold that was set for the false-alarm rate `design_pfa`."""
+    """What `simulate_detection` measured at one threshold.
+
+    Attributes:
+        design_pfa: The false-alarm probability that the threshold was set for.
+        false_alarms: The measured `Rate` of false alarms.
+        detections: The measured `Rate` of detections.
+    """
 
     design_pfa: float
     false_alarms: Rate
@@ -60,12 +73,21 @@ class Detection:
 
 def radar_echo(
     instance: Instance,
-    design: Design,
+    design: DesignLike,
     targets: Sequence[Target],
     rng: np.random.Generator | None = None,
 ) -> Array:
-    """y[receive antenna, subcarrier, symbol] in √W. With `rng`, targets get uniform phases and
-    noise is added at the scenario's level."""
+    """The signal that the radar receives from some targets.
+
+    Args:
+        instance: The `Instance`.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+        targets: A list of `Target`.
+        rng: A NumPy generator. If given, each target gets a random phase, and noise is added.
+
+    Returns:
+        A complex array in √W, with shape (n_rx, n_subcarriers, n_symbols).
+    """
     design = checked_design(instance, design)
     subcarrier, symbol = np.ogrid[: instance.n_subcarriers, : instance.n_symbols]
     echo = np.zeros((instance.n_rx, *instance.shape[1:]), complex)
@@ -82,9 +104,20 @@ def radar_echo(
 
 
 def matched_filter(
-    instance: Instance, design: Design, echo: Array, angle_deg: float | None = None
+    instance: Instance, design: DesignLike, echo: Array, angle_deg: float | None = None
 ) -> Array:
-    """[delay bin, Doppler bin] at one angle, scaled so that the noise in each cell has power 1."""
+    """Correlate an echo with the waveform, for every delay and Doppler bin at one angle.
+
+    Args:
+        instance: The `Instance`.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+        echo: The result of `radar_echo`.
+        angle_deg: The angle to look at. The default is the target angle.
+
+    Returns:
+        A complex array with shape (n_subcarriers, n_symbols). The axes are the delay bin and the
+        Doppler bin. It is scaled so that the noise in each cell has power 1.
+    """
     angle = instance.target_deg if angle_deg is None else angle_deg
     signature = _signature(instance, checked_design(instance, design), angle)
     products = (signature.conj() * echo).sum(axis=0)
@@ -94,7 +127,7 @@ def matched_filter(
 
 def simulate_detection(
     instance: Instance,
-    design: Design,
+    design: DesignLike,
     weak: Target,
     strong: Target | None = None,
     pfa: Sequence[float] = (1e-3,),
@@ -103,11 +136,24 @@ def simulate_detection(
     trials: int = 100_000,
     seed: int = 0,
 ) -> list[Detection]:
-    """Threshold the power in the weak target's cell, for each false-alarm rate in `pfa`.
+    """Simulate the detection of a weak target beside a strong target.
 
-    The threshold gives that rate with the strong target present and the weak one absent. With
-    `anywhere`, the weak target is in a random cell other than the strong one's, and one threshold
-    serves them all. The filter is linear, so the noise is drawn at its output.
+    The matched filter's power is compared with a threshold. The threshold gives the requested
+    false-alarm probability when only the strong target is present.
+
+    Args:
+        instance: The `Instance`.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+        weak: The `Target` to detect.
+        strong: The `Target` that masks it, or None.
+        pfa: A list of false-alarm probabilities.
+        anywhere: Put the weak target in a random cell other than the strong target's cell. One
+            threshold then serves all cells.
+        trials: The number of trials.
+        seed: The seed of the noise and the phases.
+
+    Returns:
+        A list with one `Detection` for each value in `pfa`.
     """
     if trials < 1 or not all(0 < rate < 1 for rate in pfa):
         raise InputError("false-alarm rates must lie between 0 and 1, and trials be positive")

@@ -5,17 +5,24 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Rate:
-    """`events` out of `trials`, with Clopper and Pearson's exact 95% interval."""
+    """A probability that was measured by counting.
+
+    Attributes:
+        events: How often the event happened.
+        trials: The number of trials.
+    """
 
     events: int
     trials: int
 
     @property
     def value(self) -> float:
+        """`events` divided by `trials`."""
         return self.events / self.trials
 
     @property
     def interval(self) -> tuple[float, float]:
+        """Clopper and Pearson's exact 95% confidence interval, as (low, high)."""
         from scipy.stats import beta
 
         misses = self.trials - self.events

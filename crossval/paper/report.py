@@ -4,26 +4,42 @@ import pandas as pd
 
 from crossval.paper import findings, verdicts
 from crossval.paper.claims import claims
+from crossval.paper.conclusions import conclusion_sentences, conclusions_table
 from crossval.paper.detection_claims import gain_shares
-from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, ZF, stored_settings
+from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, Settings, stored_settings
 from crossval.paper.figures import detection_figures, figures
 from crossval.paper.measurements import Measurements, measure
-from crossval.report.document import Chapter, Columns, Document, Table
+from crossval.paper.readings import Readings, Role, sets_of_readings
+from crossval.report.document import Chapter, Columns, Document, Figure, Table
 from crossval.report.run import describe
+from crossval.report.statistics import records
 from crossval.study.results import Results, manifest_of
 from solvers.problem import InputError
 
 _FIGURES: Columns = {
     "paper": ("Paper", str),
     "ours_text": ("Ours: median (range)", str),
-    "reach_text": ("Draws that reach it (95%)", str),
+    "support_text": ("Draws that support it", str),
 }
 _CLAIMS: Columns = {
     "id": ("Id", ""),
-    "claim_text": ("Claim, and what is measured", ""),
+    "claim_text": ("Claim, and what we measure", ""),
     **_FIGURES,
-    "verdict_text": ("Verdict", ""),
+    "verdict": ("Verdict", ""),
+    "remarks": ("Remarks", ""),
 }
+_TERMS = [
+    "A draw is one random choice of the users' channels and symbols.",
+    f"MA is the paper's design with movable antennas, called {PROPOSED} in the figures. FPA-dense, "
+    "FPA-random and FPA-sparse are its three fixed arrays. ZF is its zero-forcing benchmark. "
+    "Radar-only has no users, and Comm-only has no sensing.",
+    "All of them except ZF are solved by PDD-AO, the paper's method. We wrote it without the "
+    f"authors' code. {BEST} and {VIRTUAL} are our additions.",
+    "A reading is one choice for something that the paper leaves open. The main set of readings "
+    "has four choices. PDD-AO keeps the best run from several starting arrays. Both targets stand "
+    "at one range. ZF's positions are searched for its own ISLR. ZF uses the full power, as the "
+    "paper's equation says.",
+]
 
 
 def reproduction_document(results: Results) -> Document:
@@ -33,77 +49,126 @@ def reproduction_document(results: Results) -> Document:
         )
     settings = stored_settings(manifest_of(results).get("settings"), str(results.folder))
     data = measure(results, settings)
-    measured = claims(data)
-    table, readings = verdicts.claims_table(measured), verdicts.readings_table(measured)
-    units = (" (" + table["unit"] + ")").where(table["unit"] != "Pd", "")
-    shown = _with_figures_as_text(table).assign(
-        claim_text=table["claim"] + ": " + table["quantity"] + units,
-        verdict_text=table["verdict"]
-        + (": " + table["depends_on"]).where(table["depends_on"] != "", "")
-        + (" (" + table["best_reading"] + ")").where(table["best_reading"] != "", ""),
-    )
-    others = shown[~shown["verdict"].str.startswith(verdicts.AGREES)]
-    # The terminal shows the first few, so those that no draw explains come first.
-    others = others.sort_values(
-        "verdict", key=lambda v: v.str.startswith((verdicts.DRAW, verdicts.FITTED)), kind="stable"
-    )
-    caption = (
-        "The claims that do not simply agree, under our default reading. The paper does not "
-        "give its channel draws, so a figure that few of ours reach is rare, not wrong."
-    )
-    by_reading = Table(
-        "readings",
-        "The same quantities under each reading of what the paper leaves open.",
-        _with_figures_as_text(readings),
-        {"id": ("Id", ""), "reading": ("Reading", ""), **_FIGURES},
-    )
+    sets = sets_of_readings(data)
+    by_claim = zip(*(claims(data, readings) for readings in sets), strict=True)
+    measured = [list(zip(sets, versions, strict=True)) for versions in by_claim]
+    table = verdicts.claims_table(measured)
+    shown = _as_text(table)
+    conclusions = conclusions_table(shown)
     sections = [
-        Chapter("Claims", [Table("open-claims", caption, others, _CLAIMS)] if len(others) else []),
+        Chapter("How well the problem is solved", [], notes=findings.context(data)),
+        Chapter("Terms, and the rule for a verdict", [], notes=[*_TERMS, *verdicts.RULE]),
+        Chapter("Every claim", _claim_tables(shown)),
         Chapter(
-            "Detection", [*detection_figures(data), _gains(data)], False, findings.detection(data)
+            "Detection",
+            [*detection_figures(data), _gains(data, sets)],
+            notes=findings.detection(data),
         ),
         Chapter("The other figures", figures(data)),
-        Chapter("Every claim", [Table("claims", verdicts.RULE, shown, _CLAIMS)], True),
-        Chapter("Every reading", [by_reading], True),
+        Chapter("Every reading", [_by_reading(verdicts.readings_table(measured))], folded=True),
     ]
-    seeds = data.cells.groupby("experiment")["seed"].max()
-    facts = {
-        "Scenario": describe(results.instance(data.cells["key"].iloc[0])),
-        "Seeds": (
-            f"0 to {settings.draws - 1}; for single figures to {seeds['base']}; for sweeps to "
-            f"{seeds['qos']}"
-        ),
-        "Schemes": (
-            f"{PROPOSED}, the FPA schemes, Radar-only and Comm-only are solved by our "
-            f"implementation of PDD-AO, the paper's method. {BEST} and {VIRTUAL} are our "
-            f"additions. The paper does not say how {ZF} places its antennas; here they are "
-            "searched for its own ISLR."
-        ),
-        "Settings": settings.model_dump_json(exclude_none=True),
-    }
+    lead = _conclusions(conclusions)
     return Document(
         "The paper, reproduced",
-        findings.answer(table, data),
-        [],
+        conclusion_sentences(conclusions),
+        [lead],
         findings.exceptions(data, settings),
         sections,
-        facts,
+        _facts(results, data, settings),
         _summary(table),
-        _summary(others).only("id paper ours verdict"),
+        lead.only("id paper support_text verdict"),
         {"claims.csv": table},
     )
 
 
+def _facts(results: Results, data: Measurements, settings: Settings) -> dict[str, str]:
+    seeds = data.cells.groupby("experiment")["seed"].max()
+    return {
+        "Scenario": describe(results.instance(data.cells["key"].iloc[0])),
+        "Seeds": (
+            f"0 to {seeds['base']} where the paper gives single numbers. 0 to {seeds['qos']} for "
+            f"the sweeps. 0 to {settings.draws - 1} for the detection curves and our additions."
+        ),
+        "Settings": settings.model_dump_json(exclude_none=True),
+    }
+
+
 def _with_figures_as_text(table: pd.DataFrame) -> pd.DataFrame:
-    rows = list(table.itertuples())
+    rows = list(records(table))
     return table.assign(
         ours_text=[
             f"{r.ours:.3g} ({r.ours_min:.3g} to {r.ours_max:.3g})" if r.draws else "–" for r in rows
         ],
-        reach_text=[
-            f"{r.draws_reaching} of {r.draws} ({r.share_low:.1%} to {r.share_high:.1%})"
+        support_text=[f"{r.draws_agreeing} of {r.draws}" for r in rows],
+    )
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    rows, units = (
+        list(records(table)),
+        (" (" + table["unit"] + ")").where(table["unit"] != "Pd", ""),
+    )
+    remarks = [
+        [
+            "Our median has the opposite sign." if row.opposite_sign else "",
+            f"{row.draws_reaching} of {row.draws} draws are at the paper's number or beyond it."
+            if row.paper[0].isdigit() and row.draws and row.verdict != verdicts.FITTED
+            else "",
+            f"Better for the paper if {row.best_reading}." if row.best_reading else "",
+            f"Worse for the paper if {row.worst_reading}." if row.worst_reading else "",
+            row.weak_check,
+        ]
+        for row in rows
+    ]
+    return _with_figures_as_text(table).assign(
+        claim_text=table["claim"] + ". We measure " + table["quantity"] + units + ".",
+        quantity_text=table["quantity"] + units,
+        remarks=[" ".join(filter(None, parts)) for parts in remarks],
+        uniform_text=[
+            f"{r.verdict_dense_sparse_starts} ({r.draws_agreeing_dense_sparse_starts} of "
+            f"{r.draws_dense_sparse_starts})"
             for r in rows
         ],
+    )
+
+
+def _conclusions(table: pd.DataFrame) -> Table:
+    columns: Columns = {
+        "conclusion": ("Conclusion", ""),
+        "id": ("Claim", ""),
+        "quantity_text": ("What we measure", ""),
+        **_FIGURES,
+        "verdict": ("Verdict", ""),
+        "uniform_text": ("From the dense and sparse starts", ""),
+    }
+    caption = (
+        "The paper's main conclusions, with their evidence. The last column repeats each test with "
+        "other starting arrays for PDD-AO. The terms and the rule are explained below."
+    )
+    return Table("conclusions", caption, table, columns)
+
+
+def _claim_tables(shown: pd.DataFrame) -> list[Table | Figure]:
+    is_weak = shown["weak_check"] != ""
+    caption = (
+        "The claims of the paper's simulation section, in our words. Many of them rest on the same "
+        "designs, so a count of the verdicts would mean little. Where the paper says 'few' or "
+        "'approaches', the limit is ours."
+    )
+    weak = "Weak checks. Each can hardly fail, repeats another check, or depends on our own tuning."
+    return [
+        Table("claims", caption, shown[~is_weak], _CLAIMS),
+        Table("weak-claims", weak, shown[is_weak], _CLAIMS),
+    ]
+
+
+def _by_reading(table: pd.DataFrame) -> Table:
+    columns: Columns = {"id": ("Id", ""), "reading": ("Reading", ""), "role": ("Its use", str)}
+    return Table(
+        "readings",
+        "Each claim under every set of readings that changes its values.",
+        _with_figures_as_text(table),
+        columns | _FIGURES | {"verdict": ("The rule gives", "")},
     )
 
 
@@ -120,12 +185,18 @@ def _summary(table: pd.DataFrame) -> Table:
     return Table("summary", "", table, columns)
 
 
-def _gains(data: Measurements) -> Table:
-    parts = ["gain", "illumination", "sidelobes"]
-    groups = gain_shares(data).groupby(["geometry", "scheme"], sort=False)
-    means = groups[parts].mean().assign(draws=groups.size()).reset_index()
+def _gains(data: Measurements, sets: list[Readings]) -> Table:
+    by_geometry = {r.geometry: r for r in reversed(sets) if r.ma == PROPOSED}
+    shares = pd.concat(
+        gain_shares(data, readings).assign(
+            geometry=name + f" ({Role.LATER})" * (readings.role is Role.LATER)
+        )
+        for name, readings in sorted(by_geometry.items())
+    )
+    groups = shares.groupby(["geometry", "scheme"], sort=False)
+    means = groups[["gain", "illumination", "sidelobes"]].mean().assign(draws=groups.size())
     columns: Columns = {
-        "geometry": ("Geometry", ""),
+        "geometry": ("The targets' ranges", ""),
         "scheme": ("MA against", ""),
         "gain": ("Gain in Pd", ".3f"),
         "illumination": ("From illumination", ".3f"),
@@ -133,7 +204,7 @@ def _gains(data: Measurements) -> Table:
         "draws": ("Draws", "d"),
     }
     caption = (
-        "MA's mean gain at Pfa = 1e-3. Illumination's part is what would remain if neither design "
-        "had range-Doppler sidelobes."
+        "MA's mean gain in Pd, split into two parts. The part from illumination would remain if "
+        "neither design had range-Doppler sidelobes."
     )
-    return Table("detection-gain", caption, means.sort_values("geometry", kind="stable"), columns)
+    return Table("detection-gain", caption, means.reset_index(), columns)

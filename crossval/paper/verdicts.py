@@ -1,110 +1,145 @@
-"""The rule that turns a measured claim into a verdict."""
+"""The rule that turns a measured claim into a verdict. It is the same in both directions."""
 
+import math
 import operator
+from collections.abc import Sequence
 from dataclasses import replace
-from enum import IntEnum
 from typing import Any
 
 import pandas as pd
 
-from crossval.paper.claim import Claim, Reading
+from crossval.paper.claim import Claim
 from crossval.paper.rates import Rate
+from crossval.paper.readings import UNIFORM_START, Readings, Role
 
 AGREES, DIFFERS, DRAW = "agrees", "differs", "depends on the draw"
-SETTING, CONFLICT = "depends on a named setting", "the paper's equation and text conflict"
-FITTED, NOT_MEASURED, UNSETTLED = "fitted, so no evidence", "not measured", " (unsettled)"
-TOO_FEW = "not seen, but too few draws"
+CONFLICT, FITTED = "the paper's equation and text conflict", "fitted, so no evidence"
+TOO_FEW, NOT_MEASURED, UNSETTLED = "too few draws", "not measured", " (unsettled)"
 RULE = (
-    "Under one reading, a figure holds if our median is within 1 dB or 0.05 in probability of it, "
-    "and is reachable if it is that near the range of our draws. Any other claim holds on 80% of "
-    "draws, and is reachable on one. A claim agrees if it holds under our default reading. It "
-    "differs only if it is reachable under none, on at least 10 draws, or 100 for a figure. It is "
-    "unsettled if the even and the odd seeds, taken alone, do not both give its verdict."
+    "We measure each claim on every channel draw. A draw supports a number of the paper if our "
+    "value is within 1 dB of it, or within 0.05 for a probability. A draw supports any other claim "
+    "if the claim is true on that draw.",
+    "A claim agrees if at least 80% of the draws support it. It differs if at least 80% of the "
+    "draws miss it on the same side. Otherwise it depends on the draw. Each of these three "
+    "verdicts needs at least 10 draws.",
+    "The verdict says what is typical. The number of supporting draws says whether a single draw "
+    "can give the paper's result. The paper does not say which draws it used, so a claim that "
+    "differs may still be true of the authors' own draw.",
+    "One main set of readings gives every verdict. If another reading that the paper allows gives "
+    "another verdict, we name that setting, whether it helps the paper or hurts it. A reading that "
+    "we chose after seeing the data is only shown.",
+    "If the paper states a setting in two ways, and they give different verdicts, we cannot judge "
+    "the claim. A verdict is marked unsettled if the even seeds or the odd seeds alone give "
+    "another.",
 )
-_USUALLY = 0.8
-_DRAWS_TO_DIFFER = 10, 100  # for other claims, and for a figure
+_TYPICAL, _LEAST_DRAWS = 0.8, 10
+_RANKS = {DIFFERS: 0, DRAW: 1, AGREES: 2}
 _RELATIONS = {">": operator.gt, "<": operator.lt, "at least": operator.ge, "at most": operator.le}
+# One claim under each set of readings, with the main set first.
+Measured = Sequence[tuple[Readings, Claim]]
 
 
-class _Found(IntEnum):
-    NEVER = 0
-    SOMETIMES = 1
-    USUALLY = 2
-
-
-def claims_table(claims: list[Claim]) -> pd.DataFrame:
-    """One row a claim. docs/reproducing.md describes the columns."""
-    return pd.DataFrame([_row(claim) for claim in claims])
-
-
-def readings_table(claims: list[Claim]) -> pd.DataFrame:
-    """One row for each reading of the claims that have several."""
-    rows = [
-        {"id": claim.id, "paper": _stated(claim), "reading": reading.name}
-        | _figures(claim, reading.values)
-        for claim in claims
-        for reading in _measured(claim)
-        if len(_measured(claim)) > 1
-    ]
-    return pd.DataFrame(rows, columns=["id", "paper", "reading", *_figures(claims[0], pd.Series())])
-
-
-def verdict(claim: Claim) -> tuple[str, str]:
-    """The verdict, and the settings that it depends on."""
-    readings = _measured(claim)
-    if not readings:
-        return NOT_MEASURED, ""
+def verdict(claim: Claim, least_draws: int = _LEAST_DRAWS) -> str:
+    """The verdict under the readings that `claim` was measured with."""
+    values = claim.values.dropna()
+    if values.empty:
+        return NOT_MEASURED
     if claim.fitted:
-        return FITTED, readings[0].setting
-    first, *others = (_found(claim, reading.values) for reading in readings)
-    decisive = [
-        reading.setting
-        for reading, found in zip(readings[1:], others, strict=True)
-        if found > first
+        return FITTED
+    if len(values) < least_draws:
+        return TOO_FEW
+    supports = _supporting(claim, values)
+    if supports.mean() >= _TYPICAL:
+        return AGREES
+    sides = [values < claim.paper, values > claim.paper] if claim.relation == "=" else [True]
+    return DIFFERS if any((~supports & side).mean() >= _TYPICAL for side in sides) else DRAW
+
+
+def claims_table(claims: Sequence[Measured]) -> pd.DataFrame:
+    """One row for each claim. docs/reproducing.md describes the columns."""
+    return pd.DataFrame([_row(measured) for measured in claims])
+
+
+def readings_table(claims: Sequence[Measured]) -> pd.DataFrame:
+    """One row for each claim and each set of readings that changes its values."""
+    rows = [
+        {"id": claim.id, "paper": _stated(claim), "reading": readings.name, "role": readings.role}
+        | _figures(claim)
+        | {"verdict": verdict(claim)}
+        for measured in claims
+        if (others := _changed(measured))
+        for readings, claim in (measured[0], *others)
     ]
-    if not decisive:
-        return (DIFFERS, DRAW, AGREES)[first], ""
-    settings = list(dict.fromkeys(decisive))
-    if max(first, *others) < _Found.USUALLY:
-        settings.append("the draw")
-    return CONFLICT if claim.conflict else SETTING, " and ".join(settings)
+    columns = ["id", "paper", "reading", "role", *_figures(claims[0][0][1]), "verdict"]
+    return pd.DataFrame(rows, columns=columns)
 
 
-def _row(claim: Claim) -> dict[str, Any]:
-    first, *others = _measured(claim) or claim.readings[:1]
-    whole, depends_on = verdict(claim)
-    halves = [verdict(_with_parity(claim, parity))[0] for parity in (0, 1)]
-    if whole == DIFFERS and len(first.values) < _DRAWS_TO_DIFFER[claim.relation == "="]:
-        whole = TOO_FEW
+def _row(measured: Measured) -> dict[str, Any]:
+    (main, claim), others = measured[0], _changed(measured)
+    whole = verdict(claim)
+    halves = [verdict(_with_parity(claim, parity), least_draws=1) for parity in (0, 1)]
+    is_unsettled = whole in _RANKS and set(halves) != {whole}
+    moved = [
+        (readings, other)
+        for readings, other in others
+        if readings.role is not Role.LATER and _is_moved(claim, other)
+    ]
+    better, worse = (
+        [pair for pair in moved if relation(_RANKS[verdict(pair[1])], _RANKS[whole])]
+        for relation in (operator.gt, operator.lt)
+    )
+    is_conflict = any(readings.role is Role.IN_PAPER for readings, _ in moved)
+    from_uniform = next((c for readings, c in measured if readings.name == UNIFORM_START), claim)
     return {
         "id": claim.id,
         "claim": claim.statement,
         "quantity": claim.quantity,
         "unit": claim.unit,
         "paper": _stated(claim),
-        **_figures(claim, first.values.dropna()),
-        "reading": first.name,
-        "other_readings": "; ".join(
-            f"{name}: {v.median():.3g} ({v.min():.3g} to {v.max():.3g})" for name, _, v in others
-        ),
-        "best_reading": _best_reading(claim),
-        "verdict": whole + UNSETTLED * (set(halves) != {whole} and whole != TOO_FEW),
-        "depends_on": depends_on,
+        **_figures(claim),
+        "reading": main.name,
+        "other_readings": "; ".join(_described(*pair) for pair in others),
+        "best_reading": "; ".join(_described(*pair) for pair in better),
+        "verdict": CONFLICT if is_conflict else whole + UNSETTLED * is_unsettled,
+        "depends_on": " and ".join(dict.fromkeys(readings.setting for readings, _ in moved)),
         "verdict_even_seeds": halves[0],
         "verdict_odd_seeds": halves[1],
+        "worst_reading": "; ".join(_described(*pair) for pair in worse),
+        "verdict_dense_sparse_starts": CONFLICT if is_conflict else verdict(from_uniform),
+        "draws_agreeing_dense_sparse_starts": _figures(from_uniform)["draws_agreeing"],
+        "draws_dense_sparse_starts": _figures(from_uniform)["draws"],
+        "opposite_sign": whole in _RANKS and _has_opposite_sign(claim),
+        "weak_check": claim.weak,
     }
 
 
-def _best_reading(claim: Claim) -> str:
-    """The reading that does most for the paper, if it is not our default one."""
-    readings = _measured(claim)
-    best = max(readings, key=lambda reading: _found(claim, reading.values), default=None)
-    if best is None or best is readings[0] or claim.fitted:
-        return ""
-    return f"{best.name}: median {best.values.median():.3g} on {len(best.values)} draws"
+def _changed(measured: Measured) -> list[tuple[Readings, Claim]]:
+    """The other sets of readings under which the claim was measured, and has other values."""
+    (_, main), *others = measured
+    return [
+        (readings, claim)
+        for readings, claim in others
+        if len(values := claim.values.dropna()) and not values.equals(main.values.dropna())
+    ]
 
 
-def _figures(claim: Claim, values: pd.Series) -> dict[str, Any]:
+def _is_moved(claim: Claim, other: Claim) -> bool:
+    """Whether the other reading gives another verdict, and not only by having other draws."""
+    shared = claim.values[claim.values.index.isin(other.values.dropna().index)]
+    own = {verdict(claim), verdict(replace(claim, values=shared))}
+    return {verdict(claim), verdict(other)} <= _RANKS.keys() and verdict(other) not in own
+
+
+def _described(readings: Readings, claim: Claim) -> str:
+    found, label = _figures(claim), f" ({Role.LATER})" * (readings.role is Role.LATER)
+    return (
+        f"{readings.name}{label}: {verdict(claim)}, median {found['ours']:.3g}, supported by "
+        f"{found['draws_agreeing']} of {found['draws']} draws"
+    )
+
+
+def _figures(claim: Claim) -> dict[str, Any]:
+    values = claim.values.dropna()
     reaching = int(_reaching(claim, values).sum())
     low, high = Rate(reaching, len(values)).interval
     return {
@@ -112,47 +147,38 @@ def _figures(claim: Claim, values: pd.Series) -> dict[str, Any]:
         "ours_min": values.min(),
         "ours_max": values.max(),
         "draws": len(values),
-        "draws_agreeing": int(_agreeing(claim, values).sum()),
+        "draws_agreeing": int(_supporting(claim, values).sum()),
         "draws_reaching": reaching,
         "share_low": low,
         "share_high": high,
     }
 
 
+def _has_opposite_sign(claim: Claim) -> bool:
+    """Whether the paper reports a gain or a rise, and our median is a loss or a fall."""
+    is_signed = claim.relation == "=" or claim.paper == 0
+    stated = claim.paper or (1 if claim.relation in (">", "at least") else -1)
+    median = claim.values.dropna().median()
+    return bool(is_signed and not math.isnan(median) and median * stated < 0)
+
+
 def _stated(claim: Claim) -> str:
     return f"{claim.relation} {claim.paper:g}".removeprefix("= ")
 
 
-def _measured(claim: Claim) -> list[Reading]:
-    readings = (reading._replace(values=reading.values.dropna()) for reading in claim.readings)
-    return [reading for reading in readings if len(reading.values)]
-
-
 def _with_parity(claim: Claim, parity: int) -> Claim:
-    halves = [r._replace(values=r.values[r.values.index % 2 == parity]) for r in _measured(claim)]
-    return replace(claim, readings=halves)
+    values = claim.values.dropna()
+    return replace(claim, values=values[[seed % 2 == parity for seed in values.index]])
 
 
-def _found(claim: Claim, values: pd.Series) -> _Found:
-    if claim.relation == "=":
-        usually = abs(values.median() - claim.paper) <= claim.tolerance
-        sometimes = values.min() - claim.tolerance <= claim.paper <= values.max() + claim.tolerance
-    else:
-        usually, sometimes = (
-            _agreeing(claim, values).mean() >= _USUALLY,
-            _agreeing(claim, values).any(),
-        )
-    return _Found(int(usually) + int(sometimes))
-
-
-def _agreeing(claim: Claim, values: pd.Series) -> pd.Series:
+def _supporting(claim: Claim, values: pd.Series) -> pd.Series:
     if claim.relation == "=":
         return (values - claim.paper).abs() <= claim.tolerance
     return _RELATIONS[claim.relation](values, claim.paper)
 
 
 def _reaching(claim: Claim, values: pd.Series) -> pd.Series:
-    """For a figure, the draws that lie at it or beyond, seen from our median."""
+    """For a number of the paper: the draws that lie at it or beyond, seen from our median."""
     if claim.relation != "=":
-        return _agreeing(claim, values)
+        return _supporting(claim, values)
     return values >= claim.paper if values.median() <= claim.paper else values <= claim.paper

@@ -8,9 +8,8 @@ from scipy.stats import binom, ncx2, norm
 
 import crossval
 from crossval import Design, Target
-from crossval.paper import detection, experiments, verdicts
-from crossval.paper.claim import Claim, Reading
-from crossval.paper.verdicts import AGREES, CONFLICT, DIFFERS, DRAW, SETTING, verdict
+from crossval.paper import detection, experiments
+from crossval.paper.verdicts import AGREES, DIFFERS
 
 INSTANCE = tiny(ofdm={"n_subcarriers": 8, "n_symbols": 4})
 DESIGN = Design(random_design(INSTANCE).x / 8, random_design(INSTANCE).positions)
@@ -132,48 +131,6 @@ def test_side_readings_fit_the_other_start_and_a_near_target():
     assert detection.side_geometries(INSTANCE, given, [own], [dimmer]) == []
 
 
-def _claim(relation, paper, readings, **more):
-    named = [Reading(str(n), f"knob {n}", pd.Series(values)) for n, values in enumerate(readings)]
-    return Claim("id", "statement", "quantity", "dB", named, relation, paper, 1.0, **more)
-
-
-@pytest.mark.parametrize(
-    ("relation", "paper", "readings", "expected"),
-    [
-        ("=", 5, [[4, 5.5, 9]], (AGREES, "")),
-        ("=", 5, [[1, 2, 4.5]], (DRAW, "")),
-        ("=", 5, [[1, 2], [5, 5]], (SETTING, "knob 1")),
-        ("=", 5, [[1, 2], [0, 1, 7]], (SETTING, "knob 1 and the draw")),
-        ("=", 5, [[1, 2], [0, 3.9]], (DIFFERS, "")),
-        (">", 0, [[1, 1, 1, 1, -1], [1, -1]], (AGREES, "")),
-        (">", 0, [[-1, -1], [1, 1]], (SETTING, "knob 1")),
-        ("<", 0.05, [[0.4, 0.01, 0.5]], (DRAW, "")),
-        (">", 0, [[0, -1, np.nan]], (DIFFERS, "")),
-    ],
-)
-def test_the_verdict_rule(relation, paper, readings, expected):
-    assert verdict(_claim(relation, paper, readings)) == expected
-
-
-def test_conflicts_and_fitted_values_are_named():
-    assert verdict(_claim(">", 0, [[-1], [1]], conflict=True))[0] == CONFLICT
-    assert verdicts.claims_table([_claim("=", 5, [[0] * 99])])["verdict"][0] == verdicts.TOO_FEW
-    assert verdict(_claim("=", 5, [[5]], fitted=True))[0] == verdicts.FITTED
-
-
-def test_the_reading_that_favours_the_paper_is_shown():
-    claims = [_claim("=", 5, [[1, 2], [0, 1, 7], [5, 5.5]]), _claim("=", 5, [[5], [5]])]
-    assert list(verdicts.claims_table(claims)["best_reading"]) == ["2: median 5.25 on 2 draws", ""]
-
-
-def test_a_rare_figure_gets_its_share_and_is_unsettled():
-    rare = _claim("=", 10.64, [[12.4 if seed == 42 else -seed / 10 for seed in range(100)]])
-    row, steady = verdicts.claims_table([rare, _claim("<", 0.05, [[0.475] * 10])]).itertuples()
-    assert (row.draws_reaching, row.verdict) == (1, DRAW + verdicts.UNSETTLED)
-    assert (row.share_low, row.share_high) == pytest.approx((0.00025, 0.0545), abs=1e-4)
-    assert (steady.paper, steady.ours, steady.verdict) == ("< 0.05", 0.475, DIFFERS)
-
-
 def test_the_antenna_sweep_has_independent_random_arrays():
     cells = experiments.experiment_cells(
         experiments.Settings(draws=1, figure_draws=1, sweep_draws=1)
@@ -195,6 +152,7 @@ def test_settings_of_both_versions():
     assert (second.figure_draws, second.weak.range_m) == (20, 15)
 
 
+@pytest.mark.long
 def test_reproduce_on_a_toy_scenario(cli, tmp_path):
     (tmp_path / "toy.toml").write_text(
         "draws = 1\nqos_db = [0, 6]\nn_tx = [4, 5]\n"
@@ -210,6 +168,8 @@ def test_reproduce_on_a_toy_scenario(cli, tmp_path):
     assert [len(list(out.glob(f"figures/*.{kind}"))) for kind in ("pdf", "png", "csv")] == [9, 9, 9]
     claims = pd.read_csv(out / "claims.csv").set_index("id")
     assert len(claims) >= 12 and not claims["verdict"].isin([AGREES, DIFFERS]).any()
+    released = pd.read_csv(ROOT / "tests/data/released/v2/claims-columns.csv").columns
+    assert list(claims.reset_index().columns[: released.size]) == list(released)
     assert claims.loc[claims["unit"] == "Pd", "ours"].between(0, 1).all()
     scores = (
         pd.read_csv(out / "results.csv")

@@ -1,0 +1,108 @@
+"""The rule for the paper's claims is the same in both directions."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from crossval.paper import conclusions, verdicts
+from crossval.paper.claim import Claim
+from crossval.paper.readings import UNIFORM_START, Readings, Role
+from crossval.paper.verdicts import AGREES, DIFFERS, DRAW, verdict
+
+MAIN = Readings("main", Role.MAIN, "", "", False)
+
+
+def _claim(relation, paper, values, **more):
+    values = pd.Series(values, dtype=float)
+    return Claim("id", "statement", "quantity", "dB", values, relation, paper, 1.0, **more)
+
+
+def _row(claim, role=None, values=None, name="other"):
+    measured = [(MAIN, claim)]
+    if role:
+        other = replace(claim, values=pd.Series(values, dtype=float))
+        measured.append((replace(MAIN, name=name, role=role, setting="the knob"), other))
+    return verdicts.claims_table([measured]).iloc[0]
+
+
+def test_the_rule_can_give_every_verdict():
+    given = {
+        AGREES: _row(_claim(">", 0, [1] * 8 + [-1] * 2)),
+        DIFFERS: _row(_claim(">", 0, [-1] * 8 + [1] * 2)),
+        DRAW: _row(_claim(">", 0, [1, 1, -1, -1] * 3)),
+        verdicts.CONFLICT: _row(_claim(">", 0, [-1] * 10), Role.IN_PAPER, [1] * 10),
+        verdicts.FITTED: _row(_claim("=", 5, [5] * 10, fitted=True)),
+        verdicts.TOO_FEW: _row(_claim(">", 0, [1] * 9)),
+        verdicts.NOT_MEASURED: _row(_claim(">", 0, [np.nan] * 10)),
+    }
+    assert [row["verdict"] for row in given.values()] == list(given)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_claim_and_its_opposite_cannot_both_agree(seed):
+    rng, mirrored, seen = np.random.default_rng(seed), {AGREES: DIFFERS, DIFFERS: AGREES}, set()
+    for _ in range(60):
+        values = np.round(rng.normal(rng.normal(0, 2), rng.uniform(0, 2), rng.integers(5, 40)))
+        own, opposite, reverse = (verdict(_claim(r, 0, values)) for r in (">", "at most", "<"))
+        assert opposite == mirrored.get(own, own)
+        assert (own, reverse) != (AGREES, AGREES)
+        number, negated = (verdict(_claim("=", paper, values)) for paper in (2, -2))
+        assert (number, negated) != (AGREES, AGREES)
+        assert number == verdict(_claim("=", -2, -values))
+        seen.add(own)
+    assert {AGREES, DIFFERS, DRAW} <= seen
+
+
+def test_a_rare_number_differs_and_its_draws_are_counted():
+    row = _row(_claim("=", 10.64, [11 if seed == 42 else -seed / 10 for seed in range(100)]))
+    assert (row["verdict"], row["draws_agreeing"], row["opposite_sign"]) == (DIFFERS, 1, True)
+    assert (row["share_low"], row["share_high"]) == pytest.approx((0.00025, 0.0545), abs=1e-4)
+
+
+def test_a_number_in_the_middle_of_a_wide_scatter_neither_agrees_nor_differs():
+    assert verdict(_claim("=", 5, np.linspace(-15, 25, 100))) == DRAW
+
+
+@pytest.mark.parametrize(("sign", "column"), [(-1, "best_reading"), (1, "worst_reading")])
+def test_a_setting_is_named_in_both_directions_and_changes_no_verdict(sign, column):
+    row = _row(_claim(">", 0, [sign] * 10), Role.OPEN, [-sign] * 10, UNIFORM_START)
+    own, other = (AGREES, DIFFERS)[::sign]
+    assert (row["verdict"], row["verdict_dense_sparse_starts"]) == (own, other)
+    assert row["depends_on"] == "the knob" and f": {other}," in row[column]
+    assert [name for name in ("best_reading", "worst_reading") if row[name]] == [column]
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_reading_chosen_later_is_only_shown(sign):
+    alone = _row(claim := _claim(">", 0, [sign] * 10))
+    row = _row(claim, Role.LATER, [-sign] * 10)
+    assert "after we saw the data" in row["other_readings"]
+    assert row.drop("other_readings").equals(alone.drop("other_readings"))
+
+
+def test_a_reading_with_fewer_draws_is_compared_on_those_draws():
+    claim = _claim(">", 0, [1] * 10 + [-1, 1] * 45)
+    assert _row(claim, Role.OPEN, [2] * 10)["depends_on"] == ""
+    assert _row(claim, Role.OPEN, [-2] * 10)["depends_on"] == "the knob"
+
+
+def test_a_verdict_that_half_of_the_seeds_do_not_give_is_unsettled():
+    assert _row(_claim(">", 0, [-1, 1, -1] + [1] * 7))["verdict"] == AGREES + verdicts.UNSETTLED
+
+
+def test_the_conclusions_are_told_with_their_evidence():
+    values = {"range-lower": [-3] * 9 + [1], "pd-cause": [1]}
+    measured = []
+    for name in conclusions.CONCLUSIONS:
+        claim = replace(_claim(">", 0, values.get(name, [1] * 10)), id=name)
+        other = replace(claim, values=pd.Series([1.0, -1.0] * 5)) if name == "angular-ma" else claim
+        measured.append([(MAIN, claim), (replace(MAIN, name=UNIFORM_START, role=Role.OPEN), other)])
+    table = conclusions.conclusions_table(verdicts.claims_table(measured))
+    *holds, differs, unknown, starts = conclusions.conclusion_sentences(table)
+    assert len(holds) == 5
+    assert all(text.startswith("Holds typically") and "(10 of 10 draws)" in text for text in holds)
+    assert differs.endswith("dense array (1 of 10 draws; our median has the opposite sign).")
+    assert unknown.startswith("We cannot judge") and "too few draws" in unknown
+    assert "on 5 of 10 draws movable antennas give lower angular sidelobes" in starts
