@@ -1,7 +1,7 @@
 """Cross-validation of movable-antenna MIMO-OFDM ISAC designs.
 
-The names below, and the pytest helpers in `crossval.testing`, are the whole public API. Each is
-loaded on first use, so that commands and child processes start quickly.
+The public API consists of the names below, the figures in `crossval.plot`, and the pytest helpers
+in `crossval.testing`. Each name is loaded on first use, so that commands start quickly.
 """
 
 import importlib
@@ -12,6 +12,7 @@ from crossval.module_names import register
 register()
 
 if TYPE_CHECKING:
+    from crossval import plot
     from crossval.auditing import Audit, audit
     from crossval.bounding import bound
     from crossval.comparing import rebuild_report, reproduce, run, run_study
@@ -41,11 +42,12 @@ if TYPE_CHECKING:
     )
     from crossval.proofs.recheck import CertificateCheck, check_certificate
     from crossval.proofs.result import Bound
-    from crossval.referee.definitions import ambiguity, steering
+    from crossval.referee.definitions import steering
     from crossval.referee.verdict import Verdict, Verification
     from crossval.solving import Result, solve
     from crossval.study.results import Results
     from crossval.toolkit import (
+        ambiguity,
         check_gradient,
         ci_constraints,
         dinkelbach_subproblem,
@@ -95,6 +97,7 @@ __all__ = [
     "load_scenario",
     "matched_filter",
     "optimal_slack",
+    "plot",
     "radar_echo",
     "rank_one_optimum",
     "rebuild_report",
@@ -139,13 +142,14 @@ _HOMES = {
         "optimal_slack",
         "rank_one_optimum",
     ),
-    "crossval.referee.definitions": ("ambiguity", "steering"),
+    "crossval.referee.definitions": ("steering",),
     "crossval.referee.verdict": ("Verdict", "Verification"),
     "crossval.solving": ("Result", "solve"),
     "crossval.gate.baseline": ("check_baseline", "record_baseline"),
     "crossval.gate.comparison": ("Gate",),
     "crossval.study.results": ("Results",),
     "crossval.toolkit": (
+        "ambiguity",
         "check_gradient",
         "ci_constraints",
         "dinkelbach_subproblem",
@@ -158,6 +162,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("plot", "testing"):
+        return importlib.import_module(f"crossval.{name}")
     for module, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(importlib.import_module(module), name)

@@ -22,19 +22,34 @@ from crossval.running.machine import checked_jobs
 from crossval.witness.folder import write_claim, write_witness
 from solvers.certificate.kinds import AnyCertificate, OverAllPositions, bound_ignores
 from solvers.certificate.record import CertificateError
-from solvers.problem import Array, InputError, InstallationError, Problem, decibels
+from solvers.problem import (
+    Array,
+    InputError,
+    InstallationError,
+    Problem,
+    Summarised,
+    Summary,
+    decibels,
+)
 from solvers.problem.arrays import ANY_POSITIONS
 
 
-@dataclass(frozen=True, eq=False)
-class Audit:
-    """What the independent checker made of a certificate.
+@dataclass(frozen=True, eq=False, repr=False)
+class Audit(Summarised):
+    """What `audit` returns: the independent checker's answer.
 
-    If it is `valid`, the checker proved that no feasible design for `problem` has an ISLR below
-    `lower_bound_db`. Otherwise that is NaN, and `message` names the step that did not hold.
-    `scope` is `these positions`, which are `positions` (n_tx,) in wavelengths, or `all positions`.
-    `problem` and `scope` are None if the file could not be read. `seconds` includes making the
-    witness, and `folder` is the folder that was kept. `bound_ignores` is as in `Bound`.
+    Attributes:
+        valid: Whether the checker proved the bound.
+        message: The statement that was proved, or the step that did not hold.
+        problem: The problem that the bound is for. It is None if the file could not be read.
+        scope: `these positions` or `all positions`. It is None if the file could not be read.
+        lower_bound_db: No feasible design within `scope` has a lower ISLR. It is NaN unless
+            `valid`.
+        positions: The positions in wavelengths, with shape (n_tx,). None for all positions.
+        seconds: The time taken, including the making of the witness.
+        witness_bytes: The size of the witness.
+        folder: The folder that was kept, or None.
+        bound_ignores: The keys of `[limits]` that the bound does not use in full.
     """
 
     valid: bool
@@ -48,6 +63,10 @@ class Audit:
     folder: Path | None = None
     bound_ignores: tuple[str, ...] = ()
 
+    def _summary(self) -> Summary:
+        shown = {"valid": self.valid, "scope": self.scope, "seconds": round(self.seconds, 1)}
+        return Summary(self.message, shown | {"folder": self.folder})
+
 
 def audit(
     certificate: str | Path,
@@ -57,11 +76,20 @@ def audit(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Audit:
-    """Expand a certificate file into a witness, and run the independent checker on it.
+    """Prove a certificate's bound again, with the independent checker and rigorous arithmetic.
 
-    The claim is the certificate's bound, rounded down to four decimals. Given a `scenario`, the
-    bound is proved for that scenario. `keep` names a new or empty folder, in which anyone can run
-    the checker again. It is written only if the audit passes. `jobs` is the number of processes.
+    The claim is the certificate's bound, rounded down to four decimals.
+
+    Args:
+        certificate: A certificate file from `bound` or `verify`.
+        scenario: If given, the bound is proved for this scenario, and not for the file's own copy.
+        keep: A new or empty folder, in which anyone can run the checker again. It is written only
+            if the audit passes.
+        jobs: The number of workers. The default is one for each core.
+        progress: A function that is called with a line of text as the work goes on.
+
+    Returns:
+        An `Audit`.
     """
     began, jobs = time.perf_counter(), checked_jobs(jobs)
     expected = None if scenario is None else load_scenario(scenario)

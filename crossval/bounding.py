@@ -32,14 +32,25 @@ def bound(
     scheduler: str | None = None,
     force: bool = False,
 ) -> Bound:
-    """Prove a bound within `gap_db` of the best design at these positions.
+    """Prove a lower bound on the ISLR, at one array or over all arrays.
 
-    With `movable`, the positions are those that the search finds, and the bound holds only there.
-    With `any`, it holds for every admissible array; that proof can use a Dask `scheduler`, and it
-    resumes from the certificate that it keeps in `out`. At the time limit or on Ctrl-C, the best
-    bound proven so far is returned.
+    At the time limit, or on Ctrl-C, the best bound that is proven so far is returned.
 
-    Without `force`, a proof over all positions in `out` is only ever made stronger.
+    Args:
+        scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
+        positions: An array's name, or a list of wavelengths. With "movable", the bound holds only
+            at the array that the position search finds. With "any", it holds for every array.
+        problem: "isac" or "radar".
+        gap_db: The work ends once the bound is within this distance of the best design known.
+        time_limit_s: The most time to spend, in seconds.
+        progress: A function that is called with a line of text as the work goes on.
+        out: Where to save the certificate. A proof over all positions also resumes from this file.
+        jobs: The number of workers. The default is one for each core.
+        scheduler: The address of a Dask scheduler, for a proof over all positions.
+        force: Allow a weaker certificate to replace a proof over all positions in `out`.
+
+    Returns:
+        A `Bound`.
     """
     check_budget(gap_db, time_limit_s)
     instance = load_scenario(scenario)

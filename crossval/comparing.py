@@ -5,23 +5,34 @@ from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.paper.experiments import experiment_cells, load_settings
 from crossval.running.cell import Cell
-from crossval.running.code import checked_solver_name
 from crossval.running.compile_ahead import FOR_A_RUN, compiling_ahead
+from crossval.running.functions import Solver, solver_fields
 from crossval.running.progress import status_line
 from crossval.study.bounds import bound_arrays, bound_rails
 from crossval.study.pipeline import Execution, executed
 from crossval.study.results import Results, manifest_of, withdrawn_bounds
-from crossval.study.spec import default_problem, load_study, refuse_repeats, refuse_several_arrays
+from crossval.study.spec import (
+    StudySource,
+    default_problem,
+    load_study,
+    refuse_repeats,
+    refuse_several_arrays,
+)
 from crossval.study.store import Store
 from solvers.problem import Instance, Problem
 from solvers.problem.arrays import ArraySource, array_name, fits
 
+if TYPE_CHECKING:
+    from crossval.report.document import Document
+
+_RUN_SOLVERS = "pdd-ao", "dinkelbach-socp", "decomposition", "ipopt", "eigen", "sdr"
 _RANDOM_STARTS = 5
 # Only the builder that is needed is imported, because each takes a while to load.
 _DOCUMENTS = {
@@ -30,7 +41,8 @@ _DOCUMENTS = {
     "reproduce": ("crossval.paper.report", "reproduction_document"),
 }
 _NOT_AUDITED = (
-    "No bound here is audited. To audit one, run crossval audit on its file in certificates."
+    "No bound here is audited. To audit a bound, run crossval audit on its file in the folder "
+    "certificates."
 )
 
 
@@ -39,18 +51,32 @@ def run(
     out: str | Path = DEFAULT_FOLDER,
     *,
     positions: Sequence[ArraySource] | None = None,
-    extra_solvers: Sequence[str] = (),
+    extra_solvers: Sequence[Solver] = (),
     certify: bool = False,
     time_limit_s: float = SOLVER_TIME_LIMIT_S,
     jobs: int | None = None,
     progress: bool = False,
 ) -> Results:
-    """Compare the built-in solvers, and any `extra_solvers`, on one scenario; report into `out`.
+    """Compare the built-in solvers on one scenario, prove bounds, and write a report.
 
-    By default `positions` are dense, random, sparse, movable, and virtual if that fits the rail.
+    Args:
+        scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
+        out: The output folder. It must be new or empty, or come from an earlier run.
+        positions: The arrays to compare on. The default is dense, random, sparse, virtual and
+            movable. The virtual array is left out if it does not fit the rail.
+        extra_solvers: Further solvers to compare, as names or functions.
+        certify: Prove tighter bounds: up to 90 s for each array, and 300 s over all positions.
+        time_limit_s: The time limit of each solver, in seconds.
+        jobs: The number of workers. The default is one for each core.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The `Results`.
     """
     instance = load_scenario(scenario)
-    extra_solvers = [checked_solver_name(name) for name in extra_solvers]
+    if isinstance(extra_solvers, str) or callable(extra_solvers):
+        extra_solvers = [extra_solvers]
+    solvers = [solver_fields(solver) for solver in dict.fromkeys((*_RUN_SOLVERS, *extra_solvers))]
     left_out = positions is None and not fits(instance, "virtual")
     if positions is None:
         positions = [name for name in RUN_ARRAYS if not (left_out and name == "virtual")]
@@ -58,9 +84,7 @@ def run(
         map(array_name, [positions] if isinstance(positions, str) else positions)
     )
     cells = [
-        cell
-        for array in arrays
-        for cell in _run_cells(instance, array, extra_solvers, time_limit_s)
+        cell for array in arrays for cell in _run_cells(instance, array, solvers, time_limit_s)
     ]
     refuse_repeats(cells, "run")
     refuse_several_arrays(cells)
@@ -68,7 +92,7 @@ def run(
     about = {"kind": "run", "title": "the paper's Table I" if scenario is None else title}
     about["sources"] = describe_sources(instance)
     if left_out:
-        about["sources"] += " The virtual array is left out, as it does not fit the rail."
+        about["sources"] += " The virtual array is left out, because it does not fit the rail."
     execution = Execution(jobs, retry_failed=True, progress=progress)
     with (
         compiling_ahead(FOR_A_RUN, jobs),
@@ -80,7 +104,7 @@ def run(
 
 
 def run_study(
-    study: str | Path,
+    study: StudySource,
     out: str | Path,
     *,
     jobs: int | None = None,
@@ -88,8 +112,24 @@ def run_study(
     retry_failed: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Compute the cells of a study file that `out` lacks, and write its reports."""
-    cells, about = load_study(Path(study))
+    """Run several solvers over arrays, seeds and swept scenario keys, and write a report.
+
+    Cells that are already in `out` are not computed again.
+
+    Args:
+        study: A study file, or a dict with the same keys: `scenario`, `solvers`, `positions`,
+            `seeds`, `sweep`, `problem`, `time_limit_s` and `title`. In a dict, a solver may be a
+            function, or a dict whose `name` is a function.
+        out: The output folder. It must be new or empty, or come from an earlier run.
+        jobs: The number of workers. The default is one for each core.
+        scheduler: The address of a Dask scheduler.
+        retry_failed: Run the cells that crashed or timed out again.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The `Results`.
+    """
+    cells, about = load_study(study)
     execution = Execution(jobs, scheduler, retry_failed, progress)
     with executed(cells, Path(out), about, execution) as store:
         bound_rails(store, execution, certify=False)
@@ -105,7 +145,19 @@ def reproduce(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """Write the paper's eight figures with their data, claims.csv and a report into `out`."""
+    """Repeat the paper's experiments, test its claims, and write a report.
+
+    Args:
+        out: The output folder. It must be new or empty, or come from an earlier run.
+        quick: Use fewer draws, sweep points and trials. They are too few for any verdict.
+        settings: A TOML file that replaces some of the default settings.
+        jobs: The number of workers. The default is one for each core.
+        scheduler: The address of a Dask scheduler.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The `Results`. The verdicts are in claims.csv in `out`.
+    """
     chosen = load_settings(Path(settings) if settings else None, quick)
     about = {"kind": "reproduce", "title": "the paper", "settings": chosen.model_dump()}
     execution = Execution(jobs, scheduler, progress=progress)
@@ -117,19 +169,32 @@ def reproduce(
 
 
 def rebuild_report(folder: str | Path) -> Results:
-    """Write the reports of an output folder again, without solving."""
+    """Write the reports of an output folder again, without solving anything.
+
+    Args:
+        folder: An output folder of `run`, `run_study` or `reproduce`.
+
+    Returns:
+        The `Results`.
+    """
     store = Store(Path(folder))
     store.manifest()
     with store.locked():
         return _reported(folder)
 
 
+def document_of(results: Results) -> "Document":
+    """The report of an output folder, before it is written."""
+    module, builder = _DOCUMENTS[manifest_of(results)["kind"]]
+    document: Document = getattr(import_module(module), builder)(results)
+    return document
+
+
 def _reported(folder: str | Path) -> Results:
     from crossval.report.write import write_report
 
     results = Results(folder)
-    module, builder = _DOCUMENTS[manifest_of(results)["kind"]]
-    document = getattr(import_module(module), builder)(results)
+    document = document_of(results)
     exceptions = [*withdrawn_bounds(results), *document.exceptions]
     document = replace(document, exceptions=[*exceptions, _NOT_AUDITED])
     write_report(document, results)
@@ -142,7 +207,7 @@ def _reported(folder: str | Path) -> Results:
 
 
 def _run_cells(
-    instance: Instance, array: str, extra: Sequence[str], time_limit_s: float
+    instance: Instance, array: str, solvers: list[dict[str, Any]], time_limit_s: float
 ) -> list[Cell]:
     from crossval.report.run_findings import (
         AT_PDD_ARRAY,
@@ -153,10 +218,7 @@ def _run_cells(
     )
 
     cell = partial(Cell, instance, array=array, seed=instance.seed, time_limit_s=time_limit_s)
-    names = dict.fromkeys(
-        ("pdd-ao", "dinkelbach-socp", "decomposition", "ipopt", "eigen", "sdr", *extra)
-    )
-    cells = [cell(name, problem=default_problem(name)) for name in names]
+    cells = [cell(problem=default_problem(fields["solver"]), **fields) for fields in solvers]
     cells.insert(4, cell("pdd-ao", problem=Problem.RADAR))
     if array == "movable":
         cells[4:4] = [

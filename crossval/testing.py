@@ -1,25 +1,25 @@
 """Helpers for users' own pytest suites. Import the fixture into a test file or conftest.py."""
 
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import pytest
 
-from crossval import (
-    Design,
-    Gate,
-    InputWarning,
-    Instance,
-    Verdict,
-    Verification,
-    check_baseline,
-    load_scenario,
-    verify,
-)
-from crossval.files.scenario import ScenarioSource
+from crossval import solving
+from crossval.files.scenario import ScenarioSource, load_scenario
+from crossval.gate.baseline import check_baseline
+from crossval.gate.comparison import Gate
+from crossval.referee.verdict import Verdict, Verification
+from crossval.study.spec import StudySource
+from crossval.verification import verify
+from solvers.problem import DesignLike, InputError, InputWarning, Instance
+from solvers.problem.arrays import ArraySource
 
 __all__ = ["assert_feasible", "assert_near_optimal", "assert_no_regression", "standard_instance"]
 
+_Subject = DesignLike | str | Path | Callable[..., Any] | None
 _SMALL = {
     "ofdm": {"n_subcarriers": 8, "n_symbols": 4},
     "power": {"budget_w": 2.5, "illumination_w": 2},
@@ -34,33 +34,70 @@ _STANDARD = {
 
 @pytest.fixture(params=_STANDARD)
 def standard_instance(request: pytest.FixtureRequest) -> Instance:
-    """Each of four small instances that are feasible on the dense and sparse arrays."""
+    """A pytest fixture that runs a test on four small instances.
+
+    They have QPSK, BPSK with three users, 8-PSK, and demanding illumination. Each is feasible on
+    the dense and the sparse array.
+    """
     return load_scenario(_STANDARD[request.param])
 
 
 def assert_feasible(
-    design: Design | str | Path, scenario: ScenarioSource, *, problem: str = "isac"
+    design: _Subject,
+    scenario: ScenarioSource,
+    *,
+    problem: str = "isac",
+    positions: ArraySource | None = None,
 ) -> Verification:
+    """Fail the test unless the design is feasible.
+
+    If a solver gave no design, the failure shows that solver's error and its traceback.
+
+    Args:
+        design: A `Design`, a pair (x, positions), a `Result` or a design file. It may also be a
+            solver's function, which is then run on the scenario.
+        scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
+        problem: "isac", "radar" or "comm".
+        positions: For a function only: the array to run it on. The default is "movable".
+
+    Returns:
+        The `Verification`.
+    """
     __tracebackhide__ = True
-    result = verify(design, scenario, problem=problem)
+    instance = load_scenario(scenario)
+    result = verify(_design_of(design, instance, problem, positions), instance, problem=problem)
     if not result.feasible:
         raise AssertionError(" ".join([result.statement, *result.hints]))
     return result
 
 
 def assert_near_optimal(
-    design: Design | str | Path,
+    design: _Subject,
     scenario: ScenarioSource,
     gap_db: float = 0.25,
     *,
     problem: str = "isac",
     time_limit_s: float = 60.0,
+    positions: ArraySource | None = None,
 ) -> Verification:
-    """Passes only on a proof that the design is within `gap_db` of the optimum at its positions."""
+    """Fail the test unless the design is proven to be near the optimum at its own positions.
+
+    Args:
+        design: A design or a solver's function, as for `assert_feasible`.
+        scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
+        gap_db: How far above the optimum the ISLR may be, in dB.
+        problem: "isac", "radar" or "comm".
+        time_limit_s: The most time to spend on the proof, in seconds.
+        positions: For a function only: the array to run it on. The default is "movable".
+
+    Returns:
+        The `Verification`.
+    """
     __tracebackhide__ = True
+    instance = load_scenario(scenario)
     result = verify(
-        design,
-        scenario,
+        _design_of(design, instance, problem, positions),
+        instance,
         problem=problem,
         certify=True,
         gap_db=gap_db,
@@ -73,13 +110,44 @@ def assert_near_optimal(
 
 
 def assert_no_regression(
-    baseline: str | Path, *, tolerance_db: float | None = None, time_ratio: float | None = None
+    baseline: str | Path,
+    *,
+    tolerance_db: float | None = None,
+    time_ratio: float | None = None,
+    study: StudySource | None = None,
 ) -> Gate:
-    """Passes where `crossval check` would. Cells that gave no design are named in a warning."""
+    """Fail the test where `crossval check` would fail. A warning names cells without a design.
+
+    Args:
+        baseline: The file that `record_baseline` wrote.
+        tolerance_db: How much a cell's ISLR may rise. The default is 0.02 dB.
+        time_ratio: If given, a cell also fails if it takes this many times as long.
+        study: The study, as a file or a dict. The default is the file that the baseline names.
+
+    Returns:
+        The `Gate`.
+    """
     __tracebackhide__ = True
-    gate = check_baseline(baseline, tolerance_db=tolerance_db, time_ratio=time_ratio)
+    gate = check_baseline(baseline, study=study, tolerance_db=tolerance_db, time_ratio=time_ratio)
     if not gate.passed:
         raise AssertionError(str(gate))
     if not all(change.has_result for change in gate.changes):
         warnings.warn(str(gate), InputWarning, stacklevel=2)
     return gate
+
+
+def _design_of(
+    subject: _Subject, instance: Instance, problem: str, positions: ArraySource | None
+) -> Any:
+    __tracebackhide__ = True
+    if callable(subject):
+        subject = solving.solve(instance, subject, positions, problem=problem)
+    elif positions is not None:
+        raise InputError("positions is only for a function, because a design has its own")
+    opening = "There is no design."
+    if subject is None and solving.latest_failure:
+        subject, opening = solving.latest_failure[0], "The design is None. In the last solve,"
+    if isinstance(subject, solving.Result) and subject.design is None:
+        ending = f"{subject.row['solver']} ended as {subject.status}: {subject.message}"
+        raise AssertionError(f"{opening} {ending}\n{subject.traceback}".strip())
+    return subject

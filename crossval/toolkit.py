@@ -6,28 +6,72 @@ import numpy as np
 
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee import definitions
-from crossval.referee.assessment import as_problem, checked_design, violations
-from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, InputError, Instance, Problem
+from crossval.referee.assessment import as_problem, checked_design, require_design, violations
+from solvers.problem import (
+    FEASIBILITY_TOLERANCE,
+    Array,
+    Design,
+    DesignLike,
+    InputError,
+    Instance,
+    Problem,
+)
 from solvers.problem.arrays import on_steps
 from solvers.problem.classes import separate_classes, without_users
 from solvers.problem.clock import Clock
 from solvers.problem.scaled import Scaled
 
 
-def ci_constraints(instance: Instance, positions: Array) -> tuple[Array, float]:
-    """h̃ (n_tx, n_subcarriers, n_symbols, 2K) and γ: CI is Re(h̃ᴴx) ≥ γ on each resource element.
+def ambiguity(instance: Instance, design: DesignLike, angles_deg: Array | None = None) -> Array:
+    """The 3D ambiguity function χ over angle, delay and Doppler.
 
-    Where the users' thresholds differ, γ is the largest, and the others' rows are scaled up to it.
+    χ(θ, l, ν) = ρ(θ)·Σ_n Σ_m (a0ᴴx_nm)(x_nmᴴa(θ))·exp(-j2πln/Nc)·exp(j2πνm/Ns). Here a0 is the
+    steering vector of the target, and ρ is the correlation of the receive array.
+
+    Args:
+        instance: The `Instance`.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+        angles_deg: The angles θ. The default is the scenario's grid.
+
+    Returns:
+        A complex array in watts, with shape (angles, n_subcarriers, n_symbols). The last two axes
+        are the delay bin l and the Doppler bin ν.
+    """
+    return definitions.ambiguity(instance, require_design(design), angles_deg)
+
+
+def ci_constraints(instance: Instance, positions: Array) -> tuple[Array, float]:
+    """The users' constraints at fixed positions, as Re(h̃ᴴx) ≥ γ on each resource element.
+
+    Every convention of the scenario is taken into account.
+
+    Args:
+        instance: The `Instance`.
+        positions: The positions in wavelengths, with shape (n_tx,).
+
+    Returns:
+        The rows h̃ with shape (n_tx, n_subcarriers, n_symbols, 2·n_users), and γ in √W. If the
+        users' thresholds differ, γ is the largest, and the other users' rows are scaled up to match
+        it.
     """
     threshold = float(definitions.ci_thresholds(instance).max())
     rows = threshold * definitions.ci_rows(instance, positions).transpose(4, 2, 3, 1, 0)
     return rows.reshape(*instance.shape, -1), threshold
 
 
-def islr_gradient(instance: Instance, design: Design) -> tuple[float, Array, Array]:
-    """The linear ISLR, its gradient ∂/∂Re x + j·∂/∂Im x, and its gradient in the positions.
+def islr_gradient(instance: Instance, design: DesignLike) -> tuple[float, Array, Array]:
+    """The ISLR and its gradients, computed without an FFT.
 
-    This is the solvers' FFT-free form. Report `verify`'s number, not this one.
+    Use it inside a solver. In a paper, report the ISLR that `verify` gives.
+
+    Args:
+        instance: The `Instance`.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+
+    Returns:
+        Three values. The first is the ISLR as a linear ratio, not in dB. The second is its gradient
+        ∂/∂Re x + j·∂/∂Im x, with the shape of x. The third is its gradient in the positions, per
+        wavelength, with shape (n_tx,).
     """
     from solvers.problem.islr import islr, islr_position_gradient
 
@@ -37,10 +81,16 @@ def islr_gradient(instance: Instance, design: Design) -> tuple[float, Array, Arr
     return here.value, by_x, islr_position_gradient(model, x, here)
 
 
-def restore_feasibility(instance: Instance, design: Design) -> Design | None:
-    """A nearby design that meets CI, illumination and the scenario's limits, or None.
+def restore_feasibility(instance: Instance, design: DesignLike) -> Design | None:
+    """Find a nearby design that meets CI, illumination, the budget and the transmitter's limits.
 
-    It has the same positions. With `position_step_wavelengths`, they move to the nearest steps.
+    Args:
+        instance: The `Instance`.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+
+    Returns:
+        A `Design` with the same positions, or None if no feasible design was found. On a rail with
+        steps, the positions move to the nearest steps.
     """
     from solvers.problem.feasibility import restore
 
@@ -52,18 +102,28 @@ def restore_feasibility(instance: Instance, design: Design) -> Design | None:
 
 def dinkelbach_subproblem(
     scenario: ScenarioSource,
-    design: Design,
+    design: DesignLike,
     ratio: float,
     *,
     problem: Problem | str = Problem.ISAC,
     damping: float = 0.1,
     backend: str = "scs",
 ) -> Design | None:
-    """Minimise the convex model of ISL - ratio·ML about a feasible `design`, at its positions.
+    """Take one step of Dinkelbach's method: minimise a convex model of ISL - ratio·ML.
 
-    `ratio` is linear, not in dB, and `damping` weighs the squared step. Returns the cone
-    program's solution, made exactly feasible, or None if the back end finds none. Every point
-    between it and `design` is feasible.
+    ISL is the sidelobe energy and ML is the mainlobe energy. The positions stay as they are.
+
+    Args:
+        scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
+        design: The feasible design at which the model is built.
+        ratio: The ISLR to test, as a linear ratio.
+        problem: "isac" or "radar".
+        damping: The weight of the squared length of the step.
+        backend: The cone solver, "scs" or "clarabel".
+
+    Returns:
+        The solution as an exactly feasible `Design`, or None if the cone solver finds none. Every
+        point between that design and the given one is feasible.
     """
     from solvers.methods.dinkelbach import fixed_ratio_step
     from solvers.problem.feasibility import restore
@@ -101,10 +161,19 @@ def check_gradient(
     directions: int = 8,
     seed: int = 0,
 ) -> float:
-    """The relative error of `gradient` at `point`, against central differences.
+    """Compare your gradient with central differences along random directions.
 
-    For a complex point the gradient is ∂/∂Re + j·∂/∂Im, which is twice the Wirtinger ∂/∂x*.
-    A correct one gives under 1e-6, a missing factor of 2 gives 0.5, and a wrong sign gives 2.
+    Args:
+        function: A function from an array to a real number.
+        gradient: Your gradient at `point`, with the same shape. For a complex point it is
+            ∂/∂Re + j·∂/∂Im, which is twice the Wirtinger derivative ∂/∂x*.
+        point: Where to test.
+        directions: The number of random directions.
+        seed: The seed of those directions.
+
+    Returns:
+        The relative error. A correct gradient gives less than 1e-6. A missing factor of 2 gives
+        0.5, and a wrong sign gives 2.
     """
     point, gradient = np.asarray(point), np.asarray(gradient)
     if gradient.shape != point.shape:
@@ -124,7 +193,7 @@ def check_gradient(
     return float(np.min(errors))
 
 
-def _scaled(instance: Instance, design: Design, users: bool = True) -> tuple[Scaled, Array]:
+def _scaled(instance: Instance, design: DesignLike, users: bool = True) -> tuple[Scaled, Array]:
     design, classes = checked_design(instance, design), separate_classes(instance)
     classes = classes if users else without_users(classes)
     model = Scaled(instance, design.positions, classes)

@@ -38,7 +38,15 @@ from crossval.referee.verdict import (
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.certificate.weighted import ignored_limits
 from solvers.methods.registry import load_built_in, run_built_in
-from solvers.problem import FEASIBILITY_TOLERANCE, Design, InputError, Instance, Problem, Task
+from solvers.problem import (
+    FEASIBILITY_TOLERANCE,
+    Design,
+    DesignLike,
+    InputError,
+    Instance,
+    Problem,
+    Task,
+)
 from solvers.problem.arrays import refuse_moving
 from solvers.problem.clock import Clock
 
@@ -48,7 +56,7 @@ _SEARCH_SHARE = 0.25  # of the time limit, kept for the position search
 
 
 def verify(
-    design: Design | str | Path,
+    design: DesignLike | str | Path,
     scenario: ScenarioSource,
     *,
     problem: Problem | str = Problem.ISAC,
@@ -65,18 +73,29 @@ def verify(
     strict: bool = False,
     force: bool = False,
 ) -> Verification:
-    """Referee a design or a design file.
+    """Say whether a design is feasible. With `certify`, also say how far it is from optimal.
 
-    With `certify`, try to prove it within `gap_db` of the optimum at its own positions, save that
-    proof to `certificate_path` if given, and, with `search_positions`, look for a better array.
-    With `any_positions` as well, the optimum is that over every admissible array. That proof can
-    use a Dask `scheduler`, and resumes from `certificate_path`.
+    Args:
+        design: A `Design`, a pair (x, positions), a `Result`, or a design file.
+        scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
+        problem: "isac", "radar" or "comm".
+        certify: Try to prove that the design is within `gap_db` of the optimum at its own
+            positions.
+        gap_db: The gap to prove, in dB.
+        time_limit_s: The most time to spend on the proof and the search, in seconds.
+        search_positions: With `certify` or `report_path`: also search for a better array.
+        certificate_path: With `certify`: where to save the certificate. A proof over all positions
+            also resumes from this file.
+        progress: A function that is called with a line of text as the work goes on.
+        any_positions: With `certify`: compare the design with the optimum over all arrays.
+        jobs: The number of workers. The default is one for each core.
+        scheduler: The address of a Dask scheduler, for `any_positions`.
+        report_path: Where to write an HTML page about the design.
+        strict: Refuse a workspace that leaves out a key which could change the result.
+        force: Allow a weaker certificate to replace a proof over all positions.
 
-    `report_path` names an HTML page to write about the design. With `search_positions`, that page
-    shows the best array that a search finds.
-
-    `strict` refuses a workspace that leaves a key which could change the result to its default.
-    `force` lets the certificate replace a proof over all positions.
+    Returns:
+        A `Verification`.
     """
     check_budget(gap_db, time_limit_s)
     instance, problem = load_scenario(scenario), as_problem(problem)
@@ -180,8 +199,8 @@ def _with_eigenvalue_bound(
 ) -> Verification:
     lower = checked_bound(eigenvalue_bound_db(instance, design.positions), result.islr_db)
     statement = (
-        f"Feasible. The eigenvalue bound puts it at most {ceiling_db(result.islr_db - lower)} "
-        "dB above the optimum at these positions; --certify tightens that."
+        f"Feasible. It is at most {ceiling_db(result.islr_db - lower)} dB above the optimum at "
+        "these positions. That gap comes from the quick eigenvalue bound. --certify tightens it."
     )
     if math.isnan(result.islr_db):
         statement = "Feasible, but nothing reaches the mainlobe, so it has no ISLR."

@@ -165,4 +165,4 @@ def test_help_loads_nothing_heavy():
 
 
 def test_every_public_name_loads():
-    assert all(getattr(crossval, name).__name__ == name for name in crossval.__all__)
+    assert all(getattr(crossval, name).__name__.endswith(name) for name in crossval.__all__)

@@ -77,7 +77,7 @@ def refuse_assumed(assumed: Mapping[str, Any]) -> None:
     if assumed:
         raise InputError(
             "--strict: the workspace does not set every key that could change the result. Set "
-            f"these in it; their defaults are {listed_values(assumed)}"
+            f"these keys in it. Their defaults are {listed_values(assumed)}"
         )
 
 

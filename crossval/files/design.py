@@ -25,7 +25,7 @@ from crossval.files.waveform import (
 )
 from crossval.referee.assessment import checked_design, require_design
 from crossval.referee.definitions import wavelength_m
-from solvers.problem import Array, Design, InputError, Instance
+from solvers.problem import Array, Design, DesignLike, InputError, Instance
 from solvers.problem.arrays import ArraySource, fixed_positions
 
 DESIGN_VERSION = 1
@@ -44,12 +44,22 @@ def load_design(
     axes: str | None = None,
     positions: ArraySource | None = None,
 ) -> Design:
-    """Read an .npz, HDF5, MATLAB (v5 to v7.3) or Octave text file, keeping its precision.
+    """Read a design from an .npz, HDF5, MATLAB (v5 to v7.3) or Octave text file.
 
-    `x` may be (n_tx, n_subcarriers, n_symbols), X_RE or vec(X_RE), also in a cell; `axes`, such as
-    "subcarrier,symbol,antenna", states any other order. The two names may be MATLAB expressions
-    such as "res(2).x". `positions` (an array's name or wavelengths) stands in when the file has
-    none.
+    The waveform may have the shape (n_tx, n_subcarriers, n_symbols). It may also be the paper's
+    X_RE or vec(X_RE), or a cell. The file's precision is kept.
+
+    Args:
+        path: The file.
+        scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
+        x_name: The waveform's variable. It may be a MATLAB expression, such as "res(2).x".
+        positions_name: The positions' variable.
+        positions_unit: "wavelengths" or "metres".
+        axes: The order of the stored axes, such as "subcarrier,symbol,antenna".
+        positions: The array to use if the file has none: a name, or a list of wavelengths.
+
+    Returns:
+        A `Design`, with its positions in wavelengths.
     """
     path, instance, remarks = Path(path), load_scenario(scenario), Remarks()
     metres, order = _is_metres(positions_unit), parse_order(axes) if axes else None
@@ -91,15 +101,20 @@ def load_design(
     return design
 
 
-def as_design(design: Design | str | Path, instance: Instance) -> Design:
+def as_design(design: DesignLike | str | Path, instance: Instance) -> Design:
     """The design itself, or the one in the file that it names."""
     return (
         load_design(design, instance) if isinstance(design, str | Path) else require_design(design)
     )
 
 
-def save_design(path: str | Path, design: Design) -> None:
-    """Write `x` and `positions` as .npz or .mat."""
+def save_design(path: str | Path, design: DesignLike) -> None:
+    """Write a design as the variables `x` and `positions`.
+
+    Args:
+        path: A file name that ends in .npz or .mat.
+        design: A `Design`, a pair (x, positions) or a `Result`.
+    """
     from scipy.io import savemat
 
     path, design = checked_design_path(path), require_design(design)

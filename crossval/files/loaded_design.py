@@ -6,7 +6,7 @@ from crossval.files.axes import STANDARD, Order
 from solvers.problem import Design
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LoadedDesign(Design):
     """`order` is that of the stored axes. `from_metres` says that the positions were converted.
 

@@ -21,10 +21,15 @@ ScenarioSource = Instance | Mapping[str, Any] | str | Path | None
 
 
 def load_scenario(source: ScenarioSource = None) -> Instance:
-    """The instance for a file, for nested keys or, given nothing, for the paper's Table I.
+    """Read a scenario, and draw the channels and symbols that it does not list.
 
-    Files may be TOML, JSON, a MATLAB or Octave workspace, or a CSV path table with Table I around
-    it.
+    Args:
+        source: A dict of scenario keys, a file, an `Instance`, or None for the paper's Table I. The
+            file may be TOML, JSON, a MATLAB or Octave workspace, or a CSV table of paths. A key
+            that is left out has Table I's value.
+
+    Returns:
+        An `Instance`.
     """
     if isinstance(source, Instance):
         return source
@@ -122,13 +127,18 @@ def warn_of_another_scenario(
         if build_instance(keys, "", Remarks(quiet=True)).fingerprint == instance.fingerprint:
             return
     remarks.warn(
-        f"{found[0].path} holds {listing(found)} beside the design. They differ from the scenario, "
-        "which alone was used."
+        f"{found[0].path} holds {listing(found)} beside the design. They differ from the scenario. "
+        "Only the scenario was used."
     )
 
 
 def export_scenario(scenario: ScenarioSource, path: str | Path) -> None:
-    """Write the exact instance as .mat or .json. Both read back as a scenario."""
+    """Write the exact instance, with all its channels and symbols. The file is a scenario again.
+
+    Args:
+        scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
+        path: A file name that ends in .mat or .json.
+    """
     instance = load_scenario(scenario)
     check_outputs([path], instance.origin.files)
     write_instance(instance, Path(path))

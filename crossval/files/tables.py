@@ -77,7 +77,9 @@ def listed_symbols(scenario: Scenario, remarks: Remarks) -> tuple[Array, float |
     by_element = {"users": scenario.n_users, "N_RE": ofdm.n_subcarriers * ofdm.n_symbols}
     lengths = sorted(squeezed(table.values.shape))
     if lengths == sorted(squeezed(by_element.values())) != sorted(squeezed(axes.values())):
-        remarks.note("Each user's symbols were read as X_RE's columns are: subcarriers first.")
+        remarks.note(
+            "Each user's symbols were read in the order of X_RE's columns: subcarriers first."
+        )
         values = table.values.squeeze()
         turned = values.shape[0] != scenario.n_users or (
             table.cell_axes and len(values) == len(values.T)

@@ -5,7 +5,7 @@ import os
 import tempfile
 import time
 import warnings
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +20,7 @@ from crossval.gate.comparison import DEFAULT_TOLERANCE_DB, Gate, Outcome, compar
 from crossval.running.cell import Cell
 from crossval.running.machine import describe_machine
 from crossval.study.pipeline import Execution, executed, input_files
-from crossval.study.spec import load_study
+from crossval.study.spec import StudySource, load_study
 from solvers.problem import InputError, InputWarning, Status
 
 BASELINE_VERSION = 1
@@ -30,7 +30,7 @@ _STEADY_DB = 1e-3
 
 
 class BaselineFile(Section):
-    """`study` is relative to the baseline's own folder."""
+    """`study` is relative to the baseline's own folder. It is empty for a study from a dict."""
 
     format: str
     version: int = 1
@@ -41,26 +41,36 @@ class BaselineFile(Section):
 
 
 def record_baseline(
-    study: str | Path,
+    study: StudySource,
     out: str | Path,
     *,
     probes: int = DEFAULT_PROBES,
     jobs: int | None = None,
     progress: bool = False,
 ) -> int:
-    """Run a study and record each cell's outcome in `out`. Returns the number of cells.
+    """Run a study, and record the outcome of each cell for `check_baseline`.
 
-    Each cell is solved `probes` more times with rounding-sized changes to its instance, to learn
-    how far another machine's arithmetic could move it. Cells that give no design are named in an
-    `InputWarning`. A baseline in which no cell has a result never passes a check.
+    An `InputWarning` names the cells that gave no design. If no cell has a result, the baseline
+    never passes a check.
+
+    Args:
+        study: A study file, or a dict as for `run_study`.
+        out: The JSON file to write.
+        probes: How many more times each cell is solved, with changes of the size of rounding
+            errors. This shows how far another machine could move the result.
+        jobs: The number of workers. The default is one for each core.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The number of cells.
     """
-    outcomes = record(Path(study), Path(out), probes, Execution(jobs, progress=progress))
+    outcomes = record(study, Path(out), probes, Execution(jobs, progress=progress))
     if not all(outcome.is_result for outcome in outcomes):
         warnings.warn(describe_recording(outcomes), InputWarning, stacklevel=2)
     return len(outcomes)
 
 
-def record(study: Path, out: Path, probes: int, execution: Execution) -> list[Outcome]:
+def record(study: StudySource, out: Path, probes: int, execution: Execution) -> list[Outcome]:
     """Write the baseline, and return its cells."""
     if not 0 <= probes <= _MOST_PROBES:
         raise InputError(f"probes must be from 0 to {_MOST_PROBES}, not {probes}")
@@ -93,32 +103,42 @@ def describe_recording(outcomes: list[Outcome]) -> str:
 
 def files_read_by_check(baseline: Path, study: Path | None) -> list[Path]:
     """The baseline, its study, and the study's scenario and plug-ins."""
-    study = _opened(baseline, study)[1]
-    return [baseline, study, *input_files(load_study(study)[0])]
+    source = _opened(baseline, study)[1]
+    files = [] if isinstance(source, Mapping) else [Path(source)]
+    return [baseline, *files, *input_files(load_study(source)[0])]
 
 
 def check_baseline(
     baseline: str | Path,
     *,
-    study: str | Path | None = None,
+    study: StudySource | None = None,
     tolerance_db: float | None = None,
     time_ratio: float | None = None,
     update: bool = False,
     jobs: int | None = None,
     progress: bool = False,
 ) -> Gate:
-    """Run the baseline's study afresh with the current code, and compare cell by cell.
+    """Run a baseline's study again with the current code, and compare it cell by cell.
 
-    With `time_ratio`, a cell also fails if it takes that many times longer, relative to a
-    calibration workload. `update` records improvements, new cells and changed instances, unless
-    something regressed.
+    Args:
+        baseline: The file that `record_baseline` wrote.
+        study: The study, as a file or a dict. The default is the file that the baseline names. A
+            baseline that was recorded from a dict needs this argument.
+        tolerance_db: How much a cell's ISLR may rise. The default is 0.02 dB.
+        time_ratio: If given, a cell also fails if it takes this many times as long.
+        update: Record improvements, new cells and changed instances, unless a cell regressed.
+        jobs: The number of workers. The default is one for each core.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A `Gate`.
     """
     if tolerance_db is not None and not 0 <= tolerance_db < math.inf:
         raise InputError(f"the tolerance must be a finite number of dB from 0, not {tolerance_db}")
     if time_ratio is not None and not 1 <= time_ratio < math.inf:
         raise InputError(f"the time ratio must be a finite number from 1, not {time_ratio}")
     path = Path(baseline)
-    recorded, study = _opened(path, Path(study) if study else None)
+    recorded, study = _opened(path, study)
     tolerance_db = DEFAULT_TOLERANCE_DB if tolerance_db is None else tolerance_db
     cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
     outcomes = _run(cells, execution, calibration_seconds())
@@ -134,15 +154,20 @@ def check_baseline(
     return gate
 
 
-def _opened(path: Path, study: Path | None) -> tuple[BaselineFile, Path]:
-    """The baseline, and its study file."""
+def _opened(path: Path, study: StudySource | None) -> tuple[BaselineFile, StudySource]:
+    """The baseline, and its study."""
     recorded = validate(BaselineFile, read_versioned(path, "baseline", BASELINE_VERSION), str(path))
-    study = study or path.parent / recorded.study
-    if not study.is_file():
+    if isinstance(study, Mapping):
+        return recorded, study
+    if not (study or recorded.study):
         raise InputError(
-            f"{path} was recorded from {study}, which is missing; name it with --study"
+            f"{path} was recorded from a dict in Python. Pass that dict as study=..., or name a "
+            "study file with --study"
         )
-    return recorded, study
+    file = Path(study or path.parent / recorded.study)
+    if not file.is_file():
+        raise InputError(f"{path} was recorded from {file}, which is missing; name it with --study")
+    return recorded, file
 
 
 def calibration_seconds() -> float:
@@ -213,13 +238,19 @@ def _run(cells: list[Cell], execution: Execution, unit_s: float = 1.0) -> list[O
     ]
 
 
-def _write(path: Path, study: Path, probes: int, outcomes: list[Outcome]) -> None:
+def _reference(study: StudySource, baseline: Path) -> str:
+    """How the baseline names its study."""
+    if isinstance(study, Mapping):
+        return ""
     try:
-        study = Path(os.path.relpath(study.resolve(), path.resolve().parent))
+        return Path(os.path.relpath(Path(study).resolve(), baseline.resolve().parent)).as_posix()
     except ValueError:  # on another Windows drive
-        study = study.resolve()
+        return Path(study).resolve().as_posix()
+
+
+def _write(path: Path, study: StudySource, probes: int, outcomes: list[Outcome]) -> None:
     content = {
-        "study": study.as_posix(),
+        "study": _reference(study, path),
         "probes": probes,
         "machine": describe_machine(),
         "cells": [

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 from crossval.files.atomic import write_text
 from crossval.files.schema import Section
-from solvers.problem import Status
+from solvers.problem import Status, Summarised, Summary
 
 DEFAULT_TOLERANCE_DB = 0.02  # see docs/gating.md
 REGRESSIONS = ("lost feasibility", "worse", "new failure", "missing", "slower")
@@ -20,6 +20,7 @@ _HEADLINES = {
     "nothing tested": "Nothing was tested",
     "passed": "Passed",
 }
+_MOST_SHOWN = 5
 _LEAST_GATED_TIME = 2.0  # calibration units; shorter cells are mostly noise
 
 
@@ -76,15 +77,22 @@ class Change:
         return f"{self.kind}: {self.cell}: {self.detail}"
 
 
-@dataclass(frozen=True)
-class Gate:
-    """The comparison of every cell with its baseline."""
+@dataclass(frozen=True, repr=False)
+class Gate(Summarised):
+    """What `check_baseline` returns. `print(gate)` lists every cell that changed.
+
+    Attributes:
+        changes: One entry for each cell. Each has the fields `cell`, `kind`, `detail` and
+            `change_db`. `kind` is a word such as `unchanged`, `improved` or `worse`.
+        updated: Whether the baseline now holds these results.
+    """
 
     changes: tuple[Change, ...]
     updated: bool = False
 
     @property
     def regressions(self) -> tuple[Change, ...]:
+        """The changes that fail the gate."""
         return tuple(change for change in self.changes if change.kind in REGRESSIONS)
 
     @property
@@ -108,13 +116,22 @@ class Gate:
 
     @property
     def passed(self) -> bool:
+        """Whether the verdict is `passed`."""
         return self.verdict == "passed"
 
-    def __str__(self) -> str:
+    def _headline(self) -> str:
         counts = Counter(change.kind for change in self.changes)
         summary = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+        return f"{_HEADLINES[self.verdict]}: {summary}."
+
+    def _summary(self) -> Summary:
+        others = (c for c in self.changes if c.kind not in (*REGRESSIONS, "unchanged"))
+        shown = [*self.regressions, *others][:_MOST_SHOWN]
+        return Summary(self._headline(), {c.cell: f"{c.kind}: {c.detail}" for c in shown})
+
+    def __str__(self) -> str:
         lines = [str(change) for change in self.changes if change.kind != "unchanged"]
-        lines.append(f"{_HEADLINES[self.verdict]}: {summary}.")
+        lines.append(self._headline())
         if self.verdict == "nothing tested":
             lines.append("No cell gave a design both in the baseline and now.")
         if self.updated:
@@ -134,7 +151,7 @@ class Gate:
         return "skipped" if change.kind == "still infeasible" or not change.has_result else None
 
     def write_junit(self, path: str | Path) -> None:
-        """One test case a cell. A cell without a result never counts as a test that passed."""
+        """Write JUnit XML to `path`, with one test for each cell. No result counts as no pass."""
         counts = Counter(map(self._junit_tag, self.changes))
         suite = ElementTree.Element(
             "testsuite",

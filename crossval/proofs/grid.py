@@ -100,7 +100,10 @@ class _GridProof:
             return self.result(Ending.TIME_LIMIT, time_up(self._out))
         message = STALLS[stall].format(ceiling=ceiling_db(prover.record_db))
         if stall is Stall.MIXING:
-            message = "On one array, the method cannot pass what mixtures of waveforms would reach."
+            message = (
+                "On one array, the proof cannot go higher. It treats each resource element as if "
+                "it could mix waveforms."
+            )
         return replace(self.result(Ending.STALLED, message), stall=stall)
 
     def result(self, status: Ending, message: str) -> Bound:

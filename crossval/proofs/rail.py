@@ -41,8 +41,8 @@ _PATIENCE, _PATIENCE_WITH_FILE = 2.0, 20.0
 _ISAC_SEARCH = "solvers.certificate.rail.isac.search"
 _WORTH_PROCESSES = range(5, 9)  # antennas; with fewer an ISAC proof is short, and with more is rare
 _ONLY_APERTURE = (
-    " The bound given follows from the rail's length alone. It holds for any number of antennas, so"
-    " most of the gap may be the bound's."
+    " The bound given follows from the rail's length alone. It holds for any number of antennas, "
+    "so it may be far below the optimum."
 )
 
 

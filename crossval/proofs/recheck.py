@@ -18,17 +18,23 @@ from solvers.certificate.grid.record import GridCertificate
 from solvers.certificate.kinds import AnyCertificate, OverAllPositions, bound_ignores
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Certificate, CertificateError
-from solvers.problem import Array, InputError, Instance, Problem, decibels
+from solvers.problem import Array, InputError, Instance, Problem, Summarised, Summary, decibels
 from solvers.problem.arrays import ArraySource, fixed_positions, is_any, resolve_positions
 
 
-@dataclass(frozen=True, eq=False)
-class CertificateCheck:
-    """The outcome of re-checking a file. `lower_bound_db` is NaN unless it is `valid`.
+@dataclass(frozen=True, eq=False, repr=False)
+class CertificateCheck(Summarised):
+    """What `check_certificate` returns.
 
-    `scope` is `these positions`, which are `positions`, or `all positions`. `problem` is the
-    problem that the check was about, or None if the file could not be read. `audited` is always
-    False, because this check shares its code with the prover. `bound_ignores` is as in `Bound`.
+    Attributes:
+        valid: Whether the certificate passed the prover's tests.
+        message: The statement that holds, or the reason for the rejection.
+        lower_bound_db: The bound on the ISLR. It is NaN unless the certificate is valid.
+        positions: The positions in wavelengths, with shape (n_tx,). None for all positions.
+        scope: `these positions` or `all positions`.
+        problem: The problem that was checked. It is None if the file could not be read.
+        audited: Always False, because this check shares its code with the prover.
+        bound_ignores: The keys of `[limits]` that the bound does not use in full.
     """
 
     valid: bool
@@ -39,6 +45,9 @@ class CertificateCheck:
     problem: Problem | None = None
     audited: bool = False
     bound_ignores: tuple[str, ...] = ()
+
+    def _summary(self) -> Summary:
+        return Summary(self.message, {"valid": self.valid, "positions": self.positions})
 
 
 def check_certificate(
@@ -51,9 +60,20 @@ def check_certificate(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> CertificateCheck:
-    """Prove a saved certificate again. Given a scenario or positions, it must be for those.
+    """Repeat the prover's own tests on a saved certificate. `audit` is the independent check.
 
-    `problem` is the file's own unless it is given. A proof for radar alone holds for isac too.
+    Args:
+        path: The certificate file.
+        scenario: If given, the certificate must be for this scenario.
+        positions: If given, the certificate must hold for these positions. It is an array's name,
+            a list of wavelengths, or "any".
+        problem: "isac" or "radar". The default is the file's own. A proof for radar holds for isac.
+        progress: A function that is called with a line of text as the work goes on.
+        jobs: The number of workers. The default is one for each core.
+        scheduler: The address of a Dask scheduler, for a proof over all positions.
+
+    Returns:
+        A `CertificateCheck`.
     """
     expected = None if scenario is None else load_scenario(scenario)
     problem = None if problem is None else as_problem(problem)

@@ -7,11 +7,12 @@ from pathlib import Path
 
 from crossval.files.proof_file import save_unless_weaker
 from crossval.referee.assessment import checked_design, is_feasible
+from crossval.referee.rounding import ceiling_db
 from crossval.referee.sidelobes import islr_db
-from crossval.referee.verdict import THESE_POSITIONS, whose_gap
+from crossval.referee.verdict import THESE_POSITIONS, scoped_bound, whose_gap
 from solvers.certificate.kinds import AnyCertificate, bound_ignores
 from solvers.certificate.record import Stall
-from solvers.problem import Array, Design, InputError, Instance, Problem, Task
+from solvers.problem import Array, Design, InputError, Instance, Problem, Summarised, Summary, Task
 from solvers.problem.clock import Clock, spend
 
 INTERRUPTED = "Interrupted; this is the bound proven so far."
@@ -21,16 +22,18 @@ _LONGEST_LOAD_S, _LOAD_SHARE = 1.0, 0.25
 _NOT_SHOWN = "A higher bound may exist."
 STALLS = {
     Stall.MIXING: (
-        "The method cannot pass {ceiling} dB here, which resource elements would reach if they "
-        "could mix waveforms."
+        "The method cannot pass {ceiling} dB here. It treats each resource element as if it could "
+        "mix waveforms, and such a mixture reaches that ISLR."
     ),
     Stall.DIM: (
-        "With so little illumination required, designs can be too dim for the cuts to resolve. "
+        "Very little illumination is required. The proof cannot cover designs that send almost "
+        "nothing to the target. "
         f"{_NOT_SHOWN}"
     ),
     Stall.ACCURACY: f"The search for cuts reached its numerical limits. {_NOT_SHOWN}",
     Stall.LIMITS: (
-        "The proof cannot pass {ceiling} dB, which a design reaches by breaking the limits."
+        "The proof cannot pass {ceiling} dB. A design that breaks the limits reaches that ISLR, "
+        "and the proof cannot exclude it."
     ),
     Stall.SIZE: f"The proof reached its size limit. {_NOT_SHOWN}",
     Stall.ROUNDING: f"The margins for rounding leave no room for more here. {_NOT_SHOWN}",
@@ -48,23 +51,29 @@ class Ending(StrEnum):
     INFEASIBLE = "infeasible"
 
 
-@dataclass(frozen=True, eq=False)
-class Bound:
-    """No feasible design has an ISLR below `lower_bound_db`, at the positions that `scope` names.
+@dataclass(frozen=True, eq=False, repr=False)
+class Bound(Summarised):
+    """What `bound` returns: a proven lower bound on the ISLR, and the best design known.
 
-    That is `these positions`, which are `positions`, or `all positions`. `design` is the best
-    feasible design known in that scope, and `islr_db` the referee's score for it. `status` says why
-    the work ended: `reached`, `time_limit`, `interrupted`, `stalled` (`stall` names the cause),
-    `no_feasible_design`, or `infeasible` (proven; `required_budget_w` then bounds the budget that
-    would be needed).
-
-    A radar-only bound over all positions has `regions` (count, 2, n_tx - 1): the least and the
-    greatest gaps between neighbours, in wavelengths. The optimum or its mirror image lies in one.
-
-    `bound_ignores` has the keys of `[limits]` that the bound does not use in full. It is valid
-    under them, but may be far below the optimum.
-
-    `audited` is always False here. To audit the bound, `save` it and pass the file to `audit`.
+    Attributes:
+        positions: The positions in wavelengths, with shape (n_tx,). If the scope is all positions,
+            they are those of `design`.
+        lower_bound_db: No feasible design within `scope` has a lower ISLR.
+        islr_db: The referee's ISLR of `design`.
+        status: Why the work ended: `reached`, `time_limit`, `interrupted`, `stalled`,
+            `no_feasible_design`, or `infeasible`. The last is proven.
+        message: The ending in words, unless the gap was reached.
+        seconds: The time taken.
+        design: The best feasible design known within `scope`, or None.
+        required_budget_w: With the status `infeasible`: a proven lower bound on the budget needed.
+        stall: With the status `stalled`: the cause.
+        scope: `these positions` or `all positions`.
+        regions: For radar over all positions: ranges of the spacings between neighbours, in
+            wavelengths, with shape (count, 2, n_tx - 1). The optimum or its mirror image lies in
+            one.
+        audited: Always False. To audit the bound, `save` it and pass the file to `audit`.
+        bound_ignores: The keys of `[limits]` that the bound does not use in full. The bound is
+            valid under them, but it may be far below the optimum.
     """
 
     positions: Array
@@ -105,15 +114,32 @@ class Bound:
 
     @property
     def gap_db(self) -> float:
+        """`islr_db` minus `lower_bound_db`: the most that another design could gain."""
         return self.islr_db - self.lower_bound_db
 
     def save(self, path: str | Path, *, force: bool = False) -> None:
-        """Write the proof for `check_certificate`.
+        """Write the certificate, for `audit` or `check_certificate`.
 
-        Without `force`, a proof over all positions at `path` is replaced only by one of the same
-        instance that is at least as strong.
+        Args:
+            path: The JSON file to write.
+            force: Replace any file at `path`. Otherwise a proof over all positions is replaced only
+                by a proof of the same instance that is at least as strong.
         """
         save_unless_weaker(Path(path), certificate_of(self), force)
+
+    def _summary(self) -> Summary:
+        ending = "the requested gap is proven" if self.status is Ending.REACHED else self.status
+        return Summary(
+            f"{ending}. {self.message}",
+            {
+                "lower_bound_db": scoped_bound(self.lower_bound_db, self.scope),
+                "islr_db": self.islr_db,
+                "gap_db": ceiling_db(self.gap_db),
+                "positions": self.positions,
+                "bound_ignores": ", ".join(self.bound_ignores),
+                "audited": self.audited,
+            },
+        )
 
 
 def with_ignored_limits(proof: Bound) -> Bound:

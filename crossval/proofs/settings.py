@@ -36,7 +36,7 @@ def checked_settings(
 ) -> ProofSettings:
     checked_jobs(jobs)
     if scheduler and not any_positions:
-        raise InputError("--scheduler is for proofs over all positions; others take seconds")
+        raise InputError("--scheduler is only for proofs over all positions")
     return ProofSettings(None if out is None else Path(out), jobs, scheduler, force=force)
 
 

@@ -1,5 +1,6 @@
 """Everything the referee has to say about one design."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,15 @@ from crossval.referee import definitions
 from crossval.referee.constraints import constraints_of
 from crossval.referee.kkt import kkt_residuals
 from crossval.referee.sidelobes import sidelobes
-from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, InputError, Instance, Problem
+from solvers.problem import (
+    FEASIBILITY_TOLERANCE,
+    Array,
+    Design,
+    DesignLike,
+    InputError,
+    Instance,
+    Problem,
+)
 
 _RANK_TOLERANCE = 1e-6  # of the largest singular value; above single-precision rounding
 _LARGEST_ENTRY = 1e50  # fourth powers must neither overflow nor underflow
@@ -18,10 +27,26 @@ _LARGEST_ENTRY = 1e50  # fourth powers must neither overflow nor underflow
 class Assessment:
     """The referee's numbers for one design.
 
-    Violations are fractions of each constraint's own threshold (positions: wavelengths), and 0
-    where a constraint holds or is not part of the problem. `ci_margin` is the least
-    Re(h̃ᴴx)/γ, Comm-only's objective t. Powers are per OFDM symbol, as in a scenario.
-    `islr_db` is NaN when no energy reaches the mainlobe.
+    Attributes:
+        islr_db: The 3D ISLR. It is NaN if no energy reaches the mainlobe.
+        feasible: Whether every violation is at most 1e-6.
+        max_violation: The greatest of the violations below. A violation is a fraction of the
+            constraint's own threshold. For positions it is in wavelengths. It is 0 if the
+            constraint holds, or is not part of the problem.
+        ci_violation: The violation of the users' CI constraints.
+        illumination_violation: The violation of the least power toward the target.
+        power_violation: The violation of the power budget.
+        position_violation: The violation of the rail's ends or of the least spacing.
+        ci_margin: The least Re(h̃ᴴx)/γ over all users and resource elements. 1 just meets the QoS.
+        power_w: The transmit power, in watts per OFDM symbol.
+        illumination_w: The power toward the target, in watts per OFDM symbol.
+        kkt_residual: The distance from a stationary point, with the positions held.
+        kkt_residual_with_positions: The same distance, with the positions free.
+        rank: The rank of X_RE. It counts singular values above 1e-6 of the largest.
+        antenna_power_violation: The violation of `limits.antenna_w`.
+        papr_violation: The violation of `limits.papr_db`.
+        modulus_violation: The violation of `limits.constant_modulus`.
+        position_step_violation: The violation of `limits.position_step_wavelengths`.
     """
 
     islr_db: float
@@ -90,16 +115,34 @@ def as_problem(name: Problem | str) -> Problem:
         raise InputError(f"unknown problem {name!r}: expected {', '.join(Problem)}") from None
 
 
-def require_design(design: object) -> Design:
-    if not isinstance(design, Design):
+def require_design(given: object) -> Design:
+    """The design that a `Design`, a pair (x, positions) or a solver's result stands for."""
+    design = getattr(given, "design", given)
+    if isinstance(design, Design):
+        return design
+    if isinstance(given, tuple | list) and len(given) == 2:
+        return Design(*map(_numbers, given))
+    if design is None and given is not None:
+        raise InputError(f"this result has no design. {getattr(given, 'message', '')}".strip())
+    if given is None:
         raise InputError(
-            f"expected a design, not a {type(design).__name__}. Pass "
-            "crossval.Design(x, positions), or the .design of a result that has one"
+            "expected a design, not None. If it is the .design of a result, that solver gave no "
+            "design. Pass the result itself to see why"
         )
-    return design
+    raise InputError(
+        f"expected a design, not a {type(given).__name__}. Pass crossval.Design(x, positions), the "
+        "pair (x, positions), or the result of crossval.solve"
+    )
 
 
-def checked_design(instance: Instance, design: Design) -> Design:
+def _numbers(values: object) -> Array:
+    with suppress(TypeError, ValueError):
+        if (array := np.asarray(values)).dtype.kind in "iufc":
+            return array
+    raise InputError("x and positions must be numeric arrays")
+
+
+def checked_design(instance: Instance, design: DesignLike) -> Design:
     """`design` in double precision, or an InputError that says what is wrong with it."""
     design = require_design(design)
     try:

@@ -79,8 +79,8 @@ def _illumination_violation(instance: Instance, design: Design, problem: Problem
 def _illumination_sentence(instance: Instance, design: Design, problem: Problem) -> str:
     watts = definitions.illumination(instance, design) / instance.n_symbols
     return (
-        f"The target gets {watts:.7g} W a symbol, against "
-        f"power.illumination_w = {instance.illumination_w:g}."
+        f"The target gets {watts:.7g} W a symbol, but the scenario has power.illumination_w = "
+        f"{instance.illumination_w:g}."
     )
 
 
@@ -106,7 +106,10 @@ def _power_violation(instance: Instance, design: Design, problem: Problem) -> fl
 
 def _power_sentence(instance: Instance, design: Design, problem: Problem) -> str:
     watts = definitions.energy(design.x) / instance.n_symbols
-    return f"It uses {watts:.7g} W a symbol, against power.budget_w = {instance.budget_w:g}."
+    return (
+        f"It uses {watts:.7g} W a symbol, but the scenario has power.budget_w = "
+        f"{instance.budget_w:g}."
+    )
 
 
 def _power_gradients(instance: Instance, design: Design, problem: Problem) -> Gradients | None:
@@ -141,7 +144,8 @@ def _position_sentence(instance: Instance, design: Design, problem: Problem) -> 
         what = (
             f"antenna {worst + 1} (counting from 1) stands "
             f"{positions[worst] - positions[worst - 1]:.7g} wavelengths after antenna {worst}, "
-            f"against array.min_spacing_wavelengths = {instance.min_spacing_wavelengths:g}"
+            "but the scenario has array.min_spacing_wavelengths = "
+            f"{instance.min_spacing_wavelengths:g}"
         )
     count = int((slack < -FEASIBILITY_TOLERANCE).sum())
     verb = "fails" if count == 1 else "fail"

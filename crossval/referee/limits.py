@@ -25,8 +25,8 @@ def antenna_sentence(instance: Instance, design: Design, problem: Problem) -> st
     watts, limits = definitions.antenna_powers(instance, design), np.asarray(instance.antenna_w)
     worst = int((watts / limits).argmax())
     return (
-        f"Antenna {worst + 1} (counting from 1) uses {watts[worst]:.7g} W a symbol, against "
-        f"limits.antenna_w = {limits[worst]:.7g}."
+        f"Antenna {worst + 1} (counting from 1) uses {watts[worst]:.7g} W a symbol, but the "
+        f"scenario has limits.antenna_w = {limits[worst]:.7g}."
     )
 
 
@@ -46,8 +46,9 @@ def papr_sentence(instance: Instance, design: Design, problem: Problem) -> str:
     ratios = _over_mean(instance, design.x[worst])
     sample, symbol = np.unravel_index(ratios.argmax(), ratios.shape)
     return (
-        f"Antenna {worst + 1} has a PAPR of {10 * np.log10(ratios.max()):.7g} dB, against "
-        f"limits.papr_db = {instance.papr_db:g}. Its peak is sample {sample + 1} of {len(ratios)} "
+        f"Antenna {worst + 1} has a PAPR of {10 * np.log10(ratios.max()):.7g} dB, but the scenario "
+        f"has limits.papr_db = {instance.papr_db:g}. Its peak is sample {sample + 1} of "
+        f"{len(ratios)} "
         f"in symbol {symbol + 1} (counting from 1)."
     )
 

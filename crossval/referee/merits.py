@@ -22,13 +22,21 @@ _RIPPLE = 1e-9  # of the greatest level: less is rounding, not a lobe
 
 @dataclass(frozen=True, kw_only=True)
 class Merits:
-    """Peak sidelobes are in dB relative to the target, along each axis through it; the angle's is
-    the highest beyond the lobe that holds the target. `pointing_error_deg` is where the transmit
-    beam's lobe that holds the target peaks, less the target angle. Each antenna's power is per
-    OFDM symbol, its PAPR is over the frame, and `papr_db` is the worst. NaN means there is none.
+    """What other papers often report of a design, and the 3D ISLR does not show.
 
-    `range_doppler_islr_db` is, at the target angle, the energy of all other delay-Doppler cells
-    over that of cell (0, 0).
+    Attributes:
+        peak_range_sidelobe_db: The highest nonzero delay bin at the target angle and zero Doppler,
+            relative to the target. About -300 means zero, up to rounding.
+        peak_doppler_sidelobe_db: The same for the Doppler bins at zero delay.
+        peak_angle_sidelobe_db: The highest level at zero delay and Doppler, outside the lobe that
+            holds the target. It is relative to the target, on a grid of 0.01°.
+        pointing_error_deg: The angle at which the transmit beam peaks, minus the target angle. Only
+            the lobe that holds the target counts.
+        papr_db: The highest PAPR of any antenna.
+        antenna_power_w: Each antenna's power, in watts per OFDM symbol.
+        antenna_papr_db: Each antenna's PAPR over the frame.
+        range_doppler_islr_db: At the target angle, the energy of all other delay-Doppler cells
+            divided by the energy of cell (0, 0).
     """
 
     peak_range_sidelobe_db: float = math.nan

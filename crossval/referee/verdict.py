@@ -8,14 +8,23 @@ from typing import Any
 
 from crossval.referee.assessment import Assessment
 from crossval.referee.merits import Merits
-from solvers.problem import Design
+from crossval.referee.rounding import ceiling_db, floor_db
+from solvers.problem import Design, Summarised, Summary
 
 THESE_POSITIONS, ALL_POSITIONS = "these positions", "all positions"  # what a bound holds for
-NOT_AUDITED = "The bound is not audited; `crossval audit` does that for a saved certificate."
+NOT_AUDITED = "The bound is not audited. To audit it, run `crossval audit` on its certificate."
 
 
 class Verdict(StrEnum):
-    """FEASIBLE is given when no certificate was asked for."""
+    """What `verify` concludes about a design. Each value equals its text, such as "certified".
+
+    Attributes:
+        INFEASIBLE: The design violates a constraint.
+        FEASIBLE: The design meets every constraint. No certificate was asked for.
+        CERTIFIED: The design is proven to be within the requested gap of the optimum.
+        SUBOPTIMAL: Another feasible design is better by more than the requested gap.
+        UNDECIDED: Neither of the last two was shown within the time limit.
+    """
 
     INFEASIBLE = "infeasible"
     FEASIBLE = "feasible"
@@ -24,26 +33,37 @@ class Verdict(StrEnum):
     UNDECIDED = "undecided"
 
 
-@dataclass(frozen=True, kw_only=True)
-class Verification(Merits, Assessment):
-    """The referee's numbers with a verdict.
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Verification(Summarised, Merits, Assessment):
+    """What `verify` returns: a verdict, and the referee's numbers. NaN means "does not apply".
 
-    Bounds and gaps hold within `scope`: `these positions`, the design's own, or `all positions`,
-    and then the `global_` fields repeat them. `better_design` is a feasible design in that scope
-    that is better by more than the gap asked for. `searched_design` is one at other positions that
-    the position search found to be better; `searched_islr_db` is that search's best, better or
-    not. For Comm-only, `gap_db` compares margins and `margin_bound` is the limit on `ci_margin`.
-
-    `paths_from` and `symbols_from` are `file`, `seed` or `file and seed`. `notes` say how the files
-    were read, and `warnings` what in them looks unintended. `ci_failures` counts the received
-    symbols outside their CI region; the worst one's place counts from 1, and is 0 if none fails.
-
-    `assumed` has each key that a workspace did not set and that could change the verdict or the
-    ISLR, with the default that was used.
-
-    `bound_ignores` has the keys of `[limits]` that the bound does not use in full.
-
-    `audited` is always False here. Only `audit` runs the independent checker.
+    Attributes:
+        verdict: The `Verdict`.
+        statement: The verdict in words.
+        hints: What might explain an infeasible design. A hint never changes the verdict.
+        paths_from: Where the channels came from: `file`, `seed`, or `file and seed`.
+        symbols_from: Where the symbols came from: `file` or `seed`.
+        notes: How the files were read.
+        warnings: What in the files looks unintended.
+        assumed: Each key that a workspace does not set and that could change the result, with the
+            default that was used.
+        ci_failures: How many received symbols lie outside their CI region.
+        worst_user: The user of the worst such symbol. It counts from 1, and is 0 if none fails.
+        worst_subcarrier: The subcarrier of that symbol, counted in the same way.
+        worst_symbol: The OFDM symbol of that symbol, counted in the same way.
+        lower_bound_db: No feasible design within `scope` has a lower ISLR. Without `certify` this
+            is the eigenvalue bound, which can be several dB below the optimum.
+        gap_db: `islr_db` minus `lower_bound_db`. For the comm problem it compares CI margins.
+        scope: `these positions`, which are the design's own, or `all positions`.
+        global_lower_bound_db: `lower_bound_db` again, if the scope is all positions.
+        global_gap_db: `gap_db` again, if the scope is all positions.
+        audited: Always False. Only `audit` runs the independent checker.
+        bound_ignores: The keys of `[limits]` that the bound does not use in full.
+        margin_bound: For the comm problem: no design at these positions has a higher `ci_margin`.
+        best_islr_db: With `certify`: the ISLR of the best feasible design known within `scope`.
+        searched_islr_db: The best ISLR that the position search found, better or not.
+        better_design: With the verdict `suboptimal`: the better design.
+        searched_design: A better design at other positions, if the position search found one.
     """
 
     verdict: Verdict
@@ -68,8 +88,28 @@ class Verification(Merits, Assessment):
     margin_bound: float = math.nan
     best_islr_db: float = math.nan
     searched_islr_db: float = math.nan
-    better_design: Design | None = field(default=None, repr=False)
-    searched_design: Design | None = field(default=None, repr=False)
+    better_design: Design | None = None
+    searched_design: Design | None = None
+
+    def _summary(self) -> Summary:
+        return Summary(
+            " ".join([self.statement, *self.hints]),
+            {
+                "verdict": self.verdict,
+                "islr_db": self.islr_db,
+                "lower_bound_db": scoped_bound(self.lower_bound_db, self.scope),
+                "gap_db": ceiling_db(self.gap_db),
+                "max_violation": self.max_violation,
+                "ci_margin": self.ci_margin,
+                "assumed": ", ".join(self.assumed),
+                "warnings": len(self.warnings) or None,
+            },
+        )
+
+
+def scoped_bound(lower_bound_db: float, scope: str | None) -> str:
+    """A bound, rounded down, with the positions that it holds for. Empty if there is none."""
+    return "" if math.isnan(lower_bound_db) else f"{floor_db(lower_bound_db)} (for {scope})"
 
 
 def decide(proven_gap_db: float, known_loss_db: float, allowed_db: float) -> Verdict:
@@ -85,7 +125,10 @@ def whose_gap(ignored: Sequence[str]) -> str:
     cause = (
         f"does not use {names} in full" if ignored else "joins the antennas' limits into one budget"
     )
-    return f"The bound {cause}, so the gap may be the bound's and not the design's."
+    return (
+        f"The bound {cause}. So the gap may be the bound's and not the design's: the design may be "
+        "much nearer to the optimum."
+    )
 
 
 def checked_bound(lower_db: float, feasible_db: float) -> float:

@@ -31,11 +31,11 @@ def design_document(
             rows.append({"design": _BEST, **vars(rival), **vars(merits(instance, best))})
     scores = _scores(rows, problem)
     if best is None:
-        searched = "No search gave another to compare it with."
+        searched = "No search gave another array to compare it with."
     elif _BEST in designs:
         searched = "The second array is the best that a search found, and not a proven optimum."
     else:
-        searched = "A search found no better one, which is not a proof that none exists."
+        searched = "A search found no better array. That does not prove that none exists."
     sections = [
         Chapter("Received symbols", _constellation(instance, design, problem)),
         Chapter(
@@ -84,8 +84,9 @@ def _constellation(instance: Instance, design: Design, problem: Problem) -> list
     if problem is Problem.RADAR:
         return []
     caption = (
-        "What each user receives without noise, in units of σ·√Γ. A symbol must lie in its own CI "
-        "region (shaded); a cross is one that does not, even if it lies in another's."
+        "What each user receives without noise, in units of σ·√Γ. Each symbol must lie in its own "
+        "shaded region of constructive interference (CI). A cross marks a symbol that does not, "
+        "even if it lies in the region of another symbol."
     )
     if instance.n_users > design_figures.MOST_USERS:
         caption += f" These are the {design_figures.MOST_USERS} users with the least margin."
@@ -95,8 +96,9 @@ def _constellation(instance: Instance, design: Design, problem: Problem) -> list
 
 def _ambiguity(instance: Instance, designs: dict[str, Design]) -> list[Table | Figure]:
     caption = (
-        "This design's slices at zero Doppler and at zero delay, and below them the cuts through "
-        "the target, on the scenario's grid. The mainlobe is shaded."
+        "Above: this design's ambiguity function at zero Doppler, and at zero delay. Below: its "
+        "three cuts through the target. The angles are those of the scenario's grid. The mainlobe "
+        "is shaded."
     )
     return [Figure("ambiguity", caption, partial(design_figures.draw_ambiguity, instance, designs))]
 
@@ -156,7 +158,7 @@ def _constraints(instance: Instance, result: Verification) -> Table:
     }
     data = pd.DataFrame([row for row in rows.items() if row[1] != "nan"], columns=["name", "value"])
     caption = (
-        "Violations are fractions of each threshold (positions: wavelengths); feasible means at "
-        "most 1e-6."
+        "Each violation is a fraction of the constraint's threshold. For positions, it is in "
+        "wavelengths. Feasible means at most 1e-6."
     )
     return Table("constraints", caption, data, {"name": ("Quantity", ""), "value": ("Value", str)})

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure as Drawing
 from crossval.referee import definitions
 from crossval.referee.ambiguity_slices import range_doppler_db, slices_db
 from crossval.referee.constraints import required_margin
-from crossval.report.style import PAGE_WIDTH_IN, add_legend, layered, line_style, panels, restyled
+from crossval.report.style import add_legend, layered, line_style, new_figure, panels, restyled
 from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, Instance, Problem
 
 MOST_USERS = 12
@@ -50,7 +50,7 @@ def _draw_regions(ax: Axes, symbols: Array, order: int, apex: float, reach: floa
 
 
 def draw_ambiguity(instance: Instance, designs: dict[str, Design]) -> Drawing:
-    figure = Drawing(figsize=(PAGE_WIDTH_IN, 5.2), layout="constrained")
+    figure = new_figure(5.2)
     upper, lower = figure.subfigures(2, squeeze=False)[:, 0]
     slices, cuts = upper.subplots(1, 2), lower.subplots(1, 3, sharey=True, width_ratios=[2, 1, 1])
     styles = layered([line_style(slot) | {"label": name} for slot, name in enumerate(designs)])

@@ -39,8 +39,8 @@ MERITS: Columns = {
 }
 MERITS_CAPTION = (
     "The range-Doppler ISLR is taken at the target angle. Peak sidelobes are relative to the "
-    "target, along each axis through it. The pointing error is the transmit beam's peak less the "
-    "target angle. Our solvers lower the PAPR only if the scenario limits it."
+    "target, along each axis through it. The pointing error is the angle of the transmit beam's "
+    "peak minus the target angle. Our solvers lower the PAPR only if the scenario limits it."
 )
 
 
@@ -101,7 +101,7 @@ def _by_array(intervals: pd.DataFrame, isac: pd.DataFrame) -> Table:
 
 
 def _merits(isac: pd.DataFrame) -> Table:
-    caption = f"What the ISLR hides. {MERITS_CAPTION}"
+    caption = f"Measures that the 3D ISLR does not show. {MERITS_CAPTION}"
     data = isac[isac["feasible"]].reindex(columns=[*_WHO, *MERITS])
     return Table("merits", caption, data, _WHO | MERITS)
 
@@ -135,16 +135,19 @@ def _each(values: Array) -> str:
 
 def _optima(isac: pd.DataFrame) -> Table:
     caption = (
-        "The referee's scores, best feasible design first. A gap is the distance to a proven lower "
-        "bound: at a fixed array's positions, and over all positions for movable antennas. The KKT "
-        "residual includes the positions where the solver moves them. Set-up includes any solver "
-        "that this one builds on."
+        "The referee's scores, with the best feasible design first. A gap is the distance to a "
+        "proven lower bound. For a fixed array, that bound holds at its positions. For movable "
+        "antennas, it holds over all positions. The KKT residual is the distance from a "
+        "stationary point. It includes the positions if the solver moves them. The set-up time "
+        "includes any solver that this one builds on."
     )
     return Table("optima", caption, isac, _OPTIMA)
 
 
 def _radar_optima(radar: pd.DataFrame) -> Table:
-    caption = "Without users. The eigenvalue solve is exact at fixed positions."
+    caption = (
+        "The radar problem, which has no users. The eigenvalue solve is exact at fixed positions."
+    )
     return Table("radar-optima", caption, radar, _OPTIMA)
 
 
@@ -172,7 +175,8 @@ def _interval_items(intervals: pd.DataFrame) -> list[Table | Figure]:
     }
     caption = (
         "The optimum at each array's positions lies between the certified bound and the best "
-        "design. For movable antennas that means the best array found. The gap over all positions "
+        "design. For movable antennas, the positions are those of the best array found. The gap "
+        "over all positions "
         "is the most that any other array and waveform could gain."
     )
     return [Table("intervals", caption, intervals, columns)]
@@ -191,8 +195,8 @@ def _agreement(table: pd.DataFrame) -> Table:
         "spread": ("Spread (dB)", ".4f"),
     }
     caption = (
-        "Agreement is evidence, not proof. With movable antennas the spread is mostly between "
-        "arrays."
+        "The spread is the worst ISLR minus the best. A small spread is evidence of an optimum, "
+        "but not a proof. With movable antennas, most of the spread comes from different arrays."
     )
     return Table(
         "agreement", caption, spread.assign(spread=spread["worst"] - spread["best"]), columns
@@ -208,8 +212,9 @@ def _feasibility(instance: Instance, name: str, table: pd.DataFrame) -> Table:
         "claimed_islr_db": ("Solver's claim (dB)", ".4f"),
     }
     caption = (
-        "Violations as fractions of each threshold (positions: in wavelengths); feasible means "
-        "at most 1e-6. The violation before restoring and the claim are the solver's own figures."
+        "Each violation is a fraction of the constraint's threshold. For positions, it is in "
+        "wavelengths. Feasible means at most 1e-6. The solver itself reports its claim, and its "
+        "worst violation before it restored feasibility."
     )
     return Table(name, caption, table, columns)
 

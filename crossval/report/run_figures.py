@@ -51,7 +51,8 @@ def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
     if histories:
         caption = (
             "The solvers' own records, by outer iteration. An infeasible iterate can lie below the "
-            "best feasible design (dotted). PDD-AO's last one is projected onto the constraints."
+            "best feasible design (dotted). PDD-AO's last iterate is projected onto the "
+            "constraints."
         )
         items.append(
             Figure("convergence", caption, partial(_draw_convergence, rows, histories, solvers))
@@ -61,8 +62,10 @@ def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
 
 def lead(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table | Figure]:
     caption = (
-        "Each array's feasible designs against its proven bound: no design can lie in the shaded "
-        "part. For movable antennas that bound holds over all positions."
+        "Each marker is one solver's feasible design. The ISLR is the radar's sidelobe energy "
+        "over its mainlobe energy, so lower is better. It is proven that no feasible design lies "
+        "in the shaded part. For movable antennas, that holds over all positions. The gap is the "
+        "distance from the best design to the shaded part."
     )
     draw = partial(_draw_intervals, intervals, isac[isac["feasible"]], _solvers(isac))
     return [Figure("intervals", caption, draw)] if len(intervals) else []

@@ -36,8 +36,11 @@ def is_random_start(solvers: pd.Series) -> pd.Series:
 
 
 def answer(table: pd.DataFrame, intervals: pd.DataFrame, rails: list[dict]) -> list[str]:
-    """At most three sentences. `table` is ranked, `intervals` holds each array's best feasible ISAC
-    row, and `rails` are the manifest's bounds over all positions."""
+    """At most three short paragraphs.
+
+    `table` is ranked, `intervals` holds each array's best feasible ISAC row, and `rails` are the
+    manifest's bounds over all positions.
+    """
     if intervals.empty:
         return ["No solver produced a feasible ISAC design."]
     own = table[(table["problem"] == "isac") & (table["solver"] == "pdd-ao") & table["feasible"]]
@@ -75,17 +78,19 @@ def _where(array: str) -> str:
 
 def _best(intervals: pd.DataFrame, rails: list[dict]) -> str:
     best = intervals.sort_values("islr_db").iloc[0]
-    sentence = (
+    text = (
         f"The best design has a 3D ISLR of {best['islr_db']:.2f} dB ({best['solver']} "
-        f"{_where(best['array'])})"
+        f"{_where(best['array'])})."
     )
     if not math.isfinite(best["global_lower_bound_db"]):
-        return f"{sentence}; nothing is proven about other arrays."
-    lower = floor_db(best["global_lower_bound_db"], 2)
-    sentence += f", and no feasible design on any array is below {lower} dB"
+        return f"{text} Nothing is proven about other arrays."
+    text += (
+        f" No feasible design on any array is below {floor_db(best['global_lower_bound_db'], 2)} "
+        "dB."
+    )
     if all(proof["problem"] == "radar" for proof in rails):
-        sentence += ", a bound that ignores the users and that --certify tightens"
-    return f"{sentence}."
+        text += " That bound ignores the users; --certify tightens it."
+    return text
 
 
 def _pdd_ao(own: pd.DataFrame) -> Iterator[str]:
@@ -99,7 +104,10 @@ def _pdd_ao(own: pd.DataFrame) -> Iterator[str]:
         if len(rows)
     ]
     if parts:
-        yield f"The paper's PDD-AO, as we implement it, trails the best by at most {listed(parts)}."
+        yield (
+            "The paper's PDD-AO, as we implement it, is worse than the best design by at most "
+            f"{listed(parts)}."
+        )
 
 
 def _moving(intervals: pd.DataFrame) -> Iterator[str]:
@@ -113,7 +121,7 @@ def _moving(intervals: pd.DataFrame) -> Iterator[str]:
         parts.append(f"can gain at most {ceiling_db(fixed['global_gap_db'], 2)} dB")
     if parts:
         yield (
-            f"Over the best fixed array ({fixed['array']}, {fixed['islr_db']:.2f} dB), moving the "
+            f"The best fixed array is {fixed['array']}, with {fixed['islr_db']:.2f} dB. Moving the "
             f"antennas {listed(parts)}."
         )
 
@@ -173,9 +181,9 @@ def _shares(rows: pd.DataFrame) -> Iterator[str]:
         positions = rows.loc[rows["solver"] == "pdd-ao", "positions"].iloc[0]
         there = rows.loc[rows["positions"] == positions, "islr_db"].min()
         yield (
-            f"Of PDD-AO's {own - best:.2f} dB to the best design, the waveform's share is "
-            f"{own - there:.2f} dB (the best waveform at its own positions) and the positions' "
-            f"share is {there - best:.2f} dB."
+            f"PDD-AO is {own - best:.2f} dB above the best design. The best waveform at PDD-AO's "
+            f"own positions would gain {own - there:.2f} dB of that. The other {there - best:.2f} "
+            "dB needs better positions."
         )
     if FROM_PDD_DESIGN in scores:
         yield (
@@ -196,7 +204,10 @@ def _certified(intervals: pd.DataFrame) -> Iterator[str]:
             "at their own positions."
         )
     if anywhere := gaps("global_gap_db"):
-        yield f"Moving the antennas can gain at most {listed(anywhere)}."
+        yield (
+            "Compared with each fixed array, moving the antennas can gain at most "
+            f"{listed(anywhere)}."
+        )
 
 
 def _radar(rows: pd.DataFrame) -> Iterator[str]:

@@ -65,8 +65,9 @@ def _medians(cells: pd.DataFrame) -> Table:
     columns: Columns = {"problem": ("Problem", ""), "solver": ("Solver", "")}
     columns |= {key: (name, ".2f") for key, name in arrays.items()}
     caption = (
-        "Median ISLR in dB over all seeds and swept values; for the comm problem, -20·log10 of the "
-        "CI margin. It reads 'failed' where half the cells have no feasible design."
+        "The median ISLR in dB, over all seeds and swept values. Lower is better. For the comm "
+        "problem, the value is -20·log10 of the CI margin. A cell is one solver on one array and "
+        "seed. 'failed' means that at least half of the cells have no feasible design."
     )
     return Table("medians", caption, data.sort_values("problem", kind="stable"), columns)
 
@@ -83,7 +84,7 @@ def _answer(cells: pd.DataFrame, missing: int, is_swept: bool) -> Iterator[str]:
             names = [f"{solver} ({array})" for _, solver, array in tied[:_MOST_NAMED]]
             if len(tied) > _MOST_NAMED:
                 names.append(f"{len(tied) - _MOST_NAMED} more")
-            close = f", with {listed(names[1:])} within {_TIED_DB:g} dB" if names[1:] else ""
+            close = f". Also within {_TIED_DB:g} dB of it: {listed(names[1:])}" if names[1:] else ""
             measure = "-20·log10(CI margin)" if problem == "comm" else "ISLR"
             yield (
                 f"On the {problem} problem the best median {measure}{' over the sweep' * is_swept} "
@@ -150,9 +151,10 @@ def _gaps(summary: pd.DataFrame, who: Columns) -> Table:
         "proven_gap_db_90": ("Gap 90% (dB)", gap),
     }
     caption = (
-        "Distance to the best solver on the same instance and array, and the gap to a proven "
-        "radar-only bound: at a fixed array's positions, and over all positions for movable "
-        "antennas. There is none where a solver failed or no bound was proven."
+        "'Above best' is the distance to the best solver on the same instance and array. The gap "
+        "is the distance to a proven bound that ignores the users. For a fixed array, that bound "
+        "holds at its positions. For movable antennas, it holds over all positions. There is no "
+        "gap where a solver failed or no bound was proven."
     )
     return Table("gaps", caption, summary, columns)
 
@@ -169,7 +171,7 @@ def _success(summary: pd.DataFrame, who: Columns) -> Table:
     }
     caption = (
         f"Time is set-up plus solve. The geometric mean is shifted by {statistics.TIME_SHIFT_S:g} "
-        "s and charges each failure its time limit."
+        "s. In it, each failure counts with its time limit."
     )
     return Table("success", caption, summary, columns)
 
@@ -187,9 +189,9 @@ def _pairs(pairs: pd.DataFrame, where: Columns) -> Table:
         "second_failed": ("Second failed", "d"),
     }
     caption = (
-        "First minus second on the same seeds, so negative favours the first. Student's "
-        "interval, over the seeds where both are feasible, and not adjusted for the number of "
-        "comparisons."
+        "The first solver's ISLR minus the second's, on the same seeds. A negative value means "
+        "that the first is better. The interval is Student's, over the seeds where both designs "
+        "are feasible. It is not adjusted for the number of comparisons."
     )
     return Table("paired-differences", caption, pairs, columns)
 

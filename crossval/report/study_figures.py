@@ -27,8 +27,9 @@ _CLOSE_DB = 1e-3
 
 def figures(cells: pd.DataFrame, sweep: list[str]) -> list[Table | Figure]:
     caption = (
-        "Performance profiles: the share of cells that a solver brings within a distance of the "
-        "best design, and within a factor of the fastest time. A failed cell is never reached."
+        "Performance profiles. Left: the share of cells in which a solver is within a given "
+        "distance of the best design. Right: the share in which it is within a given factor of "
+        "the fastest time. Higher is better. A cell without a feasible design never counts."
     )
     profiled = cells.assign(time_ratio=statistics.time_ratios(cells, sweep))
     items: list[Table | Figure] = [Figure("profiles", caption, partial(_draw_profiles, profiled))]

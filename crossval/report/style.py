@@ -1,8 +1,12 @@
 """The one look of all figures: Okabe and Ito's colour-blind-safe palette, with markers to match."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+import io
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, cast
 
+import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -26,6 +30,30 @@ _COLOURS = ("#D55E00", "#0072B2", "#000000", "#009E73", "#CC79A7", "#E69F00", "#
 _MARKERS = "osD^vP<X"
 _DASHES = ("-", "--", "-", "-.", "--", ":", "-.", ":")
 _SOLVER_SLOTS = ("pdd-ao", "dinkelbach-socp", "decomposition", "ipopt", "eigen", "sdr", "zf")
+
+
+class PageFigure(Figure):
+    """A figure as wide as a page. It needs no pyplot, not even to show in a notebook."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        # Ticks and PDF fonts are styled only when they are drawn.
+        with matplotlib.rc_context(cast(Any, RC)):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png", dpi=110)
+        return picture.getvalue()
+
+
+def new_figure(height_in: float) -> Figure:
+    return PageFigure(figsize=(PAGE_WIDTH_IN, height_in), layout="constrained")
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def line_style(slot: int) -> dict[str, Any]:
@@ -70,7 +98,7 @@ def panels(
 ) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(PAGE_WIDTH_IN, rows * height_in + 0.6), layout="constrained")
+    figure = new_figure(rows * height_in + 0.6)
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for unused in axes[count:]:
         unused.remove()

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib.style
 
 from crossval.files.atomic import FileInUse, write_bytes, write_text
 from crossval.report import escape
 from crossval.report.document import Document, Figure, Table
-from crossval.report.style import RC
+from crossval.report.style import house_style
 from crossval.study.results import Results, manifest_of, proof_files
 from crossval.study.written import remove_outdated, written_files
 from solvers.problem import InputWarning
@@ -84,8 +83,7 @@ def _page(template: str, document: Document, images: dict[str, str]) -> str:
 
 def _draw(figure: Figure, with_pdf: bool = True) -> dict[str, bytes]:
     """The PNG and the PDF."""
-    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with house_style():
         drawing, png, pdf = figure.draw(), io.BytesIO(), io.BytesIO()
         drawing.savefig(png, format="png", dpi=135)
         drawing.set_layout_engine("none")  # laying it out again would take as long as drawing

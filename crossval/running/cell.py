@@ -38,8 +38,8 @@ class Cell:
     """`array` is a name or a list such as "0,3,6". `label` names the row's solver if not empty.
 
     A plug-in is looked for from `folder`, which is text so that another system can unpickle it.
-    `tags` become columns of the results table, such
-    as swept keys; they never affect the result.
+    `tags` become columns of the results table, such as swept keys; they never affect the result.
+    `function` is a Python function with its options, if that is the solver.
     """
 
     instance: Instance
@@ -53,6 +53,7 @@ class Cell:
     tags: Mapping[str, Any] = field(default_factory=dict)
     folder: str = field(default_factory=os.getcwd)
     start: Design | None = None
+    function: bytes = b""
 
     def task(self) -> Task:
         positions = resolve_positions(self.instance, self.array)
@@ -90,6 +91,7 @@ class CellResult:
     design: Design | None
     history: Mapping[str, list[float]]
     imports: dict[str, str] | None = field(default_factory=dict)
+    traceback: str = ""
 
 
 def judge(cell: Cell, solution: Solution) -> CellResult:
@@ -144,7 +146,7 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "positions": "" if design is None else listed(design.positions),
         "message": message or ("" if status is Status.SOLVED else status.advice),
     }
-    return CellResult(row, design, solution.history)
+    return CellResult(row, design, solution.history, traceback=solution.traceback)
 
 
 def _remarks(cell: Cell, design: Design, is_feasible: bool) -> list[str]:

@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import PurePath
 from typing import Any, TypeVar
 
+import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from crossval.running.cell import Cell, CellResult, judge
@@ -44,7 +45,7 @@ def _with_helpers(jobs: Iterable[Job]) -> Iterator[Job]:
     """Import each Python plug-in here once, to learn which files must travel with it."""
     complete: dict[SolverCode, SolverCode] = {}
     for key, cell, code in jobs:
-        if code.kind in ("file", "module") and code not in complete:
+        if code.kind in ("file", "module", "function") and code not in complete:
             with closing(Worker()) as worker:
                 complete[code] = worker.with_helpers(code, cell.time_limit_s)
         yield Job(key, cell, complete.get(code, code))
@@ -125,7 +126,7 @@ class Cluster:
                 room = max(2 * max(self.slots(), 1) - len(running), 0)
                 for label, request in islice(waiting, room):
                     future = self._client.submit(
-                        _courier(), pickle.dumps(request), digests, pure=False
+                        _courier(), cloudpickle.dumps(request), digests, pure=False
                     )
                     future.add_done_callback(lambda _: news.set())
                     running[future] = label

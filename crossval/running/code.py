@@ -20,12 +20,14 @@ from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError
 
 ENTRY_POINT_GROUP = "isac_crossval.solvers"
-COMMAND_PREFIX = "command:"
+COMMAND_PREFIX, FUNCTION_PREFIX = "command:", "function "
 
 
 @dataclass(frozen=True, eq=False)
 class SolverCode:
-    """`target` is a built-in name, a file in `folder`, a module or a command line.
+    """`target` is a built-in name, a file in `folder`, a module, a command line or a label.
+
+    A `function` has no file: `pickled` holds it together with its options.
 
     `files` maps paths relative to `folder` to their content, and travels with each cell.
     `elsewhere` is a hash of code that workers must have installed themselves. Nothing here is a
@@ -35,7 +37,7 @@ class SolverCode:
     that it imports them from. They are filled in only for a cluster, and are not in the digest.
     """
 
-    kind: Literal["built-in", "file", "module", "command"]
+    kind: Literal["built-in", "file", "module", "command", "function"]
     target: str
     function: str = ""
     folder: str = ""
@@ -44,6 +46,7 @@ class SolverCode:
     arguments: tuple[str, ...] = ()
     helpers: dict[str, bytes] = field(default_factory=dict)
     roots: tuple[str, ...] = ()
+    pickled: bytes = b""
 
     @property
     def all_files(self) -> dict[str, bytes]:
@@ -65,17 +68,11 @@ class SolverCode:
         return _digest({**self.files, "": f"{own} {referee_digest()}".encode()})
 
 
-def checked_solver_name(solver: object) -> str:
-    if not isinstance(solver, str):
-        raise InputError(
-            f"a solver is named by text, not by a {type(solver).__name__}. Put your function in a "
-            'file, and name it as "FILE.py:FUNCTION"'
-        )
-    return solver
-
-
-def locate(solver: str, folder: Path) -> SolverCode:
+def locate(solver: str, folder: Path, pickled: bytes = b"") -> SolverCode:
     """Resolve a solver's name from `folder`, or raise an InputError that lists the forms."""
+    if pickled:
+        digest = hashlib.sha256(pickled).hexdigest()
+        return SolverCode("function", solver, "", str(folder), elsewhere=digest, pickled=pickled)
     if solver in BUILT_IN:
         return SolverCode("built-in", solver)
     if solver.startswith(COMMAND_PREFIX):

@@ -12,6 +12,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +21,14 @@ import numpy as np
 from crossval.files.loaded_design import LoadedDesign
 from crossval.files.waveform import as_waveform
 from crossval.module_names import hide_users_solvers, show_users_solvers
-from crossval.referee.assessment import checked_design
+from crossval.referee.assessment import checked_design, require_design
 from crossval.running import import_log
 from crossval.running.code import SolverCode
 from crossval.running.command_line import find_program, is_file, with_files
 from crossval.running.imports import LOG_NAME
 from solvers.problem import Design, InputError, Solution, Status, Task
 
-_OUTPUT_TAIL = 400
+_OUTPUT_TAIL, _KEPT_OUTPUT = 400, 20_000  # characters in the message, and in the traceback
 
 
 def run_plugin(
@@ -98,6 +99,9 @@ def _load_function(code: SolverCode, folder: Path) -> Callable[..., Any]:
     sys.argv[:] = [code.target]  # for code that parses its options when it is imported
     # Cached bytecode goes by whole seconds and size, and would hide a quick one-character edit.
     sys.dont_write_bytecode = True
+    if code.kind == "function":
+        function, options = pickle.loads(code.pickled)
+        return partial(function, **options)
     if code.kind == "module":
         return operator.attrgetter(code.function)(importlib.import_module(code.target))
     # A name of its own, so that a file called numpy.py replaces no library.
@@ -109,8 +113,9 @@ def _load_function(code: SolverCode, folder: Path) -> Callable[..., Any]:
 
 
 def _as_design(returned: Any, task: Task) -> Design:
-    if isinstance(returned, Design):
-        returned = returned.x, returned.positions
+    if isinstance(returned, Design) or hasattr(returned, "design"):
+        given = require_design(returned)
+        returned = given.x, given.positions
     if not isinstance(returned, tuple | list) or len(returned) != 2:
         raise InputError(f"expected a Design or (x, positions), not {type(returned).__name__}")
     x, positions = returned
@@ -152,13 +157,16 @@ def _run_command(
         ended = subprocess.run(
             arguments, cwd=folder, stdout=output, stderr=output, env=environment, check=False
         )
-        output.seek(max(output.seek(0, 2) - _OUTPUT_TAIL, 0))
-        tail = " ".join(output.read().decode(errors="replace").split())
+        output.seek(max(output.seek(0, 2) - _KEPT_OUTPUT, 0))
+        printed = output.read().decode(errors="replace")
+    tail = " ".join(printed[-_OUTPUT_TAIL:].split())
     seconds = time.perf_counter() - began
     written = sorted(scratch.glob("design.mat*"))  # numpy.savez appends its own suffix
     if ended.returncode:
         solution = Solution(
-            Status.CRASHED, message=f"The command exited with {ended.returncode}. {tail}"
+            Status.CRASHED,
+            message=f"The command exited with {ended.returncode}. {tail}",
+            traceback=printed,
         )
     elif not written:
         message = "The command wrote no design."

@@ -1,7 +1,6 @@
 """Running one cell: the solver in a child process with a hard time limit, then the referee."""
 
 import os
-import pickle
 import queue
 import re
 import tempfile
@@ -13,10 +12,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from crossval.running.cell import Cell, CellResult, judge
 from crossval.running.code import SolverCode
 from crossval.running.imports import Imports, read_log, relative_name
 from crossval.running.process import Child, Failure
+from crossval.running.tracebacks import with_source_lines
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError, Solution, Status, Task
 
@@ -24,6 +26,15 @@ _IMPORT_ERROR = re.compile(r"\b(ModuleNotFound|Import)Error\b|FileNotFoundError.
 _LOADING_LIMIT_S = 900.0
 # One child compiles a solver's kernels while the others wait, then they all read its cache.
 _loading = {name: threading.Lock() for name in BUILT_IN}
+
+
+def pickled_options(options: Mapping[str, Any]) -> bytes:
+    try:
+        return bytes(cloudpickle.dumps(dict(options)))
+    except Exception as error:
+        raise InputError(
+            f"the options cannot be sent to the solver's process ({error}); pass plain values"
+        ) from None
 
 
 class Worker:
@@ -37,6 +48,7 @@ class Worker:
         solution, imports = self._answer(code, cell.task(), cell.options, cell.time_limit_s)
         # A module that was not found may be there next time, and no logged file would show that.
         is_missing = solution.status is Status.CRASHED and _IMPORT_ERROR.search(solution.message)
+        solution = replace(solution, traceback=with_source_lines(solution.traceback))
         return replace(judge(cell, solution), imports=None if is_missing else imports)
 
     def with_helpers(self, code: SolverCode, time_limit_s: float) -> SolverCode:
@@ -60,12 +72,7 @@ class Worker:
         self, code: SolverCode, task: Task | None, options: Mapping[str, Any], time_limit_s: float
     ) -> tuple[Any, Imports]:
         """The child's answer, or a Solution that says why there is none, and what it imported."""
-        try:
-            pickled = pickle.dumps(dict(options))
-        except Exception as error:
-            raise InputError(
-                f"the options cannot be sent to the solver's process ({error}); pass plain values"
-            ) from None
+        pickled = pickled_options(options)
         # A process that dies once may have been killed from outside; twice, it is the solver.
         for _ in range(2):
             with tempfile.TemporaryDirectory(

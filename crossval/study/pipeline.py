@@ -17,6 +17,7 @@ from crossval.running.imports import are_current, with_search_path
 from crossval.running.local import Job, run_locally
 from crossval.running.machine import checked_jobs, describe_machine
 from crossval.running.progress import progress_bar
+from crossval.running.worker import pickled_options
 from crossval.study.store import MANIFEST, Store
 from solvers.methods.registry import checked_options
 from solvers.problem import InputError, Status
@@ -42,7 +43,7 @@ def plan(cells: Sequence[Cell]) -> list[Job]:
     find = cache(locate)
     jobs = []
     for cell in cells:
-        code = find(cell.solver, Path(cell.folder))
+        code = find(cell.solver, Path(cell.folder), cell.function)
         if cell.seed < 0:
             raise InputError(f"the seed must not be negative, not {cell.seed}")
         if not cell.time_limit_s > 0:
@@ -60,6 +61,8 @@ def plan(cells: Sequence[Cell]) -> list[Job]:
             inputs.append(
                 hashlib.sha256(cell.start.x.tobytes() + cell.start.positions.tobytes()).hexdigest()
             )
+        if not _is_plain(options):
+            inputs.append(hashlib.sha256(pickled_options(options)).hexdigest())
         text = json.dumps(plain(inputs), sort_keys=True)
         jobs.append(Job(hashlib.sha256(text.encode()).hexdigest()[:24], cell, code))
     return jobs
@@ -67,7 +70,8 @@ def plan(cells: Sequence[Cell]) -> list[Job]:
 
 def input_files(cells: Sequence[Cell]) -> list[Path]:
     """The scenario files and the code files that the cells are made from."""
-    codes = [locate(name, Path(folder)) for name, folder in {(c.solver, c.folder) for c in cells}]
+    named = {(cell.solver, cell.folder) for cell in cells if not cell.function}
+    codes = [locate(name, Path(folder)) for name, folder in named]
     files = {Path(name) for cell in cells for name in cell.instance.origin.files}
     return sorted(files | {code.path_of(name) for code in codes for name in code.files})
 
@@ -123,6 +127,13 @@ def _resolved_options(cell: Cell, code: SolverCode) -> dict[str, Any]:
     if code.kind == "command" and cell.options and cell.options not in formats:
         raise InputError('the only option of a command is instance_format, "mat" or "json"')
     return dict(cell.options)
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether its text says all about it. The text of a function or an object does not."""
+    if isinstance(value, Mapping | list | tuple):
+        return all(map(_is_plain, value.values() if isinstance(value, Mapping) else value))
+    return value is None or isinstance(value, str | int | float)
 
 
 def _is_done(store: Store, job: Job, retry_failed: bool) -> bool:

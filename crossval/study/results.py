@@ -10,7 +10,7 @@ from crossval.files.design import load_design
 from crossval.files.scenario import load_scenario
 from crossval.study.scopes import bound_db, objection, refuted_eigenvalue_bounds, rows_in_scope
 from crossval.study.store import Store
-from solvers.problem import Design, InputError, InputWarning, Instance
+from solvers.problem import Design, InputError, InputWarning, Instance, Summarised, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,12 +18,17 @@ if TYPE_CHECKING:
 _BOUND_PREFIXES = {"global_bounds": "global_", "bounds": ""}  # of their columns
 
 
-class Results:
-    """The refereed cells of an output folder.
+class Results(Summarised):
+    """The refereed cells of an output folder. `Results(folder)` opens an earlier one.
 
-    `table` has one row a cell; docs/formats.md lists its columns. Designs and histories stay on
-    disk until they are asked for by a row's `key`. The functions that write a report also
-    fill in its `findings` and its leading table, `summary`, as text.
+    Designs and histories stay on disk until you ask for them by the `key` of a row.
+
+    Attributes:
+        folder: The output folder.
+        table: A pandas DataFrame with one row for each cell. It has the columns of results.csv.
+        findings: The report's sentences. Only the functions that write a report fill them in.
+        summary: The report's main table, as text. It is filled in together with `findings`.
+        missing_cells: How many planned cells have not been computed yet.
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -50,19 +55,43 @@ class Results:
         self.table: pd.DataFrame = self._with_certified_bounds(pd.DataFrame(rows))
 
     def design(self, key: str) -> Design:
+        """The `Design` of the row with this `key`."""
         row = self._row(key)
         if not row["design_file"]:
             raise InputError(f"cell {key} has no design: {row['message']}")
         return load_design(self.folder / row["design_file"], self.instance(key))
 
     def instance(self, key: str) -> Instance:
+        """The `Instance` of the row with this `key`."""
         return load_scenario(self.folder / self._row(key)["scenario_file"])
 
     def history(self, key: str) -> "pd.DataFrame":
-        """The solver's own record of its outer iterations; empty if it keeps none."""
+        """The solver's own record of its outer iterations, as a DataFrame. It may be empty."""
         import pandas as pd
 
         return pd.DataFrame((self._store.cell(key) or {}).get("history", {}), dtype=float)
+
+    def traceback(self, key: str) -> str:
+        """The traceback of the row with this `key`, if its solver raised an error."""
+        return str((self._store.cell(self._row(key)["key"]) or {}).get("traceback", ""))
+
+    def _summary(self) -> Summary:
+        table, page = self.table, self.folder / "report.html"
+        sentence = f"{len(table)} cells, of which {table['feasible'].sum()} have a feasible design."
+        return Summary(
+            " ".join([sentence, *self.findings[:1]]),
+            {
+                "missing_cells": self.missing_cells or None,
+                "folder": self.folder,
+                "report": page if page.exists() else None,
+            },
+        )
+
+    def _repr_html_(self) -> str:
+        table = self._screen[0]
+        return super()._repr_html_() + (
+            "" if table.empty else table.to_html(index=False, max_rows=20)
+        )
 
     def _row(self, key: str) -> Any:
         rows = self.table[self.table["key"] == key]
@@ -97,7 +126,9 @@ class Results:
         return table
 
     def _withdraw(self, bound: str, reason: str) -> None:
-        sentence = f"{bound} is left out, because {reason}. Run the command again to prove it anew."
+        sentence = (
+            f"{bound} is left out, because {reason}. Run the command again to prove it again."
+        )
         self._withdrawn.append(sentence)
         warnings.warn(sentence, InputWarning, stacklevel=2)
 

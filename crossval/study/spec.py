@@ -1,4 +1,4 @@
-"""Study files, and the cells that they ask for."""
+"""Studies, from a file or a dict, and the cells that they ask for."""
 
 import itertools
 import math
@@ -8,26 +8,36 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.files.draw import build_instance
+from crossval.files.export import scenario_keys
 from crossval.files.keys import read_keys, tidy_keys
 from crossval.files.remarks import Remarks, describe_sources
 from crossval.files.scenario import gather_keys
 from crossval.files.schema import Listed, Real, Section, Whole, validate
 from crossval.running.cell import Cell
 from crossval.running.code import COMMAND_PREFIX
+from crossval.running.functions import solver_fields
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError, Instance, Problem
 from solvers.problem.arrays import array_name, refuse_moving
 
 STUDY_VERSION = 1
 MAX_CELLS = 200_000
+StudySource = str | Path | Mapping[str, Any]
 
 
 def _as_table(entry: Any) -> Any:
-    return {"name": entry} if isinstance(entry, str) else entry
+    return {"name": entry} if isinstance(entry, str) or callable(entry) else entry
+
+
+def _name_or_function(name: Any) -> Any:
+    if not (name is None or isinstance(name, str) or callable(name)):
+        raise ValueError("expected a solver's name, or in Python a function")
+    return name.strip() if isinstance(name, str) else name
 
 
 def _as_array_name(entry: Any) -> Any:
@@ -36,7 +46,7 @@ def _as_array_name(entry: Any) -> Any:
 
 
 class SolverEntry(Section):
-    name: str | None = None
+    name: Annotated[Any, BeforeValidator(_name_or_function)] = None
     command: list[str] | None = Field(None, min_length=1)
     label: str = ""
     problem: Problem | None = None
@@ -49,9 +59,9 @@ class SolverEntry(Section):
             raise ValueError("give either name or command")
         return self
 
-    @property
-    def solver(self) -> str:
-        return COMMAND_PREFIX + shlex.join(self.command) if self.command else str(self.name).strip()
+    def cell_fields(self) -> dict[str, Any]:
+        solver = COMMAND_PREFIX + shlex.join(self.command) if self.command else self.name
+        return solver_fields(solver, self.options, self.label)
 
 
 class StudyFile(Section):
@@ -72,23 +82,19 @@ class StudyFile(Section):
     sweep: dict[str, Annotated[list[Any], Field(min_length=1), Listed]] = {}
 
 
-def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
+def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
     """The study's cells, and its description for the manifest."""
-    keys = tidy_keys(read_keys(path), str(path), keep=("options", "h"))
-    if isinstance(keys.get("sweep"), dict):
-        keys["sweep"] = _dotted(keys["sweep"])
-    study = validate(StudyFile, keys, str(path))
-    if not isinstance(study.scenario, str | dict | None):
-        raise InputError(f"{path}: scenario must be a file name or a table")
-    if "seed" in study.sweep:
-        raise InputError(f"{path}: list seeds under `seeds`, not under `sweep`")
+    if isinstance(source, Mapping):
+        name, folder, title, given = "study", Path(), "a study from Python", _with_lists(source)
+    elif isinstance(source, str | Path):
+        path = Path(source)
+        name, folder, title, given = str(path), path.parent, path.stem, read_keys(path)
+    else:
+        raise InputError(f"a study is a file or a dict of keys, not a {type(source).__name__}")
+    study = _validated(given, name)
     seeds: list[Any] = study.seeds or [None]
-    axes: list[list[Any]] = [study.solvers, study.positions, seeds, *study.sweep.values()]
-    if (count := math.prod(map(len, axes))) > MAX_CELLS:
-        raise InputError(f"{path}: {count:,} cells are above the limit of {MAX_CELLS:,}")
-    folder = path.absolute().parent
-    remarks = Remarks()
-    scenario = gather_keys(study.scenario, path.parent, remarks)
+    remarks, solvers = Remarks(), [(entry, entry.cell_fields()) for entry in study.solvers]
+    scenario = gather_keys(_scenario_source(study, name), folder, remarks)
     cells = []
     for values in itertools.product(*study.sweep.values()):
         setting = dict(zip(study.sweep, values, strict=True))
@@ -97,16 +103,62 @@ def load_study(path: Path) -> tuple[list[Cell], dict[str, Any]]:
         }
         for seed in seeds:
             changes = setting if seed is None else setting | {"seed": seed}
-            instance = changed_instance(scenario, changes, f"{path}, scenario", remarks.files)
+            instance = changed_instance(scenario, changes, f"{name}, scenario", remarks.files)
             cells += [
-                _cell(study, entry, instance, array, tags, folder)
+                Cell(
+                    instance,
+                    array=array,
+                    problem=entry.problem or study.problem or default_problem(fields["solver"]),
+                    seed=instance.seed,
+                    time_limit_s=entry.time_limit_s or study.time_limit_s,
+                    tags=tags,
+                    folder=str(folder.absolute()),
+                    **fields,
+                )
                 for array in study.positions
-                for entry in study.solvers
+                for entry, fields in solvers
             ]
-    refuse_repeats(cells, str(path))
+    refuse_repeats(cells, name)
     refuse_several_arrays(cells)
-    about = {"kind": "study", "title": study.title or path.stem, "sweep": list(study.sweep)}
+    about = {"kind": "study", "title": study.title or title, "sweep": list(study.sweep)}
     return cells, about | {"sources": describe_sources(cells[0].instance, "each seed")}
+
+
+def _with_lists(value: Any) -> Any:
+    """In Python, a range, a tuple or an array can stand for a list. Options stay as they are."""
+    if isinstance(value, Mapping):
+        return {k: v if k in ("options", "scenario") else _with_lists(v) for k, v in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [*map(_with_lists, value)] if isinstance(value, list | tuple | range) else value
+
+
+def _validated(given: Mapping[str, Any], name: str) -> StudyFile:
+    keys = tidy_keys(given, name, keep=("options", "h"))
+    if isinstance(keys.get("sweep"), dict):
+        keys["sweep"] = _dotted(keys["sweep"])
+    study = validate(StudyFile, keys, name)
+    if "seed" in study.sweep:
+        raise InputError(f"{name}: list seeds under `seeds`, not under `sweep`")
+    axes: list[Any] = [study.solvers, study.positions, study.seeds or [0], *study.sweep.values()]
+    if (count := math.prod(map(len, axes))) > MAX_CELLS:
+        raise InputError(f"{name}: {count:,} cells are above the limit of {MAX_CELLS:,}")
+    return study
+
+
+def _scenario_source(study: StudyFile, name: str) -> Any:
+    scenario = study.scenario
+    if not isinstance(scenario, str | Path | dict | Instance | None):
+        raise InputError(f"{name}: scenario must be a file name or a table")
+    if not isinstance(scenario, Instance):
+        return scenario
+    is_drawn = scenario.origin.drawn_users or scenario.origin.drawn_symbols
+    if is_drawn and study.seeds not in (None, [scenario.seed]):
+        raise InputError(
+            f"{name}: an Instance is already drawn, so every seed would get the same channels. "
+            "Give the scenario as its dict of keys or its file"
+        )
+    return scenario_keys(scenario)
 
 
 def changed_instance(
@@ -149,28 +201,6 @@ def refuse_repeats(cells: list[Cell], source: str) -> None:
 def refuse_several_arrays(cells: list[Cell]) -> None:
     if len({cell.array for cell in cells}) > 1:
         refuse_moving(cells[0].instance, "arrays cannot be compared")
-
-
-def _cell(
-    study: StudyFile,
-    entry: SolverEntry,
-    instance: Instance,
-    array: str,
-    tags: dict[str, Any],
-    folder: Path,
-) -> Cell:
-    return Cell(
-        instance,
-        entry.solver,
-        array,
-        entry.problem or study.problem or default_problem(entry.solver),
-        instance.seed,
-        entry.options,
-        entry.time_limit_s or study.time_limit_s,
-        entry.label,
-        tags,
-        str(folder),
-    )
 
 
 def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:

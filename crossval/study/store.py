@@ -88,7 +88,9 @@ class Store:
             k: str(v) if isinstance(v, float) and math.isinf(v) else v
             for k, v in result.row.items()
         }
-        content = {"row": row | {"design_file": name}, "history": result.history}
+        content: dict[str, Any] = {"row": row | {"design_file": name}, "history": result.history}
+        if result.traceback:
+            content["traceback"] = result.traceback
         earlier = self.cell(key)
         write_versioned(
             self._cell_path(key), "cell", CELL_VERSION, content | {"imports": result.imports}, None
@@ -97,12 +99,18 @@ class Store:
             (self.folder / "designs" / Path(replaced).name).unlink(missing_ok=True)
 
     def cell(self, key: str) -> dict[str, Any] | None:
-        """The stored `row`, `history` and `imports`; None if the cell is missing or damaged."""
+        """The stored `row`, `history`, `imports` and `traceback`. None if missing or damaged."""
         with suppress(InputError, KeyError, AttributeError):
             keys = read_versioned(self._cell_path(key), "cell", CELL_VERSION)
             row = {name: _restored(name, value) for name, value in keys["row"].items()}
             if {"status", "feasible", "islr_db", "design_file"} <= row.keys():
-                return {"row": row, "history": keys["history"], "imports": keys.get("imports")}
+                return {
+                    "imports": None,
+                    "traceback": "",
+                    **keys,
+                    "row": row,
+                    "history": keys["history"],
+                }
         return None
 
     def _cell_path(self, key: str) -> Path:

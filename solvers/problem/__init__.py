@@ -1,5 +1,6 @@
 """The data types that solvers and the referee share."""
 
+from solvers.problem.display import Summarised, Summary
 from solvers.problem.errors import InputError, InputWarning, InstallationError, library
 from solvers.problem.instance import (
     LIMITS,
@@ -14,6 +15,7 @@ from solvers.problem.instance import (
 from solvers.problem.solution import (
     FEASIBILITY_TOLERANCE,
     Design,
+    DesignLike,
     Problem,
     Solution,
     Status,
@@ -27,6 +29,7 @@ __all__ = [
     "SPEED_OF_LIGHT",
     "Array",
     "Design",
+    "DesignLike",
     "Feature",
     "InputError",
     "InputWarning",
@@ -36,6 +39,8 @@ __all__ = [
     "Problem",
     "Solution",
     "Status",
+    "Summarised",
+    "Summary",
     "Task",
     "UserPaths",
     "decibels",

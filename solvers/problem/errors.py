@@ -5,7 +5,7 @@ from types import ModuleType
 
 
 class InputError(ValueError):
-    """A file, name or value cannot be used. The message names the cause; commands exit with 2."""
+    """A file, name or value cannot be used. The message names the cause. It is a ValueError."""
 
 
 class InputWarning(UserWarning):

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from solvers.problem.display import Summarised, Summary
+
 Array = NDArray[Any]
 
 # Keeps an inclusive edge inclusive when the grid step is not a binary fraction.
@@ -101,16 +103,47 @@ class Origin:
     reversed_axes: bool = False
 
 
-@dataclass(frozen=True, eq=False)
-class Instance:
-    """A scenario with nothing left to draw. Scalars are named as in a scenario file.
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance(Summarised):
+    """One fully drawn problem: a scenario together with its channels and symbols.
 
-    `symbols` has shape (n_users, n_subcarriers, n_symbols) and holds PSK indices μ, with
-    s = exp(j(offset + 2πμ/M)). `seed` also fixes the `random` array. Paths follow the paper's
-    signs, whatever the file's were. `channel_matrices`, (n_users, n_tx, n_subcarriers), replaces
-    them if it is set: user k receives H[k, :, n] @ x[:, n, m]. `noise_dbm` is also the radar's.
+    `load_scenario` makes it. Every solver receives one. An instance cannot be changed.
 
-    The last five fields are the keys of `[limits]`. `antenna_w` has one value for each antenna.
+    Attributes:
+        n_tx: The number of transmit antennas.
+        n_rx: The number of receive antennas. They stand half a wavelength apart.
+        aperture_wavelengths: The length of the rail on which the transmit antennas stand.
+        min_spacing_wavelengths: The least distance between two transmit antennas.
+        carrier_hz: The carrier frequency.
+        bandwidth_hz: The bandwidth of all subcarriers together.
+        n_subcarriers: The number of subcarriers.
+        n_symbols: The number of OFDM symbols in the frame.
+        target_deg: The target's angle from broadside.
+        mainlobe_halfwidth_deg: Angles within this distance of the target belong to the mainlobe.
+        grid_step_deg: The step between the angles at which the ISLR is summed.
+        budget_w: The most transmit power, in watts per OFDM symbol.
+        illumination_w: The least power toward the target, in watts per OFDM symbol.
+        psk_order: The number M of PSK symbols.
+        qos_db: The QoS of each user who has none of their own.
+        noise_dbm: The noise power of the radar, and of each user who has none of their own.
+        users: One entry for each user. It has the arrays `gains`, `delays_s` and `angles_deg`, with
+            one value for each path. They follow the paper's signs, whatever the file's signs were.
+        symbols: The PSK indices μ, with shape (n_users, n_subcarriers, n_symbols). A symbol is
+            exp(j(offset + 2πμ/M)).
+        seed: The seed of the draw. It also fixes the `random` array.
+        psk_offset_deg: The offset of the constellation.
+        first_subcarrier: The number n of the first subcarrier in exp(-j2π·n·Δf·τ).
+        speed_of_light: In metres per second.
+        rail_start_wavelengths: Where the rail starts. None means that the first antenna stands at
+            0.
+        channel_matrices: None, or H with shape (n_users, n_tx, n_subcarriers). H replaces the
+            paths: user k receives H[k, :, n] @ x[:, n, m].
+        origin: Where the data came from. No result depends on it.
+        antenna_w: None, or each antenna's power limit in watts per OFDM symbol.
+        papr_db: None, or the limit on each antenna's PAPR.
+        oversampling: How many samples the PAPR uses for each whole sample.
+        constant_modulus: Whether every whole sample must have the same power.
+        position_step_wavelengths: None, or the step of the rail.
     """
 
     n_tx: int
@@ -146,12 +179,12 @@ class Instance:
 
     @property
     def user_qos_db(self) -> Array:
-        """Each user's Γ_k: (n_users,)."""
+        """Each user's QoS Γ_k in dB, with shape (n_users,)."""
         return np.array([self.qos_db if u.qos_db is None else u.qos_db for u in self.users])
 
     @property
     def user_noise_dbm(self) -> Array:
-        """Each user's σ²_k: (n_users,)."""
+        """Each user's noise power σ²_k in dBm, with shape (n_users,)."""
         return np.array(
             [self.noise_dbm if u.noise_dbm is None else u.noise_dbm for u in self.users]
         )
@@ -173,6 +206,7 @@ class Instance:
 
     @property
     def has_waveform_limits(self) -> bool:
+        """Whether the antennas' power, the PAPR or the modulus is limited."""
         return bool(self.features & WAVEFORM_LIMITS)
 
     @cached_property
@@ -212,6 +246,7 @@ class Instance:
 
     @property
     def n_users(self) -> int:
+        """The number of users."""
         return len(self.users)
 
     @property
@@ -226,12 +261,12 @@ class Instance:
 
     @property
     def max_power_w(self) -> float:
-        """P_max, the limit on Σ‖x‖² over the frame."""
+        """P_max in watts: the limit on Σ‖x‖² over the whole frame."""
         return self.n_symbols * self.budget_w
 
     @property
     def min_illumination_w(self) -> float:
-        """P_ill, the floor on Σ|aᴴx|² over the frame."""
+        """P_ill in watts: the least Σ|aᴴx|² over the whole frame."""
         return self.n_symbols * self.illumination_w
 
     @property
@@ -272,6 +307,22 @@ class Instance:
             self.mainlobe_halfwidth_deg,
             self.grid_step_deg,
             self.illumination_w / self.budget_w,
+        )
+
+    def _summary(self) -> Summary:
+        sentence = (
+            f"{self.n_tx} transmit antennas, {self.n_users} users, {self.n_subcarriers} "
+            f"subcarriers and {self.n_symbols} symbols."
+        )
+        shown = "target_deg", "budget_w", "illumination_w", "psk_order", "user_qos_db", "seed"
+        return Summary(
+            sentence,
+            {
+                "rail": "{:g} to {:g} wavelengths".format(*self.rail),
+                **{name: getattr(self, name) for name in shown},
+                "limits": ", ".join(self.limits_other_than()),
+                "fingerprint": self.fingerprint[:12],
+            },
         )
 
     def _text(self, digits: str) -> str:

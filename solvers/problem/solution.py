@@ -4,7 +4,11 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any, Protocol
 
+import numpy as np
+
+from solvers.problem.display import Summarised, Summary
 from solvers.problem.instance import Array, Instance
 
 # Of each constraint's own threshold; in wavelengths for positions.
@@ -12,7 +16,13 @@ FEASIBILITY_TOLERANCE = 1e-6
 
 
 class Problem(StrEnum):
-    """The joint problem, or one of the paper's two single-purpose ones."""
+    """Which of the paper's three problems is meant. The plain text, such as "radar", works too.
+
+    Attributes:
+        ISAC: Minimise the ISLR under all constraints.
+        RADAR: Minimise the ISLR without the users.
+        COMM: Maximise the least CI margin, without sensing.
+    """
 
     ISAC = "isac"
     RADAR = "radar"
@@ -20,7 +30,21 @@ class Problem(StrEnum):
 
 
 class Status(StrEnum):
-    """How a solver says it ended. Whether its design is feasible is the referee's to say."""
+    """How a solver ended, in its own account. The referee decides whether its design is feasible.
+
+    Attributes:
+        SOLVED: It met its own stopping rule.
+        ITERATION_LIMIT: It ran out of iterations, and returned its last design.
+        TIME_LIMIT: It ran out of time, and returned its last design.
+        INFEASIBLE: It proved that no design is feasible.
+        NO_FEASIBLE_DESIGN: It found no feasible design. One may exist.
+        RANK_DEFICIENT: The users' channels are linearly dependent.
+        SKIPPED: It cannot take this problem.
+        FAILED: Its method broke down before it had an answer.
+        CRASHED: It raised an error, or its process died.
+        TIMED_OUT: It was killed at the time limit.
+        INVALID_OUTPUT: It returned something that is not a design.
+    """
 
     SOLVED = "solved"
     ITERATION_LIMIT = "iteration_limit"
@@ -41,6 +65,7 @@ class Status(StrEnum):
 
     @property
     def advice(self) -> str:
+        """What the status means, and what to try next."""
         return _ADVICE[self]
 
 
@@ -59,12 +84,33 @@ _ADVICE = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Design:
-    """`x`: complex, (n_tx, n_subcarriers, n_symbols), in √W. `positions`: (n_tx,) wavelengths."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Summarised):
+    """A waveform, and the antenna positions that it is sent from.
+
+    Every function that takes a design also takes a pair `(x, positions)` or a `Result`.
+
+    Attributes:
+        x: The complex waveform in √W, with shape (n_tx, n_subcarriers, n_symbols).
+        positions: The antennas' positions in wavelengths, with shape (n_tx,).
+    """
 
     x: Array
     positions: Array
+
+    def _summary(self) -> Summary:
+        sentence = f"a waveform x with shape {np.shape(self.x)}."
+        return Summary(sentence, {"positions": np.asarray(self.positions)})
+
+
+class HasDesign(Protocol):
+    """A solver's result, or a bound with its best design."""
+
+    @property
+    def design(self) -> Design | None: ...
+
+
+DesignLike = Design | HasDesign | tuple[Any, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +138,7 @@ class Solution:
     `violation_before_restoring` is set by solvers that repair their last iterate.
     `required_budget_w` is a proven lower bound on `power.budget_w`, set with `Status.INFEASIBLE`.
     A position search made `starts` independent descents, and `starts_at_best` reached its best
-    value.
+    value. `traceback` is set if the solver raised an error.
     """
 
     status: Status
@@ -107,3 +153,4 @@ class Solution:
     required_budget_w: float = math.nan
     starts: int = 0
     starts_at_best: int = 0
+    traceback: str = ""

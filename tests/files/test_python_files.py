@@ -97,10 +97,10 @@ def test_a_baseline_without_a_design(enter, run):
     assert (code, result["verdict"]) == (1, "nothing tested")
 
 
-def test_a_function_as_the_solver(enter):
+def test_a_function_as_the_solver(enter, capsys):
     enter("notebook-api-errors")
-    with pytest.raises(crossval.InputError, match=r"FILE\.py:FUNCTION"):
-        runpy.run_path("a.py")
+    runpy.run_path("a.py")
+    assert float(capsys.readouterr().out) == pytest.approx(4.2740, abs=1e-4)
 
 
 def test_settings_in_a_pickled_dict(enter, run):
@@ -401,5 +401,4 @@ def test_plug_ins_in_a_module(own, run):
 
 
 def test_a_pair_as_the_design(own):
-    with pytest.raises(crossval.InputError, match=r"crossval\.Design\(x, positions\)"):
-        crossval.verify((own.x, own.positions), own.instance)
+    assert crossval.verify((own.x, own.positions), own.instance).feasible

@@ -48,6 +48,7 @@ def _leaves(variables):
             yield variable.name, variable.load() if variable.is_numeric else None
 
 
+@pytest.mark.long
 def test_random_octave_workspaces_are_read_as_octave_reloads_them(tmp_path):
     shutil.copy(ROOT / "tests/data/octave/random_workspaces.m", tmp_path)
     octave("random_workspaces(60)", tmp_path)

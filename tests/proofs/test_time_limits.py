@@ -15,8 +15,12 @@ import crossval
 class Config:
     steps = 3
 
-result = crossval.solve({keys}, "mine.py:solve", "sparse", options={{"cfg": Config()}})
-print(result.status, result.row["message"])
+class Broken:
+    def __reduce__(self):
+        return int, ("no number",)
+
+for cfg in (Config(), Broken()):
+    print(crossval.solve({keys}, "mine.py:solve", "sparse", options={{"cfg": cfg}}).message)
 """
 MANY_ANTENNAS = {
     "array": {"n_tx": 32, "aperture_wavelengths": 100},
@@ -31,13 +35,14 @@ LONG_FRAME = {
 }
 
 
-def test_an_option_that_the_child_cannot_rebuild_comes_back_with_its_cause(tmp_path):
-    (tmp_path / "mine.py").write_text("def solve(instance, positions, seed, cfg): ...")
+def test_an_option_reaches_the_child_or_comes_back_with_the_cause(tmp_path):
+    (tmp_path / "mine.py").write_text("def solve(instance, positions, seed, cfg): {}[cfg.steps]")
     (tmp_path / "caller.py").write_text(CALLER.format(keys=tiny_keys()))
     ended = subprocess.run(
         [sys.executable, "caller.py"], cwd=tmp_path, capture_output=True, text=True, timeout=120
     )
-    assert ended.stdout.startswith("crashed") and "Config" in ended.stdout, ended.stderr
+    arrived, broken = ended.stdout.splitlines()
+    assert arrived.startswith("KeyError: 3") and "cannot be rebuilt" in broken, ended.stderr
 
 
 def test_an_option_that_cannot_be_sent():

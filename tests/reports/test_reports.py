@@ -79,7 +79,7 @@ def test_findings_split_the_shortfall():
     solvers, scores = ["pdd-ao", AT_PDD_ARRAY, "decomposition"], [-3.0, -3.5, -5.5]
     table = pd.DataFrame({"solver": solvers, "islr_db": scores, "positions": ["a", "a", "b"]})
     (sentence,) = run_findings._shares(table)
-    assert re.findall(r"share is ([\d.]+) dB", sentence) == ["0.50", "2.00"]
+    assert re.findall(r"(?:gain|other) ([\d.]+) dB", sentence) == ["0.50", "2.00"]
 
 
 def test_the_terminal_summary_fits_one_screen(cli, run, hostile, monkeypatch, tmp_path):

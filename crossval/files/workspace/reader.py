@@ -81,7 +81,7 @@ def _read(path: Path, variables: dict[str, Variable], remarks: Remarks) -> dict[
     remarks.defaults = defaults_used(keys)
     if remarks.defaults:
         listed = listed_values(remarks.defaults)
-        remarks.note(f"The paper's values stand for what is not set: {listed}.")
+        remarks.note(f"These keys are not set, so they have the paper's values: {listed}.")
     if others:
         remarks.note(f"Not part of the scenario: {listing(others, 12)}.")
     return keys

@@ -94,7 +94,8 @@ def _solve_within_limits(
     found = best_within_limits(model, start, task.problem, clock, movable=movable)
     if found.x is None:
         message = (
-            "No design within the limits was found, though one may exist. Without them, one does."
+            "No design within the limits was found, though one may exist. Without the limits, a "
+            "feasible design exists."
         )
         return np.inf, Solution(Status.NO_FEASIBLE_DESIGN, message=message, iterations=found.rounds)
     return found.score, answer(
@@ -120,7 +121,7 @@ def _solve_without_limits(task: Task, options: Options, clock: Clock) -> Solutio
     except TimeUp:
         raise ArrayWithoutWaveform(best.model.positions) from None
     status = _status(clock, best.point.converged)
-    message = "The polish did not converge; this is the best feasible point that it met."
+    message = "The final refinement did not converge. This is the best feasible design that it met."
     message = message if status is Status.ITERATION_LIMIT else ""
     return answer(best.model, x, status, message=message, iterations=best.point.steps, **counts)
 

@@ -1,0 +1,188 @@
+"""Functions as solvers, results and pairs as designs, short summaries, and plots."""
+
+import functools
+import importlib
+import inspect
+import threading
+
+import numpy as np
+import pytest
+from cases import solved, study_table, tiny, tiny_keys
+from matplotlib.figure import Figure
+
+import crossval
+from crossval.testing import assert_feasible, assert_near_optimal, assert_no_regression
+
+INSTANCE = tiny()
+
+
+@functools.cache
+def _result():
+    found = solved(INSTANCE, "pdd-ao", "sparse")
+    return crossval.Result(
+        found.design, {"solver": "<b>", "problem": "isac"} | found.row, found.history
+    )
+
+
+def _scaled(factor):
+    x = _result().design.x
+    return lambda instance, positions, seed, more=1: (factor * more * x, positions)
+
+
+def test_a_lambda_with_its_closure_and_options():
+    result = crossval.solve(INSTANCE, _scaled(2), "sparse", options={"more": 0.5})
+    assert (result.row["solver"], result.feasible) == ("lambda", True)
+    assert result.islr_db == pytest.approx(_result().islr_db)
+
+
+def test_a_function_is_sent_as_it_is_in_memory(tmp_path, monkeypatch):
+    (tmp_path / "edited.py").write_text("WORD = 'file'\ndef zf(*_):\n    raise KeyError(WORD)\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    module = importlib.import_module("edited")
+    module.WORD = "memory"
+    result = crossval.solve(INSTANCE, module.zf, "dense")
+    assert result.message == "KeyError: 'memory' (in zf, edited.py, line 3)"
+    assert (result.row["solver"], result.row["built_in"]) == ("zf (your function)", False)
+
+
+@pytest.mark.parametrize(
+    ("solver", "cause"),
+    [(functools.partial(print, threading.Lock()), "cannot be sent"), (3, "name or a function")],
+)
+def test_what_cannot_be_a_solver_is_refused(solver, cause):
+    with pytest.raises(crossval.InputError, match=cause):
+        crossval.solve(INSTANCE, solver)
+
+
+def test_a_study_of_functions_resumes_and_notices_a_changed_closure(tmp_path):
+    def run(factor):
+        solvers = [{"name": _scaled(factor), "label": "mine"}]
+        study = {
+            "scenario": INSTANCE,
+            "solvers": solvers,
+            "positions": ("sparse",),
+            "seeds": range(1),
+        }
+        return study_table(study, tmp_path).iloc[0]
+
+    first, again, louder = run(1), run(1), run(3)
+    assert (first["key"], first["solve_seconds"]) == (again["key"], again["solve_seconds"])
+    assert first["feasible"] and not louder["feasible"]
+
+
+def test_an_instance_cannot_be_drawn_again(tmp_path):
+    with pytest.raises(crossval.InputError, match="already drawn"):
+        crossval.run_study({"scenario": INSTANCE, "solvers": ["zf"], "seeds": [0, 1]}, tmp_path)
+
+
+def test_a_gate_on_a_function(tmp_path, cli):
+    def study(factor):
+        return {"scenario": tiny_keys(), "solvers": [_scaled(factor)], "positions": ["sparse"]}
+
+    crossval.record_baseline(study(1), baseline := tmp_path / "baseline.json", probes=0)
+    assert "Passed: 1 unchanged" in repr(assert_no_regression(baseline, study=study(1)))
+    with pytest.raises(AssertionError, match="lost feasibility"):
+        assert_no_regression(baseline, study=study(3))
+    code, _, error = cli("check", baseline)
+    assert code == 2 and "recorded from a dict" in error
+
+
+def _failing(instance, positions, seed):
+    return np.ones(2) @ np.ones(3)
+
+
+def test_the_helpers_show_a_plug_ins_own_error(tmp_path):
+    expected = r"(?s)crashed: ValueError: matmul.*Traceback.*np.ones\(2\) @ np.ones\(3\)"
+    with pytest.raises(AssertionError, match=expected):
+        assert_feasible(_failing, INSTANCE, positions="dense")
+    result = crossval.solve(INSTANCE, _failing)
+    for subject in (result, result.design):
+        with pytest.raises(AssertionError, match=expected):
+            assert_near_optimal(subject, INSTANCE)
+    with pytest.raises(crossval.InputError, match=r"no design\. ValueError: matmul"):
+        crossval.verify(result, INSTANCE)
+    table = study_table({"scenario": tiny_keys(), "solvers": [_failing]}, tmp_path)
+    assert crossval.Results(tmp_path).traceback(table["key"][0]) == result.traceback
+
+
+def _takes_a_design(name):
+    item = getattr(crossval, name)
+    return inspect.isfunction(item) and "design" in inspect.signature(item).parameters
+
+
+@pytest.mark.parametrize("name", [*filter(_takes_a_design, crossval.__all__)])
+def test_a_result_or_a_pair_stands_for_a_design(name, tmp_path):
+    design, target = _result().design, crossval.Target(0, 1, 1)
+    if name == "factor_ambiguity":
+        design = crossval.compress_to_rank_one(INSTANCE, design)
+    known = {
+        "instance": INSTANCE,
+        "scenario": INSTANCE,
+        "path": tmp_path / "design.npz",
+        "positions": design.positions + 0.1,
+        "ratio": 1.0,
+        "targets": [target],
+        "weak": target,
+        "echo": np.ones((4, 4, 2)),
+    }
+    parameters = inspect.signature(function := getattr(crossval, name)).parameters
+    arguments = {key: value for key, value in known.items() if key in parameters}
+    forms = design, (design.x, list(design.positions)), crossval.Result(design, {}, {})
+    first, *others = (function(design=form, **arguments) for form in forms)
+    for other in others:
+        np.testing.assert_equal(
+            getattr(other, "__dict__", other), getattr(first, "__dict__", first)
+        )
+
+
+@pytest.mark.parametrize("given", [("x", [0]), ([[1], [1, 2]], [0]), (1, 2, 3), None])
+def test_what_is_no_design_is_refused(given, tmp_path):
+    with pytest.raises(crossval.InputError):
+        crossval.save_design(tmp_path / "design.npz", given)
+
+
+def test_objects_print_in_a_few_lines(tmp_path):
+    proof = crossval.bound(INSTANCE, "dense", out=(path := tmp_path / "proof.json"))
+    study_table(
+        {"scenario": tiny_keys(), "solvers": ["zf"], "positions": ["dense"]}, tmp_path / "o"
+    )
+    objects = [
+        crossval.load_scenario({"array": {"n_tx": 40}}),
+        _result(),
+        _result().design,
+        crossval.verify(_result(), INSTANCE),
+        proof,
+        crossval.check_certificate(path),
+        crossval.Audit(False, "Not proven: " + "long " * 500),
+        crossval.Results(tmp_path / "o"),
+    ]
+    for item in objects:
+        text, page = repr(item), item._repr_html_()
+        assert text.startswith(type(item).__name__) and len(text) < 700 and text.count("\n") < 12
+        assert "<table>" in page and "<b>" not in page
+    (printed,) = (line.split() for line in repr(proof).splitlines() if "lower_bound_db" in line)
+    assert 0 <= proof.lower_bound_db - float(printed[1]) < 1e-4 and "these" in printed
+
+
+def test_the_plots_show_the_design():
+    design, plot = _result().design, crossval.plot
+    for draw in (plot.ambiguity, plot.constellation, plot.envelopes):
+        assert isinstance(draw(_result(), INSTANCE), Figure)
+    rail = plot.positions({"a": design, "b": (design.x, design.positions / 2)}, INSTANCE).axes[0]
+    np.testing.assert_allclose(rail.lines[3].get_xdata(), design.positions / 2)
+    bars = plot.antenna_powers(design, INSTANCE).axes[0].patches
+    assert sum(bar.get_height() for bar in bars) == pytest.approx(_result().row["power_w"])
+    curve = plot.convergence(_result()).axes[0].lines[0]
+    assert list(curve.get_ydata()) == _result().history["islr_db"]
+
+
+def test_the_figures_of_a_report(tmp_path):
+    sweep = {"comm.qos_db": np.array([0, 3])}
+    study_table(
+        {"scenario": tiny_keys(), "solvers": "zf", "positions": "dense", "sweep": sweep}, tmp_path
+    )
+    results = crossval.Results(tmp_path)
+    assert list(crossval.plot.report_figures(results)) == ["profiles", "sweep-comm.qos_db"]
+    assert crossval.plot.report_figure(results, "sweep-comm.qos_db").axes[0].get_xlabel()
+    with pytest.raises(crossval.InputError, match="it has profiles"):
+        crossval.plot.report_figure(results, "roc")
