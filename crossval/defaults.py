@@ -6,3 +6,13 @@ SOLVER_TIME_LIMIT_S = 600.0
 PROOF_TIME_LIMIT_S = 300.0
 DEFAULT_GAP_DB = 0.25
 DEFAULT_PROBES = 3
+SOLVER_SUMMARIES = {
+    "pdd-ao": "The paper's method, as we implement it. It finds a stationary point.",
+    "dinkelbach-socp": "Dinkelbach's method with cone programs in CVXPY. It finds a local optimum.",
+    "eigen": "A generalized eigenvalue solve. It is exact at fixed positions.",
+    "sdr": "A semidefinite relaxation. It is exact at fixed positions.",
+    "decomposition": "Our best solver. It solves each resource element globally, and searches for "
+    "positions.",
+    "ipopt": "The general solver IPOPT. It finds a local optimum, and needs the ipopt extra.",
+    "zf": "The paper's zero-forcing benchmark. Its design may be infeasible.",
+}

@@ -1,28 +1,67 @@
 """The list of commands."""
 
 from importlib import metadata
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
-from crossval.cli import audit, bound, compare, gate, solve, verify
+from crossval.cli import audit, bound, compare, gate, solve, solvers, tutorial, verify
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for _command in (
-    compare.run,
-    solve.solve,
-    verify.verify,
-    bound.bound,
-    audit.audit,
-    solve.export,
-    compare.study,
-    compare.report,
-    gate.baseline,
-    gate.check,
-    compare.reproduce,
-    verify.matlab,
-):
-    app.command()(_command)
+# Each command, with the arguments of its examples.
+EXAMPLES: dict[Any, tuple[str, ...]] = {
+    tutorial.tutorial: ("--out my-folder",),
+    compare.run: ("", "scenario.toml --solver my_solver.py:solve --positions sparse"),
+    solve.solve: (
+        "--solver decomposition --out best.npz",
+        "scenario.toml --solver my_solver.py:solve --option steps=30",
+    ),
+    solvers.solvers: ("pdd-ao",),
+    verify.verify: ("workspace.mat", "mine.npz --scenario scenario.toml --certify"),
+    bound.bound: (
+        "scenario.toml --positions sparse --gap-db 0.1 --out proof.json",
+        "scenario.toml --positions any --problem radar",
+    ),
+    audit.audit: ("proof.json --keep my-proof",),
+    solve.export: ("scenario.toml --out instance.mat",),
+    compare.study: ("study.toml --out study-out",),
+    compare.report: ("study-out",),
+    gate.baseline: ("study.toml --out baseline.json",),
+    gate.check: ("baseline.json --junit junit.xml",),
+    compare.reproduce: ("--quick --out paper-out",),
+    verify.matlab: ("--out my-folder",),
+}
+
+
+def _without_types_of_flags(parameters: list[Any]) -> list[Any]:
+    """A flag takes no value, yet Typer would show the type `<bool>` beside it."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_of_flags(super().get_params(ctx))
+
+
+class _Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _without_types_of_flags(super().get_params(ctx))
+
+
+app = typer.Typer(
+    cls=_Group,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="New here? Run: crossval tutorial\n\nFor a command's options, run: crossval COMMAND -h",
+)
+for _command, _examples in EXAMPLES.items():
+    _lines = (f"Example: crossval {_command.__name__} {words}".strip() for words in _examples)
+    app.command(cls=_Command, epilog="\n\n".join(_lines))(_command)
 
 
 def _print_version(asked: bool) -> None:

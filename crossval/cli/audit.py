@@ -16,15 +16,19 @@ def audit(
     certificate: Annotated[Path, typer.Argument(help="A certificate from bound, verify or run.")],
     scenario: Annotated[
         Path | None,
-        typer.Option(help="Prove the bound for this scenario, not the file's own copy."),
+        typer.Option(
+            metavar="FILE",
+            help="Prove the bound for this scenario, and not for the certificate's own copy.",
+        ),
     ] = None,
     keep: Annotated[
-        Path | None, typer.Option(help="Write a folder here, in which anyone can check the proof.")
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Write a folder in which anyone can check the proof."),
     ] = None,
     jobs: JobsOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Prove a certificate's bound with the independent checker, in rigorous arithmetic."""
+    """Prove a certificate's bound again, with the independent checker."""
     with status_line(shown=True) as show:
         result = crossval.audit(certificate, scenario, keep=keep, jobs=jobs, progress=show)
     if json:

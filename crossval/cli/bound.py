@@ -12,9 +12,9 @@ from crossval.cli.common import (
     GapOption,
     JobsOption,
     JsonFlag,
+    ProofTimeOption,
     ScenarioArgument,
     SchedulerOption,
-    TimeLimitOption,
     interval_fields,
     print_fields,
     print_json,
@@ -35,22 +35,39 @@ def bound(
     positions: Annotated[
         str | None,
         typer.Option(
-            help="As for solve; movable bounds at the best array found, and any over all arrays."
+            metavar="ARRAY",
+            help=(
+                "dense, sparse, random, virtual, or positions such as 0,3,6. The default, "
+                "movable, means the best array that a search finds. With any, the bound holds for "
+                "every array."
+            ),
         ),
     ] = None,
     problem: Annotated[
         Problem | None,
-        typer.Option(help="isac or radar. The default is isac, or with --check the file's own."),
+        typer.Option(
+            metavar="NAME",
+            help="isac or radar. The default is isac. With --check, it is the certificate's own.",
+        ),
     ] = None,
     gap_db: GapOption = DEFAULT_GAP_DB,
-    time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
+    time_limit: ProofTimeOption = PROOF_TIME_LIMIT_S,
     out: Annotated[
         Path | None,
-        typer.Option(help="Save the certificate here. With --positions any, resume from it too."),
+        typer.Option(
+            metavar="FILE",
+            help="Save the certificate here. With --positions any, a later run resumes from it.",
+        ),
     ] = None,
     check: Annotated[
         Path | None,
-        typer.Option(help="Repeat the prover's tests on this certificate; see also audit."),
+        typer.Option(
+            metavar="FILE",
+            help=(
+                "Repeat the prover's own tests on this certificate. For an independent check, use "
+                "audit."
+            ),
+        ),
     ] = None,
     force: ForceFlag = False,
     jobs: JobsOption = None,

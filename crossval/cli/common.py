@@ -11,28 +11,54 @@ from rich.console import Console
 
 import crossval
 from crossval.cli.exit_codes import EXIT_FAULT
+from crossval.defaults import SOLVER_SUMMARIES
 from crossval.files.keys import plain
 from crossval.referee.rounding import ceiling_db, floor_db
 from solvers.problem import Problem, Status
 
 JsonFlag = Annotated[
-    bool, typer.Option("--json", help="Print one JSON object on standard output, nothing else.")
+    bool, typer.Option("--json", help="Print the result as one JSON object, and nothing else.")
 ]
-ProblemOption = Annotated[Problem, typer.Option(help="Joint, radar-only or comm-only.")]
+ProblemOption = Annotated[
+    Problem,
+    typer.Option(metavar="NAME", help="isac, radar (without the users) or comm (without sensing)."),
+]
 PositionsOption = Annotated[
     str,
-    typer.Option(help="dense, sparse, random, virtual, movable, or wavelengths such as 0,3,6."),
+    typer.Option(
+        metavar="ARRAY",
+        help="dense, sparse, random, virtual, movable, or positions in wavelengths such as 0,3,6.",
+    ),
 ]
 ForceFlag = Annotated[
     bool,
-    typer.Option("--force", help="Let the new certificate replace a proof over all positions."),
+    typer.Option(
+        "--force", help="Allow a weaker certificate to replace a proof over all positions."
+    ),
 ]
-JobsOption = Annotated[int | None, typer.Option(help="Worker processes; one a core by default.")]
-SchedulerOption = Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")]
-GapOption = Annotated[float, typer.Option("--gap-db", help="The gap to prove, in dB.")]
-TimeLimitOption = Annotated[float, typer.Option("--time-limit", help="In seconds.")]
+JobsOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="The number of workers. The default is one for each core."),
+]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="The address of a Dask scheduler.")
+]
+GapOption = Annotated[
+    float, typer.Option("--gap-db", metavar="DB", help="The gap to prove, in dB.")
+]
+TimeLimitOption = Annotated[
+    float, typer.Option("--time-limit", metavar="SECONDS", help="The time limit of each solver.")
+]
+ProofTimeOption = Annotated[
+    float, typer.Option("--time-limit", metavar="SECONDS", help="The most time for the proof.")
+]
+SOLVER_FORMS = (
+    f"{', '.join(SOLVER_SUMMARIES)}, or your own as FILE.py:FUNCTION, MODULE:FUNCTION or "
+    "'command:PROGRAM ...'."
+)
 ScenarioArgument = Annotated[
-    Path | None, typer.Argument(help="TOML, JSON or .mat; the paper's Table I if left out.")
+    Path | None,
+    typer.Argument(help="A TOML, JSON or .mat file. The default is the paper's Table I."),
 ]
 
 

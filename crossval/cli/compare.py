@@ -7,6 +7,7 @@ import typer
 
 import crossval
 from crossval.cli.common import (
+    SOLVER_FORMS,
     JobsOption,
     JsonFlag,
     ScenarioArgument,
@@ -20,7 +21,13 @@ from crossval.cli.exit_codes import EXIT_FINDING
 from crossval.cli.screen import print_screen
 from crossval.defaults import DEFAULT_FOLDER, SOLVER_TIME_LIMIT_S
 
-OutOption = Annotated[Path, typer.Option(help="A new or empty folder, or an earlier run's.")]
+OutOption = Annotated[
+    Path,
+    typer.Option(
+        metavar="FOLDER",
+        help="The output folder. It must be new or empty, or come from an earlier run.",
+    ),
+]
 
 
 def run(
@@ -28,21 +35,27 @@ def run(
     out: OutOption = Path(DEFAULT_FOLDER),
     positions: Annotated[
         list[str] | None,
-        typer.Option(help="An array to compare on, instead of the usual five. Repeatable."),
+        typer.Option(
+            metavar="ARRAY",
+            help="Compare on this array, in place of the usual five. You can give several.",
+        ),
     ] = None,
-    solver: Annotated[list[str] | None, typer.Option(help="A further solver. Repeatable.")] = None,
+    solver: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SOLVER", help=f"Add a solver. You can give several: {SOLVER_FORMS}"),
+    ] = None,
     certify: Annotated[
         bool,
         typer.Option(
             "--certify",
-            help="Spend up to 90 s, not 5, on each array's bound, and 300 s on that over all.",
+            help="Prove tighter bounds: up to 90 s for each array, and 300 s over all positions.",
         ),
     ] = False,
     time_limit: TimeLimitOption = SOLVER_TIME_LIMIT_S,
     jobs: JobsOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Compare PDD-AO with the other formulations on one scenario."""
+    """Compare the paper's solver with the others on one scenario, and write a report."""
     results = crossval.run(
         scenario,
         out,
@@ -59,7 +72,9 @@ def run(
 
 
 def study(
-    study: Annotated[Path, typer.Argument(help="A study file. Plug-ins that it names are run.")],
+    study: Annotated[
+        Path, typer.Argument(help="A study file. The code of each solver that it names is run.")
+    ],
     out: OutOption,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
@@ -68,7 +83,7 @@ def study(
     ] = False,
     json: JsonFlag = False,
 ) -> None:
-    """Run solvers x arrays x seeds x swept keys. Resumes where it stopped."""
+    """Compare solvers over arrays, seeds and settings. A second run resumes the first."""
     _show(
         crossval.run_study(
             study, out, jobs=jobs, scheduler=scheduler, retry_failed=retry_failed, progress=True
@@ -80,23 +95,31 @@ def study(
 def report(
     folder: Annotated[Path, typer.Argument(help="An output folder.")], json: JsonFlag = False
 ) -> None:
-    """Rebuild the reports of an output folder without solving."""
+    """Write the reports of an output folder again, without solving."""
     _show(crossval.rebuild_report(folder), json, solved=False)
 
 
 def reproduce(
     out: OutOption,
     quick: Annotated[
-        bool, typer.Option("--quick", help="Fewer draws, sweep points and trials.")
+        bool,
+        typer.Option(
+            "--quick",
+            help="Use fewer draws, sweep points and trials. They are too few for any verdict.",
+        ),
     ] = False,
     settings: Annotated[
-        Path | None, typer.Option(help="A TOML file; see docs/reproducing.md.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A TOML file that replaces some default settings. See docs/reproducing.md.",
+        ),
     ] = None,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Redo the paper's figures and check its claims."""
+    """Repeat the paper's experiments, and test its claims."""
     _show(
         crossval.reproduce(
             out, quick=quick, settings=settings, jobs=jobs, scheduler=scheduler, progress=True

@@ -17,15 +17,20 @@ from crossval.defaults import DEFAULT_PROBES
 
 
 def baseline(
-    study: Annotated[Path, typer.Argument(help="A study file. Plug-ins that it names are run.")],
-    out: Annotated[Path, typer.Option(help="The JSON file to write.")],
+    study: Annotated[
+        Path, typer.Argument(help="A study file. The code of each solver that it names is run.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The JSON file to write.")],
     probes: Annotated[
-        int, typer.Option(help="Extra runs a cell, to measure its sensitivity to rounding.")
+        int,
+        typer.Option(
+            metavar="N", help="Extra runs of each cell, which show how far rounding can move it."
+        ),
     ] = DEFAULT_PROBES,
     jobs: JobsOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Record a study's results for `check` to compare with."""
+    """Record a study's results, so that `check` can compare with them later."""
     from crossval.gate.baseline import describe_recording, record
     from crossval.study.pipeline import Execution
 
@@ -48,20 +53,26 @@ def baseline(
 def check(
     baseline: Annotated[Path, typer.Argument(help="A file written by `baseline`.")],
     tolerance_db: Annotated[
-        float | None, typer.Option(help="How much worse the ISLR may get; see docs/gating.md.")
+        float | None,
+        typer.Option(metavar="DB", help="How much a cell's ISLR may rise. The default is 0.02."),
     ] = None,
     time_ratio: Annotated[
-        float | None, typer.Option(help="Also fail cells this many times slower.")
+        float | None,
+        typer.Option(metavar="RATIO", help="Also fail a cell that takes this many times as long."),
     ] = None,
     update: Annotated[
         bool, typer.Option("--update", help="Accept improvements and changed instances.")
     ] = False,
-    junit: Annotated[Path | None, typer.Option(help="Write JUnit XML here.")] = None,
-    study: Annotated[Path | None, typer.Option(help="The study file, if it has moved.")] = None,
+    junit: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write JUnit XML to this file.")
+    ] = None,
+    study: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The study file, if it has moved.")
+    ] = None,
     jobs: JobsOption = None,
     json: JsonFlag = False,
 ) -> None:
-    """Rerun a baseline with the current code. Exits with 1 on a regression."""
+    """Run a baseline's study again with the current code. Exit with 1 if it got worse."""
     from crossval.files.outputs import check_outputs
     from crossval.gate.baseline import files_read_by_check
 

@@ -1,6 +1,7 @@
 """`solve` and `export`."""
 
 import json as json_module
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +9,7 @@ import typer
 
 import crossval
 from crossval.cli.common import (
+    SOLVER_FORMS,
     JsonFlag,
     PositionsOption,
     ProblemOption,
@@ -33,29 +35,35 @@ _SHOWN = (
 def solve(
     solver: Annotated[
         str,
-        typer.Option(
-            help="A built-in name, FILE.py:FUNCTION, MODULE:FUNCTION or 'command:PROGRAM ...'."
-        ),
+        typer.Option(metavar="SOLVER", help=f"One of {SOLVER_FORMS}"),
     ],
     scenario: ScenarioArgument = None,
     out: Annotated[
-        Path | None, typer.Option(help="Where to save the design: .npz or .mat.")
+        Path | None, typer.Option(metavar="FILE", help="Save the design in this .npz or .mat file.")
     ] = None,
     problem: ProblemOption = Problem.ISAC,
     positions: PositionsOption = "movable",
     option: Annotated[
-        list[str] | None, typer.Option(help="A solver option as NAME=VALUE. Repeatable.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="A solver's option. You can give several. crossval solvers NAME lists them.",
+        ),
     ] = None,
     start: Annotated[
-        Path | None, typer.Option(help="A design file for a local solver to start from.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A design for pdd-ao, dinkelbach-socp or ipopt to start from."
+        ),
     ] = None,
     seed: Annotated[
-        int | None, typer.Option(help="The solver's seed; the scenario's by default.")
+        int | None,
+        typer.Option(metavar="N", help="The solver's seed. The default is the scenario's seed."),
     ] = None,
     time_limit: TimeLimitOption = SOLVER_TIME_LIMIT_S,
     json: JsonFlag = False,
 ) -> None:
-    """Run one solver and referee its design."""
+    """Run one solver, and have the referee score its design."""
     from crossval.files.assumed import assumed_values, describe_assumed
     from crossval.files.design import checked_design_path
     from crossval.files.outputs import check_outputs
@@ -90,16 +98,21 @@ def solve(
             fields["starts at the best"] = f"{result.row['starts_at_best']} of {starts}"
         print_fields(fields | {"saved": saved})
         print_notes([describe_sources(instance), *instance.origin.notes])
+        if result.traceback and not result.row["built_in"]:
+            print(result.traceback, file=sys.stderr)
     exit_on_own_failure([result.row])
     if not result.feasible:
         raise typer.Exit(EXIT_UNUSABLE_INPUT if result.status is Status.SKIPPED else EXIT_FINDING)
 
 
 def export(
-    out: Annotated[Path, typer.Option(help="The file to write: .mat or .json.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The .mat or .json file to write.")],
     scenario: ScenarioArgument = None,
     paths: Annotated[
-        Path | None, typer.Option(help="A CSV path table that replaces the users.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A CSV table of paths that replaces the users' channels."
+        ),
     ] = None,
     ray_tracer: Annotated[
         bool,
@@ -107,15 +120,20 @@ def export(
     ] = False,
     select: Annotated[
         list[str] | None,
-        typer.Option(help="Keep only the table's rows with COLUMN=VALUE. Repeatable."),
+        typer.Option(
+            metavar="COLUMN=VALUE",
+            help="Keep only the table's rows with this value. You can give several.",
+        ),
     ] = None,
     ignore: Annotated[
         list[str] | None,
-        typer.Option(help="A column of the table that only describes each path. Repeatable."),
+        typer.Option(
+            metavar="COLUMN", help="Ignore this column of the table. You can give several."
+        ),
     ] = None,
     json: JsonFlag = False,
 ) -> None:
-    """Write the exact instance: parameters, paths and symbols."""
+    """Write a scenario's exact instance, with its channels and symbols."""
     from crossval.files.scenario import with_path_table
 
     if paths is None:

@@ -14,8 +14,8 @@ from crossval.cli.common import (
     JobsOption,
     JsonFlag,
     ProblemOption,
+    ProofTimeOption,
     SchedulerOption,
-    TimeLimitOption,
     interval_fields,
     print_fields,
     print_json,
@@ -38,49 +38,74 @@ _SHOWN = (
 
 
 def verify(
-    design: Annotated[Path, typer.Argument(help=".npz, HDF5, MATLAB (v5 to v7.3) or Octave text.")],
+    design: Annotated[
+        Path,
+        typer.Argument(
+            help="A design or a workspace: .npz, HDF5, MATLAB (v5 to v7.3) or Octave text."
+        ),
+    ],
     scenario: Annotated[
         Path | None,
-        typer.Option(help="The scenario that the design was made for, if in a file of its own."),
+        typer.Option(metavar="FILE", help="The design's scenario, if it is in a file of its own."),
     ] = None,
     problem: ProblemOption = Problem.ISAC,
     certify: Annotated[
-        bool, typer.Option("--certify", help="Prove how far it is from the optimum.")
+        bool,
+        typer.Option(
+            "--certify", help="Prove how far the design is from the optimum at its positions."
+        ),
     ] = False,
     any_positions: Annotated[
         bool,
-        typer.Option("--any-positions", help="With --certify, judge it against every array."),
+        typer.Option(
+            "--any-positions", help="With --certify, compare with the optimum over all arrays."
+        ),
     ] = False,
     gap_db: GapOption = DEFAULT_GAP_DB,
-    time_limit: TimeLimitOption = PROOF_TIME_LIMIT_S,
+    time_limit: ProofTimeOption = PROOF_TIME_LIMIT_S,
     search: Annotated[
-        bool, typer.Option(help="With --certify or --report, look for a better array too.")
+        bool, typer.Option(help="With --certify or --report, also search for a better array.")
     ] = True,
     out: Annotated[
         Path | None,
-        typer.Option(help="Where to save a better design; NAME.better.mat or .npz by default."),
+        typer.Option(
+            metavar="FILE",
+            help="Save a better design here. The default is NAME.better.mat or .npz.",
+        ),
     ] = None,
     certificate: Annotated[
-        Path | None, typer.Option(help="With --certify, save the proof here.")
+        Path | None, typer.Option(metavar="FILE", help="With --certify, save the certificate here.")
     ] = None,
     report: Annotated[
-        Path | None, typer.Option(help="Write one HTML page about the design here.")
+        Path | None, typer.Option(metavar="FILE", help="Write one HTML page about the design here.")
     ] = None,
     x_name: Annotated[
-        str | None, typer.Option(help="The waveform's variable, such as res(2).x or W{3}.")
+        str | None,
+        typer.Option(metavar="NAME", help="The waveform's variable, such as res(2).x or W{3}."),
     ] = None,
-    positions_name: Annotated[str | None, typer.Option(help="The positions' variable.")] = None,
-    positions_unit: Annotated[str, typer.Option(help="wavelengths or metres.")] = "wavelengths",
+    positions_name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The positions' variable.")
+    ] = None,
+    positions_unit: Annotated[
+        str, typer.Option(metavar="UNIT", help="wavelengths or metres.")
+    ] = "wavelengths",
     axes: Annotated[
-        str | None, typer.Option(help="The stored order, such as subcarrier,symbol,antenna.")
+        str | None,
+        typer.Option(
+            metavar="ORDER", help="The order of the stored axes, such as subcarrier,symbol,antenna."
+        ),
     ] = None,
     positions: Annotated[
-        str | None, typer.Option(help="The array, if the file holds none.")
+        str | None,
+        typer.Option(
+            metavar="ARRAY", help="The array's name or positions, if the file holds none."
+        ),
     ] = None,
     strict: Annotated[
         bool,
         typer.Option(
-            "--strict", help="Refuse a workspace that leaves a key that matters to its default."
+            "--strict",
+            help="Refuse a workspace that leaves out a key which could change the result.",
         ),
     ] = False,
     force: ForceFlag = False,
@@ -148,7 +173,9 @@ def verify(
 
 
 def matlab(
-    out: Annotated[Path, typer.Option(help="A folder on MATLAB's path.")] = Path(),
+    out: Annotated[
+        Path, typer.Option(metavar="FOLDER", help="A folder on MATLAB's path.")
+    ] = Path(),
     json: JsonFlag = False,
 ) -> None:
     """Write crossval_verify.m, which calls `verify` from MATLAB or Octave."""
