@@ -1,6 +1,7 @@
 """The manual's examples, run as a reader would from the top of a checkout."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -17,6 +18,7 @@ PAGES = [
     ROOT / "README.md",
     *sorted((ROOT / "docs").glob("*.md")),
     ROOT / "crossval/checker/proof.md",
+    ROOT / "reports/README.md",
 ]
 
 
@@ -66,10 +68,22 @@ def test_the_documented_defaults_are_the_real_ones(checkout, tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for target, anchor in re.findall(
+        r"\]\((?=[^)])([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+    ):
+        target = target or page.name
         assert (page.parent / target).exists(), target
         if anchor:
             headings = re.findall(
                 r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE
             )
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_generated_files_are_current_and_name_everything_public():
+    for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["FILES"].items():
+        assert (ROOT / path).read_text(encoding="utf-8") == text(), "run python docs/generate.py"
+    headings = re.findall(r"^### (.*)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.M)
+    modules = crossval.plot, crossval.testing
+    names = {f"{m.__name__.partition('.')[2]}.{name}" for m in modules for name in m.__all__}
+    assert set(headings) == names | set(crossval.__all__) - {"plot"}
