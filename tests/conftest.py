@@ -5,7 +5,10 @@ import subprocess
 import sys
 from collections import defaultdict
 from contextlib import suppress
+from pathlib import Path
+from types import SimpleNamespace
 
+import forked
 import numpy as np
 import pytest
 from cases import ROOT, counting_time
@@ -27,6 +30,19 @@ KERNELS = (
         "solvers.element.listing",
     ),
 )
+# These start many children, but are not about processes.
+_FORKING = {
+    f"test_{name}.py"
+    for name in (
+        "docs",
+        "tutorial",
+        "python_interface",
+        "gate",
+        "empty_gate",
+        "study",
+        "python_files",
+    )
+}
 # `import crossval` leaves the name solvers alone, but monkeypatch follows its attributes.
 for _name in ("certificate", "methods"):
     setattr(importlib.import_module("solvers"), _name, sys.modules[f"solvers.{_name}"])
@@ -112,6 +128,15 @@ def _built_in_solvers_stay_loaded(_children_keep_bytecode):
         child.kill()
 
 
+@pytest.fixture(autouse=True, scope="module")
+def _children_start_as_forks(request):
+    with pytest.MonkeyPatch.context() as patch:
+        if forked.IS_AVAILABLE and request.path.name in _FORKING:
+            stand_in = SimpleNamespace(**vars(subprocess) | {"Popen": forked.ForkedChild})
+            patch.setattr("crossval.running.process.subprocess", stand_in)
+        yield
+
+
 def _surroundings():
     """What a child inherits, and a test may have changed."""
     return list(sys.path), dict(os.environ, PYTEST_CURRENT_TEST="")
@@ -122,10 +147,12 @@ def _only_tests_of_figures_render_them(request):
     """Elsewhere a figure is still built, but not laid out and rendered, which takes a second."""
     with pytest.MonkeyPatch.context() as patch:
         if request.path.parent.name not in ("reports", "paper"):
-            patch.setattr(
-                "matplotlib.figure.Figure.savefig", lambda _, file, **__: file.write(b"-")
-            )
+            patch.setattr("matplotlib.figure.Figure.savefig", _save_a_dash)
         yield
+
+
+def _save_a_dash(_, file, **__):
+    return Path(file).write_bytes(b"-") if isinstance(file, str) else file.write(b"-")
 
 
 @pytest.fixture

@@ -27,6 +27,7 @@ disp(jsonencode(struct('peaky', peaky.verdict, 'good', good, ...
 """
 
 
+@pytest.mark.long
 def test_a_verdict_comes_back_as_a_struct(cli, tmp_path):
     instance = tiny()
     start = solved(instance, "zf", "dense").design

@@ -137,6 +137,7 @@ def test_pdd_from_its_default_starts_is_near_the_best_known(problem):
     )
 
 
+@pytest.mark.long
 def test_pdd_ao_keeps_a_basin_that_only_a_stretched_start_holds():
     # From the virtual array itself this draw ends at -10.7 dB.
     row = solved(crossval.load_scenario({"seed": 24}), "pdd-ao", "movable").row

@@ -230,6 +230,7 @@ def test_other_commands_say_that_their_bounds_are_not_audited(cli, audited, tmp_
     assert "not an audit" in cli("bound", "--check", audit.folder.with_suffix(".json"))[1]
 
 
+@pytest.mark.long
 def test_a_witness_in_many_files_from_two_processes(audited, tmp_path, monkeypatch):
     monkeypatch.setattr("crossval.witness.fixed_positions._NODES_PER_FILE", 16)
     monkeypatch.setattr("crossval.witness.fixed_positions._CLASSES_PER_FILE", 16)
@@ -242,6 +243,7 @@ def test_a_witness_in_many_files_from_two_processes(audited, tmp_path, monkeypat
 
 
 @pytest.mark.parametrize("seed", [*range(8), 126, 237])  # these two have more users than antennas
+@pytest.mark.sweep(4)
 def test_odd_instances(seed, tmp_path):
     assert "not confirmed" not in examine_audit(seed, 1.0, tmp_path / "certificate.json")
 

@@ -80,6 +80,7 @@ def test_the_weighted_budget_passes_the_unlimited_optimum_and_is_audited(tmp_pat
     ],
 )
 @pytest.mark.sweep(2)
+@pytest.mark.long
 def test_the_grid_proof_agrees_with_solving_every_array(seed, sections, problem, tmp_path):
     instance, path = (
         tiny(seed, **{"array": SHORT, "limits": STEPS} | sections),

@@ -42,6 +42,7 @@ def test_decomposition_reaches_the_reference(row):
         ),
     ],
 )
+@pytest.mark.sweep(5)
 def test_decomposition_passes_the_referee(limits, array, problem):
     instance = tiny(
         array={"aperture_wavelengths": 4},
@@ -112,6 +113,7 @@ def test_a_sweep_over_a_limit(tmp_path):
     assert table["islr_db"][0] > table["islr_db"][1] and set(table["bound_ignores"]) == {"papr_db"}
 
 
+@pytest.mark.long
 def test_run_respects_the_limits(tmp_path):
     keys = {"antenna_w": 0.35, "position_step_wavelengths": 1}
     instance = tiny(array={"n_tx": 3, "aperture_wavelengths": 6}, limits=keys)

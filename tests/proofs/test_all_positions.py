@@ -73,6 +73,7 @@ def test_one_job_goes_beyond_radar_alone(proven):
     assert crossval.verify(proof.design, KEYS).islr_db == proof.islr_db
 
 
+@pytest.mark.long
 def test_two_jobs_with_a_process(cli, proven, tmp_path, monkeypatch):
     monkeypatch.setattr(proof_worker, "_WORTH_A_PROCESS_S", 0.0)
     before = set(psutil.Process().children())
@@ -80,12 +81,14 @@ def test_two_jobs_with_a_process(cli, proven, tmp_path, monkeypatch):
     assert set(psutil.Process().children()) <= before
 
 
+@pytest.mark.long
 def test_dask(cli, proven, tmp_path):
     pytest.importorskip("distributed")
     with dask_cluster(tmp_path) as (address, _):
         _reaches(cli, proven, tmp_path / "all.json", "--scheduler", address)
 
 
+@pytest.mark.long
 def test_a_killed_run_is_resumed(cli, proven, tmp_path):
     out, endless = tmp_path / "all.json", ("--positions", "any", "--gap-db", 0)
     with command("crossval", "bound", proven[0] / "scenario.json", *endless, "--out", out) as run:

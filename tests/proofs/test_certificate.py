@@ -106,6 +106,7 @@ def test_cell_bounds_lie_below_dense_samples_and_close_to_them(bound):
 
 
 @pytest.mark.parametrize("unsound", ["ends of r only", "centre of the arc only"])
+@pytest.mark.long
 def test_sampling_catches_an_unsound_cell_bound(unsound):
     def bound(*arguments):
         *common, low, high, phasor, half = arguments

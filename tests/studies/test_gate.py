@@ -17,6 +17,7 @@ from crossval.testing import (  # noqa: F401
 MUTANTS = (ROOT / "tests/data/plugins/mutants.py").read_text()
 
 
+@pytest.mark.long
 def test_our_own_solvers_against_their_committed_baseline():
     assert len(assert_no_regression(ROOT / "tests/data/gate/baseline.json").changes) == 14
 

@@ -55,6 +55,7 @@ def test_a_changed_helper_in_another_folder(project, solver, monkeypatch):
     assert not study_table(study, out)["feasible"][0]
 
 
+@pytest.mark.long
 def test_helpers_reach_dask_workers_or_are_named(project, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     from crossval.running import cluster

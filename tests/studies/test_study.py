@@ -119,6 +119,7 @@ def test_report_rebuilds_without_solving(cli, project, monkeypatch):
     assert cli("report", project)[0] == 2
 
 
+@pytest.mark.long
 def test_killing_a_worker_and_then_the_study_loses_nothing(cli, finished, tmp_path, hold):
     out, arguments = (
         tmp_path / "out",
@@ -146,6 +147,7 @@ def _kill_a_worker(study):
     wait_until(killed)
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_results_though_a_worker_is_killed(finished, tmp_path, hold):
     pytest.importorskip("distributed")
     (source := tmp_path / "source").mkdir()
