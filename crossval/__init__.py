@@ -42,17 +42,18 @@ if TYPE_CHECKING:
     )
     from crossval.proofs.recheck import CertificateCheck, check_certificate
     from crossval.proofs.result import Bound
-    from crossval.referee.definitions import steering
     from crossval.referee.verdict import Verdict, Verification
     from crossval.solving import Result, solve
     from crossval.study.results import Results
     from crossval.toolkit import (
         ambiguity,
+        channel,
         check_gradient,
         ci_constraints,
         dinkelbach_subproblem,
         islr_gradient,
         restore_feasibility,
+        steering,
     )
     from crossval.verification import verify
     from solvers.problem import Design, InputError, InputWarning, Instance, Problem, Status
@@ -80,6 +81,7 @@ __all__ = [
     "analyse_rank",
     "audit",
     "bound",
+    "channel",
     "check_baseline",
     "check_certificate",
     "check_gradient",
@@ -142,7 +144,6 @@ _HOMES = {
         "optimal_slack",
         "rank_one_optimum",
     ),
-    "crossval.referee.definitions": ("steering",),
     "crossval.referee.verdict": ("Verdict", "Verification"),
     "crossval.solving": ("Result", "solve"),
     "crossval.gate.baseline": ("check_baseline", "record_baseline"),
@@ -150,6 +151,8 @@ _HOMES = {
     "crossval.study.results": ("Results",),
     "crossval.toolkit": (
         "ambiguity",
+        "channel",
+        "steering",
         "check_gradient",
         "ci_constraints",
         "dinkelbach_subproblem",

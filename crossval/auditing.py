@@ -128,7 +128,7 @@ def _audited(certificate: AnyCertificate, folder: Path, jobs: int, progress: Pro
     where = ANY_POSITIONS if positions is None else positions.tolist()
     claim = {"problem": str(certificate.problem), "positions": where, "lower_bound_db": bound_db}
     write_claim(folder, certificate, claim)
-    progress("Making the witness (the first run compiles its kernels)")
+    progress("Writing out every step of the proof (a first run also compiles code)")
     try:
         write_witness(folder, certificate, bound_db, jobs, progress)
     except (NotProven, CertificateError, ArithmeticError, ValueError, IndexError) as error:

@@ -131,7 +131,7 @@ def assert_no_regression(
     gate = check_baseline(baseline, study=study, tolerance_db=tolerance_db, time_ratio=time_ratio)
     if not gate.passed:
         raise AssertionError(str(gate))
-    if not all(change.has_result for change in gate.changes):
+    if gate.is_all_infeasible or not all(change.has_result for change in gate.changes):
         warnings.warn(str(gate), InputWarning, stacklevel=2)
     return gate
 

@@ -40,6 +40,33 @@ def ambiguity(instance: Instance, design: DesignLike, angles_deg: Array | None =
     return definitions.ambiguity(instance, require_design(design), angles_deg)
 
 
+def channel(instance: Instance, positions: Array) -> Array:
+    """The users' channel matrices H at these positions, with every convention applied.
+
+    Args:
+        instance: The `Instance`.
+        positions: The positions in wavelengths, with shape (n_tx,).
+
+    Returns:
+        A complex array with shape (n_users, n_tx, n_subcarriers). Without noise, user k receives
+        H[k, :, n] @ x[:, n, m]. So H holds the conjugates of the paper's h.
+    """
+    return definitions.channel(instance, _given(positions)).conj().swapaxes(1, 2)
+
+
+def steering(positions: Array, angles_deg: Array | float) -> Array:
+    """The steering vector a(θ) = exp(j2π·d·sin θ).
+
+    Args:
+        positions: The positions d in wavelengths, with shape (antennas,).
+        angles_deg: One angle θ from broadside, or an array of angles.
+
+    Returns:
+        A complex array with shape (antennas,), or (angles, antennas).
+    """
+    return definitions.steering(_given(positions), angles_deg)
+
+
 def ci_constraints(instance: Instance, positions: Array) -> tuple[Array, float]:
     """The users' constraints at fixed positions, as Re(h̃ᴴx) ≥ γ on each resource element.
 
@@ -55,7 +82,7 @@ def ci_constraints(instance: Instance, positions: Array) -> tuple[Array, float]:
         it.
     """
     threshold = float(definitions.ci_thresholds(instance).max())
-    rows = threshold * definitions.ci_rows(instance, positions).transpose(4, 2, 3, 1, 0)
+    rows = threshold * definitions.ci_rows(instance, _given(positions)).transpose(4, 2, 3, 1, 0)
     return rows.reshape(*instance.shape, -1), threshold
 
 
@@ -191,6 +218,15 @@ def check_gradient(
         scale = np.max([np.linalg.norm(slopes), np.linalg.norm(claimed), 1e-300])
         errors.append(np.linalg.norm(slopes - claimed) / scale)
     return float(np.min(errors))
+
+
+def _given(positions: Array | None) -> Array:
+    if positions is None:
+        raise InputError(
+            "positions is None. A solver gets None if the antennas may move, and must then choose "
+            'the positions itself. For a fixed array, call solve with positions="sparse"'
+        )
+    return positions
 
 
 def _scaled(instance: Instance, design: DesignLike, users: bool = True) -> tuple[Scaled, Array]:

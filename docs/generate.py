@@ -25,7 +25,7 @@ GROUPS = {
     "Bounds": "bound Bound audit Audit check_certificate CertificateCheck",
     "Comparing solvers": "run run_study reproduce rebuild_report Results",
     "Gating": "record_baseline check_baseline Gate",
-    "Building blocks for a solver": "steering ambiguity ci_constraints islr_gradient "
+    "Building blocks for a solver": "steering channel ambiguity ci_constraints islr_gradient "
     "restore_feasibility dinkelbach_subproblem check_gradient",
     "The paper's analysis": "compensate_phase compensation_mismatch analyse_rank RankAnalysis "
     "decompose_ambiguity factor_ambiguity compress_to_rank_one rank_one_optimum optimal_slack",

@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 import pytest
-from cases import solved, study_table, tiny, tiny_keys
+from cases import ROOT, solved, study_table, tiny, tiny_keys
 from matplotlib.figure import Figure
 
 import crossval
@@ -85,6 +85,46 @@ def test_a_gate_on_a_function(tmp_path, cli):
         assert_no_regression(baseline, study=study(3))
     code, _, error = cli("check", baseline)
     assert code == 2 and "recorded from a dict" in error
+
+
+def test_a_gate_without_a_feasible_design_warns_and_says_why(tmp_path):
+    study = {"scenario": tiny_keys(), "solvers": [_scaled(3)], "positions": ["sparse"]}
+    with pytest.warns(crossval.InputWarning, match=r"(?s)violates power.*compares no ISLR"):
+        crossval.record_baseline(study, tmp_path / "baseline.json", probes=0)
+    with pytest.warns(crossval.InputWarning, match="compares no ISLR"):
+        assert_no_regression(tmp_path / "baseline.json", study=study)
+
+
+@pytest.mark.parametrize(
+    ("solver", "options", "cause"),
+    [
+        (lambda instance, positions: 0, {}, "called with (instance, positions, seed), but takes"),
+        (_scaled(1), {"less": 1}, "called with (instance, positions, seed, less=...)"),
+        (lambda _, positions, seed: crossval.steering(positions, 10), {}, "choose the positions"),
+        (f"{ROOT}/examples/my_solver.py:slove", {}, "my_solver.py has no function slove"),
+    ],
+)
+def test_a_beginners_mistake_is_named(solver, options, cause):
+    message = crossval.solve(INSTANCE, solver, options=options).message
+    assert cause in message and "plugins.py" not in message
+
+
+def test_a_study_is_no_scenario_and_no_baseline(cli):
+    study = ROOT / "examples/gate.toml"
+    assert "a study and not a scenario" in cli("bound", study)[2]
+    assert "a study, not a baseline" in cli("check", study)[2]
+
+
+def test_zero_forcing_on_the_channel_is_the_built_in_one():
+    design = solved(INSTANCE, "zf", "sparse").design
+    received = np.einsum("kin,inm->knm", crossval.channel(INSTANCE, design.positions), design.x)
+    np.testing.assert_allclose(received / abs(received).mean(), 1j**INSTANCE.symbols, atol=1e-9)
+
+
+def test_a_hint_is_printed_whole():
+    design = _result().design
+    verification = crossval.verify((design.x.conj(), design.positions), INSTANCE)
+    assert verification.hints[0] in " ".join(repr(verification).split())
 
 
 def _failing(instance, positions, seed):

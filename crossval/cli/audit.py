@@ -39,7 +39,7 @@ def audit(
             {
                 "scope": result.scope,
                 "positions": "" if result.positions is None else listed(result.positions),
-                "witness": f"{result.witness_bytes / 1e6:.1f} MB" if result.witness_bytes else "",
+                "witness": f"{result.witness_bytes / 1e6:.3g} MB" if result.witness_bytes else "",
                 "seconds": round(result.seconds, 1),
                 "kept folder": result.folder,
             }

@@ -34,6 +34,7 @@ def baseline(
     from crossval.gate.baseline import describe_recording, record
     from crossval.study.pipeline import Execution
 
+    replaces = ", in place of its earlier baseline" if out.exists() else ""
     outcomes = record(study, out, probes, Execution(jobs, progress=True))
     if json:
         print_json(
@@ -45,7 +46,7 @@ def baseline(
             }
         )
     else:
-        say(f"Recorded {len(outcomes)} cells in {out}\n{describe_recording(outcomes)}")
+        say(f"Recorded {len(outcomes)} cells in {out}{replaces}\n{describe_recording(outcomes)}")
     if not any(outcome.is_result for outcome in outcomes):
         raise typer.Exit(EXIT_FINDING)
 

@@ -36,7 +36,7 @@ def load_scenario(source: ScenarioSource = None) -> Instance:
     if not isinstance(source, Mapping | str | Path | None):
         raise InputError(
             f"a scenario is a file's name, a dict of keys or an Instance, not a "
-            f"{type(source).__name__}"
+            f"{type(source).__name__}. Check the order of the arguments"
         )
     name, remarks = str(source) if isinstance(source, str | Path) else "scenario", Remarks()
     return build_instance(gather_keys(source, Path(), remarks), name, remarks)
@@ -56,6 +56,11 @@ def gather_keys(
         else:
             source = read_workspace(path, remarks) if is_array_file(path) else read_keys(path)
     keys: dict[str, Any] = tidy_keys(source or {}, name, keep=("h",))
+    if "solvers" in keys:
+        raise InputError(
+            f"{name} has the key solvers, so it is a study and not a scenario. Put the scenario's "
+            "keys in a file of their own. A study can name that file as its scenario"
+        )
     keys.pop("task", None)  # what an external solver is asked to do, beside the instance
     if "path_table" in keys:
         if "users" in keys:

@@ -14,9 +14,9 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from crossval.defaults import DEFAULT_PROBES
-from crossval.files.keys import read_versioned, write_versioned
+from crossval.files.keys import read_keys, read_versioned, write_versioned
 from crossval.files.schema import Section, validate
-from crossval.gate.comparison import DEFAULT_TOLERANCE_DB, Gate, Outcome, compare
+from crossval.gate.comparison import DEFAULT_TOLERANCE_DB, ONLY_INFEASIBLE, Gate, Outcome, compare
 from crossval.running.cell import Cell
 from crossval.running.machine import describe_machine
 from crossval.study.pipeline import Execution, executed, input_files
@@ -65,8 +65,9 @@ def record_baseline(
         The number of cells.
     """
     outcomes = record(study, Path(out), probes, Execution(jobs, progress=progress))
-    if not all(outcome.is_result for outcome in outcomes):
-        warnings.warn(describe_recording(outcomes), InputWarning, stacklevel=2)
+    description = describe_recording(outcomes)
+    if ONLY_INFEASIBLE in description or not all(outcome.is_result for outcome in outcomes):
+        warnings.warn(description, InputWarning, stacklevel=2)
     return len(outcomes)
 
 
@@ -95,9 +96,11 @@ def describe_recording(outcomes: list[Outcome]) -> str:
     count = f"{len(designs)} of {len(outcomes)} cells gave a design"
     lines = [f"{count}, and {proofs} gave a proof of infeasibility." if proofs else f"{count}."]
     lines += [f"no design: {o.name}: {o.reason}" for o in outcomes if not o.is_result]
-    lines += [f"infeasible design: {o.name}" for o in designs if not o.feasible]
+    lines += [f"infeasible design: {o.name}: {o.message}" for o in designs if not o.feasible]
+    if designs and not proofs and not any(outcome.feasible for outcome in designs):
+        lines.append(ONLY_INFEASIBLE)
     if not designs and not proofs:
-        lines.append("Such a baseline tests nothing. Mend the solver, and record it again.")
+        lines.append("Such a baseline tests nothing. Fix the solver, and record it again.")
     return "\n".join(lines)
 
 
@@ -156,6 +159,11 @@ def check_baseline(
 
 def _opened(path: Path, study: StudySource | None) -> tuple[BaselineFile, StudySource]:
     """The baseline, and its study."""
+    if "solvers" in read_keys(path):
+        raise InputError(
+            f"{path} is a study, not a baseline. Record one first: crossval baseline {path} --out "
+            "baseline.json"
+        )
     recorded = validate(BaselineFile, read_versioned(path, "baseline", BASELINE_VERSION), str(path))
     if isinstance(study, Mapping):
         return recorded, study

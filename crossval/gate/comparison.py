@@ -20,6 +20,10 @@ _HEADLINES = {
     "nothing tested": "Nothing was tested",
     "passed": "Passed",
 }
+ONLY_INFEASIBLE = (
+    "Warning: no design is feasible, so the gate compares no ISLR. It only notices a solver that "
+    "stops giving a design. Make the designs feasible, and record the baseline again."
+)
 _MOST_SHOWN = 5
 _LEAST_GATED_TIME = 2.0  # calibration units; shorter cells are mostly noise
 
@@ -106,6 +110,12 @@ class Gate(Summarised):
         return not any(c.has_result and (c.had_result or self.updated) for c in self.changes)
 
     @property
+    def is_all_infeasible(self) -> bool:
+        """Whether every design is infeasible, as in the baseline. No ISLR is compared then."""
+        kinds = {change.kind for change in self.changes}
+        return kinds - {"no design"} == {"still infeasible"}
+
+    @property
     def verdict(self) -> str:
         """`regression`, `instance changed`, `nothing tested` or `passed`."""
         if self.regressions:
@@ -122,7 +132,8 @@ class Gate(Summarised):
     def _headline(self) -> str:
         counts = Counter(change.kind for change in self.changes)
         summary = ", ".join(f"{count} {kind}" for kind, count in counts.items())
-        return f"{_HEADLINES[self.verdict]}: {summary}."
+        warning = f" {ONLY_INFEASIBLE}" if self.is_all_infeasible else ""
+        return f"{_HEADLINES[self.verdict]}: {summary}.{warning}"
 
     def _summary(self) -> Summary:
         others = (c for c in self.changes if c.kind not in (*REGRESSIONS, "unchanged"))
@@ -212,7 +223,8 @@ def _change(
         return Change(name, "no design", reason)
     if before.feasible != now.feasible:
         kind = "improved" if now.feasible else "lost feasibility"
-        return Change(name, kind, "now feasible" if now.feasible else f"now infeasible ({reason})")
+        detail = "now feasible" if now.feasible else f"now infeasible. {now.message}".strip()
+        return Change(name, kind, detail)
     if not before.is_result:
         return Change(name, "improved", f"was {before.status}, now {reason}")
     change = Change(name, "unchanged")

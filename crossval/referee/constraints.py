@@ -129,7 +129,7 @@ def _position_sentence(instance: Instance, design: Design, problem: Problem) -> 
     slack = definitions.position_slack(instance, positions)
     worst = int(slack.argmin())
     if worst == 0 and instance.is_pinned:
-        what = f"the first antenna is at {positions[0]:.7g} wavelengths, but is pinned at 0"
+        what = f"the first antenna is at {positions[0]:.7g} wavelengths, but must stand at 0"
     elif worst == 0:
         what = (
             f"an antenna is at {positions.min():.7g} wavelengths, before "
@@ -160,12 +160,12 @@ def _position_gradients(instance: Instance, design: Design, problem: Problem) ->
 
 
 CONSTRAINTS = (
-    Constraint("ci", "CI", "CI", "of its threshold", _ci_violation, _ci_sentence, _ci_gradients),
+    Constraint("ci", "CI", "CI", "times its threshold", _ci_violation, _ci_sentence, _ci_gradients),
     Constraint(
         "illumination",
         "Illumination",
         "illumination",
-        "of its threshold",
+        "times its threshold",
         _illumination_violation,
         _illumination_sentence,
         _illumination_gradients,
@@ -174,7 +174,7 @@ CONSTRAINTS = (
         "power",
         "Power",
         "power",
-        "of the budget",
+        "times the budget",
         _power_violation,
         _power_sentence,
         _power_gradients,
@@ -192,7 +192,7 @@ CONSTRAINTS = (
         "antenna_power",
         "Antenna power",
         "an antenna's power",
-        "of its limit",
+        "times its limit",
         limits.antenna_violation,
         limits.antenna_sentence,
         limits.antenna_gradients,
@@ -202,7 +202,7 @@ CONSTRAINTS = (
         "papr",
         "PAPR",
         "the PAPR",
-        "of its limit",
+        "times its limit",
         limits.papr_violation,
         limits.papr_sentence,
         limits.papr_gradients,
@@ -212,7 +212,7 @@ CONSTRAINTS = (
         "modulus",
         "Constant modulus",
         "constant modulus",
-        "of its power",
+        "times its power",
         limits.modulus_violation,
         limits.modulus_sentence,
         limits.modulus_gradients,

@@ -14,15 +14,7 @@ def wavelength_m(instance: Instance) -> float:
 
 
 def steering(positions: Array, angles_deg: Array | float) -> Array:
-    """The steering vector a(θ) = exp(j2π·d·sin θ).
-
-    Args:
-        positions: The positions d in wavelengths, with shape (antennas,).
-        angles_deg: One angle θ from broadside, or an array of angles.
-
-    Returns:
-        A complex array with shape (antennas,), or (angles, antennas).
-    """
+    """a(θ) = exp(j2π·d·sin θ) for positions d in wavelengths: shape (*angles, antennas)."""
     return np.exp(2j * np.pi * np.multiply.outer(np.sin(np.deg2rad(angles_deg)), positions))
 
 

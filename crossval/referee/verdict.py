@@ -93,7 +93,7 @@ class Verification(Summarised, Merits, Assessment):
 
     def _summary(self) -> Summary:
         return Summary(
-            " ".join([self.statement, *self.hints]),
+            self.statement,
             {
                 "verdict": self.verdict,
                 "islr_db": self.islr_db,
@@ -102,7 +102,8 @@ class Verification(Summarised, Merits, Assessment):
                 "max_violation": self.max_violation,
                 "ci_margin": self.ci_margin,
                 "assumed": ", ".join(self.assumed),
-                "warnings": len(self.warnings) or None,
+                "hints": " ".join(self.hints),
+                "warnings": " ".join(self.warnings),
             },
         )
 

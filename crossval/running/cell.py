@@ -12,6 +12,7 @@ from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.hints.precision import precision_hint
 from crossval.hints.rival_orders import other_readings
 from crossval.referee.assessment import Assessment, assess, checked_design
+from crossval.referee.failures import describe_violations
 from crossval.referee.merits import Merits, merits
 from crossval.referee.rounding import listed
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
@@ -150,11 +151,13 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
 
 
 def _remarks(cell: Cell, design: Design, is_feasible: bool) -> list[str]:
-    """What the author of a plug-in should know about the form of its answer."""
+    """What the author of a plug-in should know about its answer."""
     advice = "Return x with the shape (n_tx, n_subcarriers, n_symbols)."
     remarks = other_readings(cell.instance, design, cell.problem, advice)
-    if not is_feasible and (hint := precision_hint(cell.instance, design, cell.problem)):
-        remarks.append(hint)
+    if not is_feasible:
+        remarks.insert(0, describe_violations(cell.instance, _checked(cell, design), cell.problem))
+        if hint := precision_hint(cell.instance, design, cell.problem):
+            remarks.append(hint)
     return remarks
 
 

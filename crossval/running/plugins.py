@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import operator
 import os
 import pickle
@@ -54,6 +55,8 @@ def run_plugin(
             "values, or define their class in a module that the plug-in can import."
         )
         return Solution(Status.CRASHED, message=message)
+    if mismatch := _why_not_callable(function, options):
+        return Solution(Status.CRASHED, message=mismatch)
     # Solvers that use the global generators should be repeatable too.
     random.seed(task.seed)
     np.random.seed(task.seed % 2**32)  # noqa: NPY002
@@ -64,6 +67,24 @@ def run_plugin(
     hide_users_solvers()
     solution = _accepted(lambda: _as_design(returned, task))
     return replace(solution, setup_seconds=loaded - began, solve_seconds=seconds)
+
+
+def _why_not_callable(function: Callable[..., Any], options: Mapping[str, Any]) -> str | None:
+    """Python's own error for wrong arguments would point into our code."""
+    if isinstance(function, partial):
+        function, options = partial(function.func, *function.args), {**function.keywords, **options}
+    try:
+        signature = inspect.signature(function, follow_wrapped=False)
+    except (TypeError, ValueError):  # a compiled function may have none
+        return None
+    try:
+        signature.bind(None, None, None, **options)
+    except TypeError as error:
+        arguments = ", ".join(["instance, positions, seed", *(f"{name}=..." for name in options)])
+        return (
+            f"TypeError: {error}. The solver is called with ({arguments}), but takes {signature}."
+        )
+    return None
 
 
 def _code_folder(code: SolverCode, scratch: Path) -> Path:
@@ -109,6 +130,8 @@ def _load_function(code: SolverCode, folder: Path) -> Callable[..., Any]:
     assert spec is not None
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     exec(compile(code.files[code.target], folder / code.target, "exec"), module.__dict__)
+    if not hasattr(module, code.function.partition(".")[0]):
+        raise AttributeError(f"{code.target} has no function {code.function}")
     return operator.attrgetter(code.function)(module)
 
 

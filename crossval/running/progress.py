@@ -52,7 +52,7 @@ def progress_bar(total: int, done: int, shown: bool) -> Iterator[Callable[[str],
             describe(
                 f"{stored} already stored"
                 if stored
-                else "starting (the first run compiles kernels)"
+                else "starting (a first run also compiles code)"
             )
         )
         yield advance

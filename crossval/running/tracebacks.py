@@ -19,6 +19,8 @@ def describe_error(error: BaseException, own_files: Container[str]) -> str:
     own = [frame for frame in frames if Path(frame.filename).name in own_files]
     own += [frame for frame in frames if _is_users(frame.filename, libraries)]
     frame = (own or frames)[0]
+    if not own and Path(frame.filename).name == "plugins.py":  # before the user's code ran
+        return f"{type(error).__name__}: {error!s:.500}"
     place = f"{Path(frame.filename).name}, line {frame.lineno}"
     if not own_files and frame.name != "<module>":  # a notebook's cell has no useful file name
         place = f"in {frame.name}, {place}"

@@ -25,8 +25,11 @@ class Summarised:
 
     def __repr__(self) -> str:
         headline, fields = self._shown()
-        width = max(map(len, fields), default=0)
-        rows = (f"  {name:<{width}}  {text}" for name, text in fields.items())
+        width = min(max(map(len, fields), default=0), _WIDTH // 4)
+        rows = (
+            textwrap.fill(f"  {name:<{width}}  {text}", _WIDTH, subsequent_indent=" " * (width + 4))
+            for name, text in fields.items()
+        )
         return "\n".join([*textwrap.wrap(headline, _WIDTH, subsequent_indent="  "), *rows])
 
     def _repr_html_(self) -> str:
