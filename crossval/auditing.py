@@ -63,6 +63,8 @@ class Audit(Summarised):
     folder: Path | None = None
     bound_ignores: tuple[str, ...] = ()
 
+    _outcome = "valid"
+
     def _summary(self) -> Summary:
         shown = {"valid": self.valid, "scope": self.scope, "seconds": round(self.seconds, 1)}
         return Summary(self.message, shown | {"folder": self.folder})
@@ -134,6 +136,7 @@ def _audited(certificate: AnyCertificate, folder: Path, jobs: int, progress: Pro
     except (NotProven, CertificateError, ArithmeticError, ValueError, IndexError) as error:
         return replace(result, message=f"Not proven: {error}.")
     valid, message = _run_checker(folder, jobs, progress)
+    message = message.replace("instance.json", f"instance {certificate.instance.fingerprint[:12]}")
     size = sum(path.stat().st_size for path in (folder / "witness").rglob("*.npz"))
     proven_db = bound_db if valid else math.nan
     return replace(

@@ -107,7 +107,9 @@ def convergence(result: Result) -> Figure:
     """
     steps = pd.DataFrame(dict(getattr(result, "history", {})))
     if "islr_db" not in steps:
-        raise InputError("this result has no history of its ISLR; pdd-ao, for one, keeps a history")
+        raise InputError(
+            "this result has no history of its ISLR. Only built-in solvers such as pdd-ao keep one"
+        )
     with house_style():
         figure, (ax,) = panels(1)
         style = line_style(0) | {"marker": "", "label": plot_label(result.row["solver"])}

@@ -58,6 +58,8 @@ class Result(Summarised):
         """What the solver reported. If it gave no design, this says why."""
         return str(self.row["message"])
 
+    _outcome = "feasible"
+
     def _summary(self) -> Summary:
         row = self.row
         outcome = "no design"

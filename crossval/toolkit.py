@@ -77,9 +77,9 @@ def ci_constraints(instance: Instance, positions: Array) -> tuple[Array, float]:
         positions: The positions in wavelengths, with shape (n_tx,).
 
     Returns:
-        The rows h̃ with shape (n_tx, n_subcarriers, n_symbols, 2·n_users), and γ in √W. If the
-        users' thresholds differ, γ is the largest, and the other users' rows are scaled up to match
-        it.
+        The rows h̃ with shape (n_tx, n_subcarriers, n_symbols, 2·n_users), and γ in √W. Rows 2k and
+        2k + 1 belong to user k. If the users' thresholds differ, γ is the largest, and the other
+        users' rows are scaled up to match it.
     """
     threshold = float(definitions.ci_thresholds(instance).max())
     rows = threshold * definitions.ci_rows(instance, _given(positions)).transpose(4, 2, 3, 1, 0)

@@ -47,7 +47,11 @@ def test_a_function_is_sent_as_it_is_in_memory(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("solver", "cause"),
-    [(functools.partial(print, threading.Lock()), "cannot be sent"), (3, "name or a function")],
+    [
+        (functools.partial(print, threading.Lock()), "cannot be sent"),
+        (3, "name or a function"),
+        (dict, "Pass an object"),
+    ],
 )
 def test_what_cannot_be_a_solver_is_refused(solver, cause):
     with pytest.raises(crossval.InputError, match=cause):
@@ -83,6 +87,11 @@ def test_a_gate_on_a_function(tmp_path, cli):
     assert "Passed: 1 unchanged" in repr(assert_no_regression(baseline, study=study(1)))
     with pytest.raises(AssertionError, match="lost feasibility"):
         assert_no_regression(baseline, study=study(3))
+    with pytest.warns(crossval.InputWarning, match=r"its \.passed is False"):
+        assert crossval.check_baseline(baseline, study=study(3))
+    with pytest.warns(crossval.InputWarning) as caught:
+        crossval.record_baseline(study(3), baseline, probes=0)
+    assert "now accepts these:\nlost feasibility" in str(caught[0].message)
     code, _, error = cli("check", baseline)
     assert code == 2 and "recorded from a dict" in error
 
@@ -198,7 +207,7 @@ def test_objects_print_in_a_few_lines(tmp_path):
     ]
     for item in objects:
         text, page = repr(item), item._repr_html_()
-        assert text.startswith(type(item).__name__) and len(text) < 700 and text.count("\n") < 12
+        assert text.startswith(type(item).__name__) and len(text) < 1200 and text.count("\n") < 15
         assert "<table>" in page and "<b>" not in page
     (printed,) = (line.split() for line in repr(proof).splitlines() if "lower_bound_db" in line)
     assert 0 <= proof.lower_bound_db - float(printed[1]) < 1e-4 and "these" in printed

@@ -34,7 +34,8 @@ def baseline(
     from crossval.gate.baseline import describe_recording, record
     from crossval.study.pipeline import Execution
 
-    replaces = ", in place of its earlier baseline" if out.exists() else ""
+    if probes and not json:
+        say(f"Each cell is solved once. Each feasible cell is then solved {probes} more times.")
     outcomes = record(study, out, probes, Execution(jobs, progress=True))
     if json:
         print_json(
@@ -46,7 +47,7 @@ def baseline(
             }
         )
     else:
-        say(f"Recorded {len(outcomes)} cells in {out}{replaces}\n{describe_recording(outcomes)}")
+        say(f"Recorded {len(outcomes)} cells in {out}\n{describe_recording(outcomes)}")
     if not any(outcome.is_result for outcome in outcomes):
         raise typer.Exit(EXIT_FINDING)
 

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Container, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -75,9 +76,10 @@ def record(study: StudySource, out: Path, probes: int, execution: Execution) -> 
     """Write the baseline, and return its cells."""
     if not 0 <= probes <= _MOST_PROBES:
         raise InputError(f"probes must be from 0 to {_MOST_PROBES}, not {probes}")
+    earlier: dict[str, Any] = {}
     if out.exists():
         try:
-            read_versioned(out, "baseline", BASELINE_VERSION)
+            earlier = read_versioned(out, "baseline", BASELINE_VERSION)
         except InputError as error:
             raise InputError(f"{error}; it is left as it is") from None
     cells = load_study(study)[0]
@@ -86,7 +88,19 @@ def record(study: StudySource, out: Path, probes: int, execution: Execution) -> 
         raise InputError(f"{describe_recording(outcomes)}\n{out} is left as it is.")
     outcomes = _probed(cells, outcomes, {outcome.name for outcome in outcomes}, probes, execution)
     _write(out, study, probes, outcomes)
+    _warn_of_losses(out, earlier, outcomes)
     return outcomes
+
+
+def _warn_of_losses(out: Path, earlier: dict[str, Any], outcomes: list[Outcome]) -> None:
+    """Recording again accepts every regression, which a notebook's "Run All" does unasked."""
+    try:
+        replaced = validate(BaselineFile, earlier, str(out)).cells
+    except InputError:  # there was none, or it was damaged
+        return
+    if losses := compare(replaced, outcomes, DEFAULT_TOLERANCE_DB, None)[0].regressions:
+        opening = f"{out} replaced a baseline with better results. The gate now accepts these:"
+        warnings.warn("\n".join([opening, *map(str, losses)]), InputWarning, stacklevel=4)
 
 
 def describe_recording(outcomes: list[Outcome]) -> str:

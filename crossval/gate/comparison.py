@@ -135,6 +135,8 @@ class Gate(Summarised):
         warning = f" {ONLY_INFEASIBLE}" if self.is_all_infeasible else ""
         return f"{_HEADLINES[self.verdict]}: {summary}.{warning}"
 
+    _outcome = "passed"
+
     def _summary(self) -> Summary:
         others = (c for c in self.changes if c.kind not in (*REGRESSIONS, "unchanged"))
         shown = [*self.regressions, *others][:_MOST_SHOWN]
@@ -143,6 +145,8 @@ class Gate(Summarised):
     def __str__(self) -> str:
         lines = [str(change) for change in self.changes if change.kind != "unchanged"]
         lines.append(self._headline())
+        if {"new", "missing"} <= {change.kind for change in self.changes}:
+            lines.append("If you renamed a solver, give it its old name as its label in the study.")
         if self.verdict == "nothing tested":
             lines.append("No cell gave a design both in the baseline and now.")
         if self.updated:

@@ -46,6 +46,8 @@ class CertificateCheck(Summarised):
     audited: bool = False
     bound_ignores: tuple[str, ...] = ()
 
+    _outcome = "valid"
+
     def _summary(self) -> Summary:
         return Summary(self.message, {"valid": self.valid, "positions": self.positions})
 

@@ -12,7 +12,7 @@ from crossval.referee.rounding import ceiling_db, floor_db
 from solvers.problem import Design, Summarised, Summary
 
 THESE_POSITIONS, ALL_POSITIONS = "these positions", "all positions"  # what a bound holds for
-NOT_AUDITED = "The bound is not audited. To audit it, run `crossval audit` on its certificate."
+NOT_AUDITED = "The bound is not audited. `crossval audit` does that for a saved certificate."
 
 
 class Verdict(StrEnum):
@@ -91,6 +91,8 @@ class Verification(Summarised, Merits, Assessment):
     better_design: Design | None = None
     searched_design: Design | None = None
 
+    _outcome = "feasible"
+
     def _summary(self) -> Summary:
         return Summary(
             self.statement,
@@ -99,6 +101,8 @@ class Verification(Summarised, Merits, Assessment):
                 "islr_db": self.islr_db,
                 "lower_bound_db": scoped_bound(self.lower_bound_db, self.scope),
                 "gap_db": ceiling_db(self.gap_db),
+                "better_design": "" if self.better_design is None else "is available",
+                "best_islr_db": self.best_islr_db,
                 "max_violation": self.max_violation,
                 "ci_margin": self.ci_margin,
                 "assumed": ", ".join(self.assumed),

@@ -33,6 +33,8 @@ def solver_fields(
             f"a solver is a name or a function, not a {type(solver).__name__}. A function is "
             "called as function(instance, positions, seed)"
         )
+    if isinstance(solver, type):
+        raise InputError(f"{solver.__name__} is a class. Pass an object of it: {solver.__name__}()")
     name = getattr(_unwrapped(solver), "__name__", type(solver).__name__).strip("<>")
     return {
         "solver": FUNCTION_PREFIX + name,

@@ -194,7 +194,8 @@ def refuse_repeats(cells: list[Cell], source: str) -> None:
     if count > 1:
         named = ", ".join(f"{name} {value}" for name, value in identity)
         raise InputError(
-            f"{source}: the cell with {named} appears twice; give variants of a solver a label"
+            f"{source}: the cell with {named} appears twice. Give each variant of a solver its own "
+            f"label, as in {{name = ..., label = ...}}"
         )
 
 

@@ -3,11 +3,14 @@
 import html
 import math
 import textwrap
-from typing import Any, NamedTuple
+import warnings
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-_WIDTH, _MOST_CHARACTERS, _MOST_NUMBERS = 96, 400, 12
+from solvers.problem.errors import InputWarning
+
+_WIDTH, _MOST_CHARACTERS, _MOST_NUMBERS = 96, 1000, 12
 
 
 class Summary(NamedTuple):
@@ -18,7 +21,20 @@ class Summary(NamedTuple):
 
 
 class Summarised:
-    """Prints as its `_summary`. A dataclass that inherits this must set `repr=False`."""
+    """Prints as its `_summary`. A dataclass that inherits this must set `repr=False`.
+
+    `_outcome` names the attribute that says whether all went well, if there is one.
+    """
+
+    _outcome: ClassVar[str] = ""
+
+    def __bool__(self) -> bool:
+        """Always true, as in every release. So `assert gate` cannot fail, and gets a warning."""
+        if self._outcome and not getattr(self, self._outcome):
+            name = type(self).__name__
+            message = f"This {name} counts as true, but its .{self._outcome} is False. Test that."
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return True
 
     def _summary(self) -> Summary:
         raise NotImplementedError

@@ -39,7 +39,7 @@ def rows(tmp_path_factory):
         ("raises", "crashed", "faulty.py, line"),
         ("dies", "crashed", "exited with 7"),
         ("exits", "crashed", "SystemExit"),
-        ("absent", "crashed", "no attribute 'absent'"),
+        ("absent", "crashed", "faulty.py has no function absent"),
         ("hangs", "timed_out", "1 s"),
         ("not_a_number", "invalid_output", "NaN"),
         ("wrong_shape", "invalid_output", "(3, 3)"),
