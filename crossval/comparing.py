@@ -76,7 +76,10 @@ def run(
     instance = load_scenario(scenario)
     if isinstance(extra_solvers, str) or callable(extra_solvers):
         extra_solvers = [extra_solvers]
-    solvers = [solver_fields(solver) for solver in dict.fromkeys((*_RUN_SOLVERS, *extra_solvers))]
+    solvers = list(map(solver_fields, _RUN_SOLVERS))
+    for fields in map(solver_fields, extra_solvers):
+        if fields not in solvers:
+            solvers.append(fields)
     left_out = positions is None and not fits(instance, "virtual")
     if positions is None:
         positions = [name for name in RUN_ARRAYS if not (left_out and name == "virtual")]

@@ -1,5 +1,6 @@
 """Functions as solvers, results and pairs as designs, short summaries, and plots."""
 
+import dataclasses
 import functools
 import importlib
 import inspect
@@ -235,3 +236,20 @@ def test_the_figures_of_a_report(tmp_path):
     assert crossval.plot.report_figure(results, "sweep-comm.qos_db").axes[0].get_xlabel()
     with pytest.raises(crossval.InputError, match="it has profiles"):
         crossval.plot.report_figure(results, "roc")
+
+
+@dataclasses.dataclass
+class _Fixed:
+    """With fields to compare, it has no hash."""
+
+    x: np.ndarray
+
+    def __call__(self, instance, positions, seed):
+        return self.x, positions
+
+
+def test_run_takes_a_callable_object(tmp_path, monkeypatch):
+    monkeypatch.setattr("crossval.comparing._RUN_SOLVERS", ())
+    mine = _Fixed(_result().design.x)
+    results = crossval.run(INSTANCE, tmp_path, positions="sparse", extra_solvers=[mine, mine])
+    assert list(results.table.query("solver == '_Fixed'")["feasible"]) == [True]
