@@ -104,10 +104,8 @@ def _with_figures_as_text(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:
-    rows, units = (
-        list(records(table)),
-        (" (" + table["unit"] + ")").where(table["unit"] != "Pd", ""),
-    )
+    rows = list(records(table))
+    quantities = table["quantity"] + (" (" + table["unit"] + ")").where(table["unit"] != "Pd", "")
     remarks = [
         [
             "Our median has the opposite sign." if row.opposite_sign else "",
@@ -121,8 +119,8 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
         for row in rows
     ]
     return _with_figures_as_text(table).assign(
-        claim_text=table["claim"] + ". We measure " + table["quantity"] + units + ".",
-        quantity_text=table["quantity"] + units,
+        claim_text=table["claim"] + ". We measure " + quantities + ".",
+        quantity_text=quantities,
         remarks=[" ".join(filter(None, parts)) for parts in remarks],
         uniform_text=[
             f"{r.verdict_dense_sparse_starts} ({r.draws_agreeing_dense_sparse_starts} of "

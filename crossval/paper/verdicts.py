@@ -1,6 +1,5 @@
 """The rule that turns a measured claim into a verdict. It is the same in both directions."""
 
-import math
 import operator
 from collections.abc import Sequence
 from dataclasses import replace
@@ -90,6 +89,7 @@ def _row(measured: Measured) -> dict[str, Any]:
     )
     is_conflict = any(readings.role is Role.IN_PAPER for readings, _ in moved)
     from_uniform = next((c for readings, c in measured if readings.name == UNIFORM_START), claim)
+    uniform_figures = _figures(from_uniform)
     return {
         "id": claim.id,
         "claim": claim.statement,
@@ -106,8 +106,8 @@ def _row(measured: Measured) -> dict[str, Any]:
         "verdict_odd_seeds": halves[1],
         "worst_reading": "; ".join(_described(*pair) for pair in worse),
         "verdict_dense_sparse_starts": CONFLICT if is_conflict else verdict(from_uniform),
-        "draws_agreeing_dense_sparse_starts": _figures(from_uniform)["draws_agreeing"],
-        "draws_dense_sparse_starts": _figures(from_uniform)["draws"],
+        "draws_agreeing_dense_sparse_starts": uniform_figures["draws_agreeing"],
+        "draws_dense_sparse_starts": uniform_figures["draws"],
         "opposite_sign": whole in _RANKS and _has_opposite_sign(claim),
         "weak_check": claim.weak,
     }
@@ -158,8 +158,7 @@ def _has_opposite_sign(claim: Claim) -> bool:
     """Whether the paper reports a gain or a rise, and our median is a loss or a fall."""
     is_signed = claim.relation == "=" or claim.paper == 0
     stated = claim.paper or (1 if claim.relation in (">", "at least") else -1)
-    median = claim.values.dropna().median()
-    return bool(is_signed and not math.isnan(median) and median * stated < 0)
+    return bool(is_signed and claim.values.median() * stated < 0)
 
 
 def _stated(claim: Claim) -> str:

@@ -15,6 +15,7 @@ from typing import Literal
 from crossval.files.text import read_bytes
 from crossval.module_names import SOLVERS_FOLDER, users_solvers_folders
 from crossval.running.command_line import find_program, is_file, split_command
+from crossval.running.import_log import is_library, library_folders
 from crossval.running.matlab_code import matlab_files
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError
@@ -95,6 +96,11 @@ def locate(solver: str, folder: Path, pickled: bytes = b"") -> SolverCode:
 def is_our_code(path: Path) -> bool:
     ours = (Path(__file__).parents[1], SOLVERS_FOLDER)
     return any(path.resolve().is_relative_to(package.resolve()) for package in ours)
+
+
+def is_users_code(path: Path) -> bool:
+    """Whether the file is neither ours nor an installed library's."""
+    return not (is_our_code(path) or is_library(path.resolve(), library_folders()))
 
 
 @cache

@@ -13,8 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from crossval.running.code import FUNCTION_PREFIX, is_our_code
-from crossval.running.import_log import is_library, library_folders
+from crossval.running.code import FUNCTION_PREFIX, is_users_code
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError
 
@@ -86,10 +85,8 @@ def _dumps(item: Any) -> bytes:
 
 def _own_module(function: Any) -> ModuleType | None:
     module = sys.modules.get(getattr(_unwrapped(function), "__module__", None) or "")
-    if not (file := getattr(module, "__file__", None)):
-        return None
-    path = Path(file).resolve()
-    return None if is_our_code(path) or is_library(path, library_folders()) else module
+    file = getattr(module, "__file__", None)
+    return module if file and is_users_code(Path(file)) else None
 
 
 @contextmanager

@@ -6,8 +6,7 @@ import traceback
 from collections.abc import Container
 from pathlib import Path
 
-from crossval.running.code import is_our_code
-from crossval.running.import_log import is_library, library_folders
+from crossval.running.code import is_our_code, is_users_code
 
 _LONGEST = 20_000  # characters
 _FRAME_WITHOUT_SOURCE = re.compile(r'^  File "(.*)", line (\d+), in .*\n(?!    )', re.MULTILINE)
@@ -15,9 +14,9 @@ _FRAME_WITHOUT_SOURCE = re.compile(r'^  File "(.*)", line (\d+), in .*\n(?!    )
 
 def describe_error(error: BaseException, own_files: Container[str]) -> str:
     """One line, with the last place in the solver's `own_files`, or else in the user's code."""
-    frames, libraries = traceback.extract_tb(error.__traceback__)[::-1], library_folders()
+    frames = traceback.extract_tb(error.__traceback__)[::-1]
     own = [frame for frame in frames if Path(frame.filename).name in own_files]
-    own += [frame for frame in frames if _is_users(frame.filename, libraries)]
+    own += [frame for frame in frames if _is_users(frame.filename)]
     frame = (own or frames)[0]
     if not own and Path(frame.filename).name == "plugins.py":  # before the user's code ran
         return f"{type(error).__name__}: {error!s:.500}"
@@ -27,9 +26,8 @@ def describe_error(error: BaseException, own_files: Container[str]) -> str:
     return f"{type(error).__name__}: {error!s:.500} ({place})"
 
 
-def _is_users(name: str, libraries: list[Path]) -> bool:
-    is_ours = name.startswith("<frozen") or is_our_code(Path(name))
-    return not (is_ours or is_library(Path(name).resolve(), libraries))
+def _is_users(name: str) -> bool:
+    return not name.startswith("<frozen") and is_users_code(Path(name))
 
 
 def format_traceback(error: BaseException) -> str:
