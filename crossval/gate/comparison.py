@@ -166,7 +166,10 @@ class Gate(Summarised):
         return "skipped" if change.kind == "still infeasible" or not change.has_result else None
 
     def write_junit(self, path: str | Path) -> None:
-        """Write JUnit XML to `path`, with one test for each cell. No result counts as no pass."""
+        """Write JUnit XML to `path`, with one test for each cell.
+
+        A cell without a result is never written as a passed test.
+        """
         counts = Counter(map(self._junit_tag, self.changes))
         suite = ElementTree.Element(
             "testsuite",

@@ -5,16 +5,19 @@ Where the paper gives no number for "few", "generally" or "approaches", the limi
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from crossval.paper.claim import DB_TOLERANCE, Claim, highest, least, share_positive, steps, wide
 from crossval.paper.detection_claims import detection_claims
-from crossval.paper.experiments import FPA, USERS
+from crossval.paper.experiments import COMM, FPA, RADAR, USERS
 from crossval.paper.measurements import Measurements, settling_iteration
 from crossval.paper.readings import Readings
 
 _DENSE, _FIXED = FPA[0], list(FPA)
 _NO_CHANGE = 0.99  # a ratio above this is rounding
+_ONE_OF_ITS_CHOICES = "MA could choose each fixed array, so the sign tests only the solver."
+PAPER_SIDELOBES_DB = {"range": 10.64, "Doppler": 3.44}  # MA's peak sidelobes below FPA-dense's
 _TIGHTER = "A tighter constraint cannot lower the optimum, so this can hardly fail."
 
 
@@ -43,7 +46,10 @@ def _convergence(data: Measurements, read: Readings) -> Iterator[Claim]:
         settling(0.5)[USERS[0]],
         "at most",
         10,
-        weak="The count depends on our start and on the length of our inner loop.",
+        weak=(
+            "The paper's ISLR falls to its final value. Ours rises to it, because our start "
+            "ignores the users. The iterate may still be infeasible at this count."
+        ),
     )
     yield Claim(
         "users-rise",
@@ -66,7 +72,7 @@ def _convergence(data: Measurements, read: Readings) -> Iterator[Claim]:
 
 
 def _range_doppler(data: Measurements, read: Readings) -> Iterator[Claim]:
-    for name, paper in (("range", 10.64), ("Doppler", 3.44)):
+    for name, paper in PAPER_SIDELOBES_DB.items():
         peaks = wide(data.shapes, f"{name.lower()}_db")
         subject = f"At the target angle, MA's peak {name} sidelobe is"
         measured = f"FPA-dense's peak {name} sidelobe minus MA's", "dB"
@@ -94,7 +100,7 @@ def _range_doppler(data: Measurements, read: Readings) -> Iterator[Claim]:
         "Radar-only has almost no range-Doppler sidelobes",
         "its peak range-Doppler sidelobe, where -300 means zero",
         "dB",
-        peaks[read.radar],
+        peaks[RADAR],
         "<",
         -100,
         weak="The paper's rank-one form has none by construction, so this cannot fail.",
@@ -104,7 +110,7 @@ def _range_doppler(data: Measurements, read: Readings) -> Iterator[Claim]:
         "Comm-only has higher range-Doppler sidelobes than the FPA schemes",
         "Comm-only's peak sidelobe minus the highest of an FPA scheme",
         "dB",
-        peaks[read.comm] - highest(peaks, _FIXED),
+        peaks[COMM] - highest(peaks, _FIXED),
         weak="Comm-only does not try to lower them, so this can hardly fail.",
     )
 
@@ -130,7 +136,7 @@ def _angles(data: Measurements, read: Readings) -> Iterator[Claim]:
             peaks[scheme] - peaks[read.ma],
             weak="It largely repeats angular-ma.",
         )
-    fixed, radar = -highest(-leakage, _FIXED), leakage[read.radar]
+    fixed, radar = -highest(-leakage, _FIXED), leakage[RADAR]
     yield Claim(
         "angular-ma",
         "MA has less angular leakage than the FPA schemes",
@@ -141,9 +147,9 @@ def _angles(data: Measurements, read: Readings) -> Iterator[Claim]:
     yield Claim(
         "angular-radar",
         "MA's angular ISLR approaches Radar-only's",
-        "MA's place in dB on a scale from Radar-only (0) to the best FPA scheme (1)",
+        "MA's distance from Radar-only, divided by the best FPA scheme's distance, both in dB",
         "share",
-        (leakage[read.ma] - radar) / (fixed - radar).where(fixed > radar),
+        (leakage[read.ma] - radar).abs() / (fixed - radar).where(fixed > radar),
         "<",
         0.5,
     )
@@ -152,7 +158,7 @@ def _angles(data: Measurements, read: Readings) -> Iterator[Claim]:
         "Comm-only has the most angular leakage",
         "Comm-only's angular ISLR minus the highest of the other schemes",
         "dB",
-        leakage[read.comm] - highest(leakage, [read.ma, read.radar, *FPA]),
+        leakage[COMM] - highest(leakage, [read.ma, RADAR, *FPA]),
     )
 
 
@@ -180,6 +186,7 @@ def _tradeoff(data: Measurements, read: Readings) -> Iterator[Claim]:
         "an FPA scheme's ISLR minus MA's, in the closest comparison",
         "dB",
         least(by_qos[_FIXED].sub(by_qos[read.ma], axis=0)),
+        weak=_ONE_OF_ITS_CHOICES,
     )
     yield Claim(
         "qos-ma-zf",
@@ -187,6 +194,7 @@ def _tradeoff(data: Measurements, read: Readings) -> Iterator[Claim]:
         "ZF's ISLR minus MA's, averaged over the QoS and the number of users",
         "dB",
         (by_qos[read.zf] - by_qos[read.ma]).groupby("seed").mean(),
+        weak="MA could choose any feasible ZF waveform, so the sign mostly tests the solver.",
     )
     curves = by_qos[read.zf].groupby(["seed", "users"])
     yield Claim(
@@ -224,15 +232,14 @@ def _ser(data: Measurements, read: Readings) -> Iterator[Claim]:
         ratio[read.zf_for_ser],
         "<",
         _NO_CHANGE,
+        weak="ZF's scaling alone decides this.",
     )
     yield Claim(
         "ser-ma-zf",
-        "MA's SER is below ZF's",
-        "the share of the sweep's points at which it is below",
-        "share",
-        share_positive(ser[read.zf_for_ser] - ser[read.ma]),
-        "at least",
-        1,
+        "MA's SER is below ZF's at every point of the sweep",
+        "log10 of ZF's SER over MA's SER, at the point where that is least",
+        "powers of ten",
+        least(np.log10(ser[read.zf_for_ser] / ser[read.ma])),
     )
 
 
@@ -252,6 +259,7 @@ def _antennas(data: Measurements, read: Readings) -> Iterator[Claim]:
         "an FPA scheme's ISLR minus MA's, in the closest comparison",
         "dB",
         least(table[_FIXED].sub(table[read.ma], axis=0)),
+        weak=_ONE_OF_ITS_CHOICES,
     )
     for scheme in FPA[1:]:
         yield Claim(

@@ -19,17 +19,20 @@ PAPER_PD = 0.460  # MA's at that false-alarm rate: the one value that the range 
 _PHASES = np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)  # between the two targets' echoes
 _FARTHEST_M = 1e6
 REFITTED = "range fitted to PDD-AO from dense and sparse"
-NEAR_FIELD = "strong target in the near field"
-_NEAR_SHARE = 0.25  # of the far-field limit; chosen so that sidelobes matter
+_MASKING_DB = 20, 27  # added to the strong echo; chosen so that sidelobes matter
 
 
 class Geometry(NamedTuple):
-    """One reading of the ranges, which the paper does not give."""
+    """One reading of where the targets stand. The ranges set only the echoes' strengths.
+
+    `weak_offset_deg` is added to the weak target's angle.
+    """
 
     name: str
     weak_m: float
     strong_m: float
     is_fitted: bool = False
+    weak_offset_deg: float = 0.0
 
 
 class Exposure(NamedTuple):
@@ -48,18 +51,30 @@ class Exposure(NamedTuple):
         echoes = (peak * 10 ** (gain / 20) * _PHASES for gain in gains_db)
         return [exceeding(np.abs(np.add.outer(leakage, echo)).ravel(), level) for echo in echoes]
 
+    def scaled_to(self, peak: float) -> "Exposure":
+        """With the same relative sidelobes, but another illumination."""
+        return Exposure(self.leakage * (peak / max(self.peak, 1e-300)), peak)
+
     def without_sidelobes(self) -> "Exposure":
         return Exposure(np.zeros(1), self.peak)
 
 
-def exposure(instance: Instance, design: Design, settings: Settings) -> Exposure:
+def exposure(
+    instance: Instance, design: Design, settings: Settings, weak_offset_deg: float = 0.0
+) -> Exposure:
     weak, strong = settings.weak.at(1.0), settings.strong.at(1.0)
+    weak = replace(weak, angle_deg=weak.angle(instance) + weak_offset_deg)
 
     def response(target: Target) -> Array:
         echo = radar_echo(instance, design, [replace(target, delay_bin=0, doppler_bin=0)])
         return np.abs(matched_filter(instance, design, echo, weak.angle(instance))).ravel()
 
     return Exposure(response(strong)[1:], float(response(weak)[0]))
+
+
+def off_peak_deg(instance: Instance) -> float:
+    """From the target angle halfway to the edge of the mainlobe."""
+    return instance.mainlobe_halfwidth_deg / 2
 
 
 def far_field_m(instance: Instance) -> float:
@@ -82,27 +97,38 @@ def geometries(instance: Instance, settings: Settings, movable: list[Exposure]) 
 
 
 def side_geometries(
-    instance: Instance, settings: Settings, movable: list[Exposure], uniform: list[Exposure]
+    instance: Instance,
+    settings: Settings,
+    movable: list[Exposure],
+    uniform: list[Exposure],
+    off_peak: list[Exposure],
 ) -> list[Geometry]:
-    """Further geometries, unless the settings give a range. No verdict uses them.
+    """Further geometries, each with its own fit, unless the settings give a range.
 
-    `uniform` is MA from the dense and sparse starts. The near field is outside the paper's model.
+    `uniform` is MA from the dense and sparse starts. `off_peak` is MA with the weak target at
+    `off_peak_deg`.
     """
     if any(entry.given_range_m(instance) for entry in (settings.weak, settings.strong)):
         return []
-    nearest = far_field_m(instance)
-    found = {
-        REFITTED: _fitted(uniform, nearest, None),
-        NEAR_FIELD: _fitted(movable, nearest, _NEAR_SHARE * nearest),
-    }
+    nearest, offset = far_field_m(instance), off_peak_deg(instance)
+    found = {REFITTED: _fitted(uniform, nearest)}
+    for extra_db in _MASKING_DB:
+        ratio_db = settings.strong.rcs_dbsm - settings.weak.rcs_dbsm + extra_db
+        name = f"the strong echo is {ratio_db:g} dB above the weak echo"
+        found[name] = _fitted(movable, nearest, extra_db=extra_db)
+    aside = _fitted(off_peak, nearest)._replace(weak_offset_deg=offset)
+    found[f"the weak target is {offset:g}° off the beam's centre"] = aside
     return [where._replace(name=name) for name, where in found.items() if where.is_fitted]
 
 
-def _fitted(movable: list[Exposure], nearest_m: float, strong_m: float | None) -> Geometry:
+def _fitted(
+    movable: list[Exposure], nearest_m: float, strong_m: float | None = None, extra_db: float = 0
+) -> Geometry:
+    """Without `strong_m`, the strong target is so much nearer that its echo gains `extra_db`."""
     from scipy.optimize import brentq
 
     def at(range_m: float) -> Geometry:
-        return Geometry("fitted range", range_m, strong_m or range_m, True)
+        return Geometry("fitted range", range_m, strong_m or range_m / 10 ** (extra_db / 40), True)
 
     def excess(logarithm: float) -> float:
         found = [own.detections(at(np.exp(logarithm)), PFA)[0] for own in movable]

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from crossval.paper.claim import PD_TOLERANCE, Claim, highest, least, wide
-from crossval.paper.detection import PAPER_PD
-from crossval.paper.experiments import FPA
+from crossval.paper.detection import PAPER_PD, PFA
+from crossval.paper.experiments import COMM, FPA, RADAR
 from crossval.paper.measurements import Measurements
 from crossval.paper.readings import Readings
 
 _LEAST_GAIN = 0.01  # in Pd; a smaller gain cannot be split into causes
 _PAPER_FPA_PD = 0.231, 0.119, 0.112
+_OUR_LINK = "with our detector and our fitted echo strength"
 _LEAD = "MA's Pd minus the highest Pd of those schemes"
 
 
@@ -21,19 +22,32 @@ def detection_claims(data: Measurements, read: Readings) -> Iterator[Claim]:
     yield from _against_rcs(data, read)
 
 
-def gain_shares(data: Measurements, read: Readings) -> pd.DataFrame:
-    """MA's `gain` in Pd over each rival, by seed, and its two parts.
+def gain_shares(data: Measurements, read: Readings, rivals: Sequence[str] = ()) -> pd.DataFrame:
+    """MA's `gain` in Pd over each rival, by seed, and the part of it that comes from `sidelobes`.
 
-    The part from `illumination` would remain if neither design had range-Doppler sidelobes. The
-    rest comes from `sidelobes`.
+    That part is the mean of two estimates. `sidelobes_removed` is the gain that is lost if neither
+    design has range-Doppler sidelobes. `equal_illumination` is the gain that remains if the rival
+    has MA's illumination. The rest of the gain is from `illumination`.
     """
-    real, clear = (_table(data.chances, read, value) for value in ("pd", "pd_without_sidelobes"))
-    gains = {
-        name: table[_rivals(read)].rsub(table[read.ma], axis=0).stack()
-        for name, table in (("gain", real), ("illumination", clear))
-    }
-    table = pd.DataFrame(gains).dropna().reset_index()
-    return table.assign(sidelobes=table["gain"] - table["illumination"])
+    where = next(g for g in data.geometries + data.side_geometries if g.name == read.geometry)
+    rows = data.chances[data.chances["geometry"] == where.name]
+    pairs = rows[rows["scheme"].isin(rivals or _rivals(read))].merge(
+        rows[rows["scheme"] == read.ma], on="seed", suffixes=("", "_ma")
+    )
+    as_bright = [
+        rival.scaled_to(ma.peak).detections(where, PFA)[0]
+        for rival, ma in zip(pairs["exposure"], pairs["exposure_ma"], strict=True)
+    ]
+    gain = pairs["pd_ma"] - pairs["pd"]
+    removed = gain - (pairs["pd_without_sidelobes_ma"] - pairs["pd_without_sidelobes"])
+    equal = pairs["pd_ma"] - as_bright
+    return pairs[["seed", "scheme"]].assign(
+        gain=gain,
+        sidelobes_removed=removed,
+        equal_illumination=equal,
+        sidelobes=(removed + equal) / 2,
+        illumination=gain - (removed + equal) / 2,
+    )
 
 
 def _table(
@@ -43,7 +57,7 @@ def _table(
 
 
 def _rivals(read: Readings) -> list[str]:
-    return [*FPA, read.zf, read.comm]
+    return [*FPA, read.zf, COMM]
 
 
 def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
@@ -60,13 +74,32 @@ def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
         fitted=read.is_fitted,
     )
     for scheme, paper in zip(FPA, _PAPER_FPA_PD, strict=True):
-        statement, quantity = f"{scheme}'s Pd is about {paper:.3f}", f"{scheme}'s Pd"
+        statement, quantity = f"{scheme}'s Pd is about {paper:.3f}", f"{scheme}'s Pd, {_OUR_LINK}"
         yield Claim(
             f"pd-{scheme[4:]}", statement, quantity, "Pd", table[scheme], "=", paper, PD_TOLERANCE
         )
-    for key, name, scheme in (("zf", "ZF", read.zf), ("comm", "Comm-only", read.comm)):
-        statement = f"{name}'s Pd is below 0.05"
-        yield Claim(f"pd-{key}", statement, f"{name}'s Pd", "Pd", table[scheme], "<", 0.05)
+    dark = "Comm-only does not try to illuminate the target, so this can hardly fail."
+    for key, name, scheme, weak in (("zf", "ZF", read.zf, ""), ("comm", "Comm-only", COMM, dark)):
+        statement, quantity = f"{name}'s Pd is below 0.05", f"{name}'s Pd, {_OUR_LINK}"
+        yield Claim(f"pd-{key}", statement, quantity, "Pd", table[scheme], "<", 0.05, weak=weak)
+    lead = round(PAPER_PD - max(_PAPER_FPA_PD), 3)
+    yield Claim(
+        "pd-lead-size",
+        f"MA's Pd is about {lead} above the best FPA scheme's",
+        f"MA's Pd minus the highest Pd of an FPA scheme, {_OUR_LINK}",
+        "Pd difference",
+        table[read.ma] - highest(table, FPA),
+        "=",
+        lead,
+        PD_TOLERANCE,
+    )
+    yield Claim(
+        "pd-dense-leads",
+        "FPA-dense detects the most of the FPA schemes",
+        "FPA-dense's Pd minus the higher Pd of the other two",
+        "Pd difference",
+        table[FPA[0]] - highest(table, FPA[1:]),
+    )
 
 
 def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
@@ -79,29 +112,36 @@ def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
         table[read.ma] - highest(table, _rivals(read)),
     )
     yield Claim(
+        "roc-ma-leads",
+        "MA detects more than the FPA schemes, ZF and Comm-only along the whole ROC",
+        f"{_LEAD}, at the false-alarm rate where that is least",
+        "Pd difference",
+        least(curves[read.ma] - highest(curves, _rivals(read))),
+    )
+    yield Claim(
         "pd-radar-leads",
         "Radar-only detects the most",
         "Radar-only's Pd minus the highest Pd of the other schemes",
         "Pd difference",
-        table[read.radar] - highest(table, [read.ma, *_rivals(read)]),
+        table[RADAR] - highest(table, [read.ma, *_rivals(read)]),
+        weak="MA and Radar-only nearly tie, so very small differences decide this.",
     )
     yield Claim(
         "roc-near-radar",
         "MA's ROC is close to Radar-only's",
-        "Radar-only's Pd minus MA's, at the false-alarm rate where that is greatest",
+        "the distance between their values of Pd, at the false-alarm rate where it is greatest",
         "Pd difference",
-        (curves[read.radar] - curves[read.ma]).groupby("seed").max(),
+        (curves[RADAR] - curves[read.ma]).abs().groupby("seed").max(),
         "<",
         0.1,
     )
-    shares = gain_shares(data, read)
-    totals = shares[shares["scheme"].isin(FPA)].groupby("seed")[["gain", "sidelobes"]].sum()
+    totals = gain_shares(data, read, FPA).groupby("seed")[["gain", "sidelobes"]].sum()
     yield Claim(
         "pd-cause",
-        "MA's gain in detection comes from lower range-Doppler sidelobes",
-        "the sidelobes' share of MA's gain over the FPA schemes, on the draws where MA gains",
+        "MA's gain in detection over the FPA schemes comes from lower range-Doppler sidelobes",
+        "the sidelobes' share of that gain, or 0 on a draw without a gain",
         "share",
-        totals["sidelobes"] / totals["gain"].where(totals["gain"] > _LEAST_GAIN),
+        (totals["sidelobes"] / totals["gain"]).where(totals["gain"] > _LEAST_GAIN, 0.0),
         ">",
         0.5,
     )
@@ -109,7 +149,7 @@ def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
 
 def _against_rcs(data: Measurements, read: Readings) -> Iterator[Claim]:
     table = _table(data.rcs, read, by=["rcs_dbsm"])
-    drawn = table[[read.ma, read.radar, *_rivals(read)]]
+    drawn = table[[read.ma, RADAR, *_rivals(read)]]
     low = table[table.index.get_level_values("rcs_dbsm") <= 0].groupby("seed").mean()
     ends, spread = drawn.groupby("seed"), (drawn.max(axis=1) - drawn.min(axis=1)).groupby("seed")
     yield Claim(

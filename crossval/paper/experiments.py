@@ -19,9 +19,8 @@ PROPOSED, BEST = "MA SLP-OFDM", "MA decomposition"
 RADAR, COMM, ZF = "Radar-only", "Comm-only", "MA ZF-OFDM"
 FPA = ("FPA-dense", "FPA-random", "FPA-sparse")
 VIRTUAL, UNIFORM_STARTS, DENSE_ZF = "FPA-virtual", "MA, dense and sparse starts", "FPA-dense ZF"
-RADAR_FROM_UNIFORM = "Radar-only, dense and sparse starts"
-COMM_FROM_UNIFORM = "Comm-only, dense and sparse starts"
-FROM_UNIFORM = UNIFORM_STARTS, RADAR_FROM_UNIFORM, COMM_FROM_UNIFORM
+BORROWED_ZF = "ZF on MA's array"
+OUR_ZF = DENSE_ZF, BORROWED_ZF
 # Each scheme's solver, array and problem. The order fixes its colour.
 SCHEMES = {
     PROPOSED: ("pdd-ao", "movable", Problem.ISAC),
@@ -35,8 +34,11 @@ SCHEMES = {
     VIRTUAL: ("pdd-ao", "virtual", Problem.ISAC),
     UNIFORM_STARTS: ("pdd-ao", "movable", Problem.ISAC),
     DENSE_ZF: ("zf", "dense", Problem.ISAC),
-    RADAR_FROM_UNIFORM: ("pdd-ao", "movable", Problem.RADAR),
-    COMM_FROM_UNIFORM: ("pdd-ao", "movable", Problem.COMM),
+    BORROWED_ZF: ("zf", "movable", Problem.ISAC),
+}
+_OPTIONS = {
+    UNIFORM_STARTS: {"start_array": "dense+sparse"},
+    BORROWED_ZF: {"positions_from": "pdd-ao"},
 }
 USERS = (2, 4)
 DETECTION_FRAME = {"ofdm.n_subcarriers": 16, "ofdm.n_symbols": 8}
@@ -148,7 +150,7 @@ def reductions(settings: Settings) -> list[str]:
 def experiment_cells(settings: Settings) -> list[Cell]:
     """Cells that two experiments share have one key, and so are solved once."""
     compared = (PROPOSED, UNIFORM_STARTS, BEST, *FPA, VIRTUAL, ZF)
-    papers, usual = (PROPOSED, *FPA, RADAR, COMM, *FROM_UNIFORM), range(settings.draws)
+    papers, usual = (PROPOSED, *FPA, RADAR, COMM, UNIFORM_STARTS), range(settings.draws)
     further, swept = range(settings.draws, settings.figure_draws), range(settings.sweep_draws)
     more = {"comm.n_users": USERS[1]}
     plans: list[tuple[str, range, dict[str, Any], tuple[str, ...]]] = [
@@ -166,7 +168,7 @@ def experiment_cells(settings: Settings) -> list[Cell]:
         for qos in sorted(set(settings.qos_db))
     ]
     plans += [
-        ("antennas", swept, {"array.n_tx": n}, (*compared, DENSE_ZF))
+        ("antennas", swept, {"array.n_tx": n}, (*compared, *OUR_ZF))
         for n in sorted(set(settings.n_tx))
     ]
     # ZF on a fixed array costs nothing, and its trend is small beside its scatter.
@@ -189,7 +191,7 @@ def _cell(instance: Instance, experiment: str, scheme: str) -> Cell:
     if experiment == "antennas" and array == "random":
         # A seed's own random arrays are nearly nested as n_tx grows.
         array = array_name(random_array(instance, instance.n_tx))
-    options = {"start_array": "dense+sparse"} if scheme in FROM_UNIFORM else {}
+    options = _OPTIONS.get(scheme, {})
     tags = {
         "scheme": scheme,
         "experiment": experiment,

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure as Drawing
 
 from crossval.paper.experiments import (
     BEST,
+    BORROWED_ZF,
     COMM,
     DENSE_ZF,
     FPA,
-    FROM_UNIFORM,
     PROPOSED,
     RADAR,
     SCHEMES,
@@ -38,8 +38,7 @@ _STYLES: dict[str, dict[str, Any]] = {
 _STYLES[VIRTUAL] |= {"color": "#6A3D9A", "marker": "h", "linestyle": "--"}
 _STYLES[DENSE_ZF] |= {"color": "#8C6D31", "marker": "p", "linestyle": ":"}
 _STYLES[ZF_AT_QOS] = _STYLES[DENSE_ZF] | {"label": ZF_AT_QOS, "linestyle": "--"}
-for _name in FROM_UNIFORM:
-    del _STYLES[_name]
+del _STYLES[UNIFORM_STARTS], _STYLES[BORROWED_ZF]
 _STYLES[BEST] = _STYLES.pop(BEST)  # last and so thinnest, since it lies on PDD-AO
 _PAPERS = [PROPOSED, *FPA, ZF, RADAR, COMM]
 _CUT_FLOOR_DB, _LEAST_SER = -50, 1e-7

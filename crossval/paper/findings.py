@@ -4,12 +4,13 @@ import math
 
 import pandas as pd
 
-from crossval.paper.claims import scores
-from crossval.paper.detection import NEAR_FIELD, PAPER_PD, REFITTED
+from crossval.paper.claim import DB_TOLERANCE, wide
+from crossval.paper.claims import PAPER_SIDELOBES_DB, scores
+from crossval.paper.detection import PAPER_PD, REFITTED, Geometry
 from crossval.paper.experiments import (
     BEST,
-    DENSE_ZF,
     FPA,
+    OUR_ZF,
     PROPOSED,
     UNIFORM_STARTS,
     VIRTUAL,
@@ -20,17 +21,9 @@ from crossval.paper.experiments import (
 from crossval.paper.measurements import Measurements
 from crossval.report.run_findings import listed
 
-_SIDE_USES = {
-    REFITTED: "We use those ranges for the designs from those starts.",
-    NEAR_FIELD: (
-        "We chose that range after seeing the data, so that sidelobes matter. It is outside the "
-        "paper's far-field model. It is shown, but it changes no verdict."
-    ),
-}
-
 
 def context(data: Measurements) -> list[str]:
-    """How well PDD-AO solves the paper's problem, and how much a better fixed array would do."""
+    """How well PDD-AO solves the paper's problem."""
     base, sentences = scores(data, "base"), []
     lead = (base[list(FPA)].min(axis=1, skipna=False) - base[PROPOSED]).dropna()
     if len(lead):
@@ -44,12 +37,19 @@ def context(data: Measurements) -> list[str]:
             f"Our own position search and PDD-AO differ by a median of {apart.median():.2f} dB "
             f"there, over {len(apart)} draws."
         )
+    return sentences
+
+
+def qualifiers(data: Measurements) -> list[str]:
+    """How much of MA's lead needs our starting arrays, and how much a better fixed array gives."""
+    base, sentences = scores(data, "base"), []
     medians = base.dropna(subset=[PROPOSED, UNIFORM_STARTS]).median()
     if math.isfinite(medians[UNIFORM_STARTS]):
         sentences.append(
-            f"The paper names no starting array. PDD-AO's median ISLR is {medians[PROPOSED]:.1f} "
-            f"dB from our default starts, and {medians[UNIFORM_STARTS]:.1f} dB from the dense and "
-            "sparse arrays alone. We chose the default starts after trying several."
+            "The paper names no starting array for its solver, PDD-AO. With two users, the median "
+            f"ISLR is {medians[PROPOSED]:.1f} dB from our default starts, and "
+            f"{medians[UNIFORM_STARTS]:.1f} dB from the dense and sparse arrays alone. Both sets "
+            "of starts are our choice."
         )
     behind = [
         f"{gap.min():.1f} to {gap.max():.1f} dB with {users} users"
@@ -58,9 +58,41 @@ def context(data: Measurements) -> list[str]:
     ]
     if behind:
         sentences.append(
-            f"{VIRTUAL} is a fixed uniform array with a spacing of n_rx/2 wavelengths. It is not "
-            "among the paper's baselines. Its ISLR is above the best movable design's by "
-            f"{listed(behind)}."
+            "We also tried a fixed uniform array with a spacing of n_rx/2 wavelengths, called "
+            f"{VIRTUAL}. The paper does not try it. Its ISLR is above the best movable design's by "
+            f"{listed(behind)}. With more antennas, it may not fit the rail."
+        )
+    return sentences
+
+
+def details(data: Measurements) -> list[str]:
+    """What one row of the claims cannot show."""
+    levels = {name: wide(data.shapes, f"{name.lower()}_db") for name in PAPER_SIDELOBES_DB}
+    misses = pd.DataFrame(
+        {
+            name: table[FPA[0]] - table[PROPOSED] - PAPER_SIDELOBES_DB[name]
+            for name, table in levels.items()
+        }
+    ).dropna()
+    sentences = [
+        f"The median peak {name} sidelobe is {table[PROPOSED].median():.1f} dB for MA, and "
+        f"{table[FPA[0]].median():.1f} dB for {FPA[0]}."
+        for name, table in levels.items()
+        if len(misses)
+    ]
+    sentences.append(
+        "The paper gives its gains in range and in Doppler for one design. "
+        f"{(misses.abs() <= DB_TOLERANCE).all(axis=1).sum()} of {len(misses)} draws are within "
+        f"{DB_TOLERANCE:g} dB of both numbers. {(misses >= -DB_TOLERANCE).all(axis=1).sum()} draws "
+        "are that close or better in both."
+    )
+    forced = data.cells[(data.cells["scheme"] == ZF) & (data.cells["experiment"] == "qos")]
+    if len(shares := (forced["ci_margin"].clip(lower=1) ** -2).dropna()):
+        sentences.append(
+            "The paper's equation gives ZF the full power, but its text scales ZF to the QoS. "
+            f"Scaled in that way, ZF uses a median of {shares.median():.1%} of the power that MA "
+            "may use. Only that scaling makes ZF's error rate fall with the QoS, as the paper "
+            "reports."
         )
     return sentences
 
@@ -74,12 +106,14 @@ def exceptions(data: Measurements, settings: Settings) -> list[str]:
         )
     if unusable := cells["score_db"].isna().sum():
         sentences.append(f"{unusable} of {len(cells)} cells have no usable design.")
-    forced = cells[cells["scheme"].isin((ZF, DENSE_ZF)) & cells["score_db"].notna()]
-    if broken := (~forced["feasible"]).sum():
-        sentences.append(
-            f"{broken} of ZF's {len(forced)} designs break the CI or illumination constraint. The "
-            "paper does not ask ZF to meet them, so we compare those designs too."
-        )
+    for scheme in (ZF, *OUR_ZF):
+        forced = cells[(cells["scheme"] == scheme) & cells["score_db"].notna()]
+        if broken := (~forced["feasible"]).sum():
+            sentences.append(
+                f"{broken} of the {len(forced)} designs of {scheme}"
+                f"{', which is our addition,' * (scheme != ZF)} break the CI or illumination "
+                "constraint. The paper does not ask ZF to meet them, so we compare those too."
+            )
     return sentences
 
 
@@ -97,6 +131,20 @@ def _against_chance(roc: pd.DataFrame) -> str:
         f"{(below['pfa'] - below['pd']).max():.1g} below it. That can be real: where the threshold "
         "lies just under one of the strong target's sidelobes, the weak echo can cancel enough of "
         "it."
+    )
+
+
+def _side_reading(where: Geometry, far_field_m: float) -> str:
+    if where.name == REFITTED:
+        return f"For MA from the dense and sparse starts, the fitted range is {where.weak_m:.1f} m."
+    near = (
+        " That is in the near field, outside the paper's model. Antennas with more gain than ours "
+        "would give the same echoes from the far field."
+    )
+    return (
+        f"After seeing the data, we added the reading that {where.name}. The fit then puts the "
+        f"weak target at {where.weak_m:.1f} m and the strong one at {where.strong_m:.1f} m."
+        f"{near * bool(where.strong_m < far_field_m)} This reading changes no verdict."
     )
 
 
@@ -124,11 +172,12 @@ def detection(data: Measurements) -> list[str]:
         f"Here {ranges}. {origin} The far field begins at {data.far_field_m:.1f} m"
         + (", so the paper's model does not cover these ranges" if is_near else "")
         + ".",
-        *(
-            f"With the {other.name}, the weak target stands at {other.weak_m:.1f} m and the strong "
-            f"one at {other.strong_m:.1f} m. {_SIDE_USES[other.name]}"
-            for other in data.side_geometries
-        ),
+        "The paper also assumes that an echo returns within the cyclic prefix. It does not give "
+        "the "
+        f"prefix's length. A whole symbol lasts as long as an echo from {data.symbol_range_m:.1f} "
+        "m. "
+        "We do not enforce that limit: our ranges set only the strengths of the echoes.",
+        *(_side_reading(other, data.far_field_m) for other in data.side_geometries),
         _against_chance(data.roc),
         "The ISLR does not reward illumination. So two designs with nearly the same ISLR can have "
         "different values of Pd. A Pd that differs from the paper's may come from another "

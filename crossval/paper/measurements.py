@@ -1,10 +1,9 @@
 """Everything that the figures and claims need, measured on the stored designs."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -16,19 +15,19 @@ from crossval.paper.detection import (
     exposure,
     far_field_m,
     geometries,
+    off_peak_deg,
     side_geometries,
 )
 from crossval.paper.experiments import (
     BEST,
-    DENSE_ZF,
-    FROM_UNIFORM,
+    OUR_ZF,
     PROPOSED,
     UNIFORM_STARTS,
     ZF,
     Settings,
 )
 from crossval.paper.link import expected_ser, simulate_ser
-from crossval.paper.radar import simulate_detection
+from crossval.paper.radar import Target, simulate_detection
 from crossval.referee.ambiguity_slices import angular_cut_db, range_doppler_db, slices_db
 from crossval.referee.definitions import ambiguity
 from crossval.referee.merits import merits
@@ -39,6 +38,8 @@ ZF_AT_QOS = f"{ZF}, scaled to the QoS"
 ROC_PFA = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, 0.6, 0.9)
 RCS_PFA, RCS_DBSM = 1e-4, np.arange(-20, 21, 2.5)
 _RANGES, _RANGE_FACTOR = 12, 1.8  # points of the sweep, and its reach to either side
+Records = Iterator[dict[str, Any]]
+_Detector = Callable[[Exposure, Geometry], Records]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,9 @@ class Measurements:
     no usable design; the others hold usable designs only.
 
     `chances` has Pd at the paper's false-alarm rate under each of `geometries` and
-    `side_geometries`, with and without the design's sidelobes. `curves` has Pd against the
-    false-alarm rate under each. `roc` is simulated, and like `ranges` belongs to the first
-    geometry.
+    `side_geometries`, with and without the design's sidelobes, and the `exposure` that it comes
+    from. `curves` has Pd against the false-alarm rate under each. `roc` is simulated, and like
+    `ranges` belongs to the first geometry. `symbol_range_m` is the range of a delay of one symbol.
     """
 
     cells: pd.DataFrame
@@ -61,6 +62,7 @@ class Measurements:
     geometries: list[Geometry]
     side_geometries: list[Geometry]
     far_field_m: float
+    symbol_range_m: float
     chances: pd.DataFrame
     curves: pd.DataFrame
     roc: pd.DataFrame
@@ -72,7 +74,7 @@ def measure(results: Results, settings: Settings) -> Measurements:
     table = results.table
     # The paper's ZF ignores the constraints, so it is compared whether or not it meets them.
     usable = table["feasible"] | (
-        table["scheme"].isin((ZF, DENSE_ZF)) & (table["design_file"] != "")
+        table["scheme"].isin((ZF, *OUR_ZF)) & (table["design_file"] != "")
     )
     cells = table.assign(score_db=table["islr_db"].where(usable))
 
@@ -96,12 +98,28 @@ def measure(results: Results, settings: Settings) -> Measurements:
         results.instance(detection["key"].iloc[0]),
         detection[detection["seed"] < settings.draws],
     )
-    movable, uniform = (
-        [_exposure(*stored(key), settings) for key in detection.loc[usable & chosen, "key"]]
-        for chosen in (detection["scheme"] == name for name in (PROPOSED, UNIFORM_STARTS))
-    )
+
+    @cache
+    def exposed(key: str, weak_offset_deg: float) -> Exposure:
+        return exposure(*stored(key), settings, weak_offset_deg)
+
+    def exposures(scheme: str, weak_offset_deg: float = 0.0) -> list[Exposure]:
+        keys = detection.loc[usable & (detection["scheme"] == scheme), "key"]
+        return [exposed(key, weak_offset_deg) for key in keys]
+
+    def detect(
+        rows: pd.DataFrame, columns: str, function: _Detector, wheres: list[Geometry]
+    ) -> pd.DataFrame:
+        def under_each(_: Instance, __: Design, row: Any, ___: Settings) -> Records:
+            for where in wheres:
+                found = function(exposed(row.key, where.weak_offset_deg), where)
+                yield from ({"geometry": where.name} | record for record in found)
+
+        return collect(rows, f"geometry {columns}", under_each)
+
+    movable, off_peak = exposures(PROPOSED), exposures(PROPOSED, off_peak_deg(frame))
     readings = geometries(frame, settings, movable)
-    aside = side_geometries(frame, settings, movable, uniform)
+    aside = side_geometries(frame, settings, movable, exposures(UNIFORM_STARTS), off_peak)
     shapes = "range_db doppler_db range_doppler_db leakage_db angle_db angular_islr_db width_deg"
     return Measurements(
         cells,
@@ -117,26 +135,17 @@ def measure(results: Results, settings: Settings) -> Measurements:
         readings,
         aside,
         far_field_m(frame),
-        collect(detection, "geometry pd pd_without_sidelobes", partial(_chances, readings + aside)),
-        collect(few, "geometry pfa pd", partial(_curves, readings + aside)),
+        Target(0, frame.n_subcarriers, 0).distance_m(frame),
+        detect(detection, "pd pd_without_sidelobes exposure", _chances, readings + aside),
+        detect(few, "pfa pd", _curves, readings + aside),
         collect(
-            few[~few["scheme"].isin(FROM_UNIFORM)],
+            few[few["scheme"] != UNIFORM_STARTS],
             "pfa measured_pfa pd pd_high",
             partial(_roc, readings[0]),
         ),
-        collect(few, "geometry rcs_dbsm pd", partial(_against_rcs, readings + aside)),
-        collect(few, "range_m pd", partial(_against_range, readings[0])),
+        detect(few, "rcs_dbsm pd", partial(_against_rcs, settings), readings + aside),
+        detect(few, "range_m pd", partial(_against_range, far_field_m(frame)), readings[:1]),
     )
-
-
-_exposures: WeakKeyDictionary[Design, Exposure] = WeakKeyDictionary()
-
-
-def _exposure(instance: Instance, design: Design, settings: Settings) -> Exposure:
-    """Several measurements need it. A design is loaded for one instance and one `settings`."""
-    if design not in _exposures:
-        _exposures[design] = exposure(instance, design, settings)
-    return _exposures[design]
 
 
 def _histories(results: Results, cells: pd.DataFrame) -> pd.DataFrame:
@@ -157,7 +166,7 @@ def settling_iteration(history: pd.Series, within_db: float) -> int:
     return int(away[-1]) + 2 if away.size else 1
 
 
-def _shape(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]]:
+def _shape(instance: Instance, design: Design, *_: Any) -> Records:
     plane, cut = range_doppler_db(instance, design), angular_cut_db(instance, design)
     power, angles = 10 ** (cut / 10), instance.angles_deg
     below = angles[cut < -3]
@@ -180,7 +189,7 @@ def _leakage_db(instance: Instance, design: Design) -> float:
     return 10 * np.log10(max(energy[:, 1:].sum() / energy[instance.in_mainlobe, 0].sum(), 1e-30))
 
 
-def _slices(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]]:
+def _slices(instance: Instance, design: Design, *_: Any) -> Records:
     for axis, levels in zip(("delay", "Doppler"), slices_db(instance, design), strict=True):
         count = levels.shape[1]
         for (angle, index), level in np.ndenumerate(levels):
@@ -193,35 +202,27 @@ def _slices(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, A
             }
 
 
-def _cut(instance: Instance, design: Design, *_: Any) -> Iterator[dict[str, Any]]:
+def _cut(instance: Instance, design: Design, *_: Any) -> Records:
     for angle, level in zip(instance.angles_deg, angular_cut_db(instance, design), strict=True):
         yield {"angle_deg": angle, "level_db": level}
 
 
-def _chances(
-    readings: list[Geometry], instance: Instance, design: Design, _: Any, settings: Settings
-) -> Iterator[dict[str, Any]]:
-    own = _exposure(instance, design, settings)
-    for where in readings:
-        yield {
-            "geometry": where.name,
-            "pd": own.detections(where, PFA)[0],
-            "pd_without_sidelobes": own.without_sidelobes().detections(where, PFA)[0],
-        }
+def _chances(own: Exposure, where: Geometry) -> Records:
+    yield {
+        "pd": own.detections(where, PFA)[0],
+        "pd_without_sidelobes": own.without_sidelobes().detections(where, PFA)[0],
+        "exposure": own,
+    }
 
 
-def _curves(
-    readings: list[Geometry], instance: Instance, design: Design, _: Any, settings: Settings
-) -> Iterator[dict[str, Any]]:
-    own = _exposure(instance, design, settings)
-    for where in readings:
-        for pfa in ROC_PFA:
-            yield {"geometry": where.name, "pfa": pfa, "pd": own.detections(where, pfa)[0]}
+def _curves(own: Exposure, where: Geometry) -> Records:
+    for pfa in ROC_PFA:
+        yield {"pfa": pfa, "pd": own.detections(where, pfa)[0]}
 
 
 def _roc(
     where: Geometry, instance: Instance, design: Design, row: Any, settings: Settings
-) -> Iterator[dict[str, Any]]:
+) -> Records:
     targets = settings.weak.at(where.weak_m), settings.strong.at(where.strong_m)
     for found in simulate_detection(
         instance,
@@ -240,30 +241,20 @@ def _roc(
         }
 
 
-def _against_rcs(
-    readings: list[Geometry], instance: Instance, design: Design, _: Any, settings: Settings
-) -> Iterator[dict[str, Any]]:
-    own, gains = _exposure(instance, design, settings), RCS_DBSM - settings.weak.rcs_dbsm
-    for where in readings:
-        for rcs, chance in zip(RCS_DBSM, own.detections(where, RCS_PFA, list(gains)), strict=True):
-            yield {"geometry": where.name, "rcs_dbsm": rcs, "pd": chance}
+def _against_rcs(settings: Settings, own: Exposure, where: Geometry) -> Records:
+    chances = own.detections(where, RCS_PFA, list(RCS_DBSM - settings.weak.rcs_dbsm))
+    for rcs, chance in zip(RCS_DBSM, chances, strict=True):
+        yield {"rcs_dbsm": rcs, "pd": chance}
 
 
-def _against_range(
-    where: Geometry, instance: Instance, design: Design, _: Any, settings: Settings
-) -> Iterator[dict[str, Any]]:
-    own = _exposure(instance, design, settings)
-    nearest = min(
-        max(far_field_m(instance) / min(where.weak_m, where.strong_m), 1 / _RANGE_FACTOR), 1.0
-    )
+def _against_range(nearest_m: float, own: Exposure, where: Geometry) -> Records:
+    nearest = np.clip(nearest_m / min(where.weak_m, where.strong_m), 1 / _RANGE_FACTOR, 1.0)
     for factor in np.geomspace(nearest, _RANGE_FACTOR, _RANGES):
         moved = where._replace(weak_m=factor * where.weak_m, strong_m=factor * where.strong_m)
         yield {"range_m": moved.weak_m, "pd": own.detections(moved, PFA)[0]}
 
 
-def _ser(
-    instance: Instance, design: Design, row: Any, settings: Settings
-) -> Iterator[dict[str, Any]]:
+def _ser(instance: Instance, design: Design, row: Any, settings: Settings) -> Records:
     designs = {row.scheme: design}
     if row.scheme == ZF:  # the paper's formula spends the budget, but its text scales ZF with QoS
         designs[ZF_AT_QOS] = Design(design.x / max(row.ci_margin, 1), design.positions)

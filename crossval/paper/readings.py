@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from crossval.paper.detection import NEAR_FIELD, REFITTED
-from crossval.paper.experiments import BEST, COMM, DENSE_ZF, FROM_UNIFORM, PROPOSED, RADAR, ZF
+from crossval.paper.detection import REFITTED
+from crossval.paper.experiments import BEST, BORROWED_ZF, DENSE_ZF, PROPOSED, UNIFORM_STARTS, ZF
 from crossval.paper.measurements import ZF_AT_QOS, Measurements
 
 MAIN, UNIFORM_START = "main", "PDD-AO starts from the dense and sparse arrays only"
@@ -24,8 +24,8 @@ class Role(StrEnum):
 class Readings:
     """One choice for everything that is open. `setting` is what differs from the main set.
 
-    `geometry` names the targets' ranges. The last five fields name the scheme that stands for each
-    of the paper's schemes.
+    `geometry` names the targets' places. The last three fields name the scheme that stands for each
+    of the paper's schemes. Radar-only and Comm-only are yardsticks, so they never change.
     """
 
     name: str
@@ -34,8 +34,6 @@ class Readings:
     geometry: str
     is_fitted: bool
     ma: str = PROPOSED
-    radar: str = RADAR
-    comm: str = COMM
     zf: str = ZF
     zf_for_ser: str = ZF
 
@@ -44,10 +42,10 @@ def sets_of_readings(data: Measurements) -> list[Readings]:
     """The main set, and then sets that each change one of its choices."""
     first, *nearer = data.geometries
     main = Readings(MAIN, Role.MAIN, "", first.name, first.is_fitted)
-    aside, (ma, radar, comm) = {where.name for where in data.side_geometries}, FROM_UNIFORM
+    aside = [where.name for where in data.side_geometries]
 
     def other(name: str, role: Role, setting: str, **changes: str) -> Readings:
-        is_fitted = main.is_fitted and changes.get("geometry") in (None, REFITTED, NEAR_FIELD)
+        is_fitted = main.is_fitted and changes.get("geometry") in (None, *aside)
         named = replace(main, name=name, role=role, setting=setting, is_fitted=is_fitted)
         return replace(named, **changes)  # type: ignore[arg-type]
 
@@ -55,13 +53,15 @@ def sets_of_readings(data: Measurements) -> list[Readings]:
     refitted = REFITTED if REFITTED in aside else first.name
     return [
         main,
-        other(UNIFORM_START, Role.OPEN, _START, ma=ma, radar=radar, comm=comm, geometry=refitted),
+        other(UNIFORM_START, Role.OPEN, _START, ma=UNIFORM_STARTS, geometry=refitted),
         other("our position search replaces PDD-AO", Role.OPEN, "the solver", ma=BEST),
         *(other(_NEARER, Role.OPEN, "the targets' ranges", geometry=g.name) for g in nearer),
         other("ZF is scaled to the QoS", Role.IN_PAPER, "ZF's scaling", zf_for_ser=ZF_AT_QOS),
         other("ZF uses the dense array", Role.LATER, "ZF's array", zf=DENSE_ZF),
+        other("ZF uses MA's array", Role.LATER, "ZF's array", zf=BORROWED_ZF),
         *(
-            other(name, Role.LATER, "a target outside the model", geometry=name)
-            for name in aside & {NEAR_FIELD}
+            other(name, Role.LATER, "the targets' places", geometry=name)
+            for name in aside
+            if name != REFITTED
         ),
     ]

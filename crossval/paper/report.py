@@ -4,11 +4,12 @@ import pandas as pd
 
 from crossval.paper import findings, verdicts
 from crossval.paper.claims import claims
-from crossval.paper.conclusions import conclusion_sentences, conclusions_table
+from crossval.paper.conclusions import conclusion_sentences, conclusions_table, dependence
 from crossval.paper.detection_claims import gain_shares
 from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, Settings, stored_settings
 from crossval.paper.figures import detection_figures, figures
 from crossval.paper.measurements import Measurements, measure
+from crossval.paper.rates import Rate
 from crossval.paper.readings import Readings, Role, sets_of_readings
 from crossval.report.document import Chapter, Columns, Document, Figure, Table
 from crossval.report.run import describe
@@ -39,6 +40,8 @@ _TERMS = [
     "has four choices. PDD-AO keeps the best run from several starting arrays. Both targets stand "
     "at one range. ZF's positions are searched for its own ISLR. ZF uses the full power, as the "
     "paper's equation says.",
+    "This report covers the paper's simulation section. The project's tests check its theorems "
+    "numerically, on small random cases.",
 ]
 
 
@@ -58,7 +61,7 @@ def reproduction_document(results: Results) -> Document:
     sections = [
         Chapter("How well the problem is solved", [], notes=findings.context(data)),
         Chapter("Terms, and the rule for a verdict", [], notes=[*_TERMS, *verdicts.RULE]),
-        Chapter("Every claim", _claim_tables(shown)),
+        Chapter("Every claim", _claim_tables(shown), notes=findings.details(data)),
         Chapter(
             "Detection",
             [*detection_figures(data), _gains(data, sets)],
@@ -70,7 +73,7 @@ def reproduction_document(results: Results) -> Document:
     lead = _conclusions(conclusions)
     return Document(
         "The paper, reproduced",
-        conclusion_sentences(conclusions),
+        [*conclusion_sentences(conclusions), *findings.qualifiers(data)],
         [lead],
         findings.exceptions(data, settings),
         sections,
@@ -112,30 +115,31 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
             f"{row.draws_reaching} of {row.draws} draws are at the paper's number or beyond it."
             if row.paper[0].isdigit() and row.draws and row.verdict != verdicts.FITTED
             else "",
-            f"Better for the paper if {row.best_reading}." if row.best_reading else "",
-            f"Worse for the paper if {row.worst_reading}." if row.worst_reading else "",
+            *dependence(row),
             row.weak_check,
         ]
         for row in rows
     ]
     return _with_figures_as_text(table).assign(
         claim_text=table["claim"] + ". We measure " + quantities + ".",
-        quantity_text=quantities,
         remarks=[" ".join(filter(None, parts)) for parts in remarks],
         uniform_text=[
             f"{r.verdict_dense_sparse_starts} ({r.draws_agreeing_dense_sparse_starts} of "
-            f"{r.draws_dense_sparse_starts})"
+            f"{r.draws_dense_sparse_starts}, median {r.ours_dense_sparse_starts:.3g})"
             for r in rows
+        ],
+        share_text=[
+            "{:.0%} to {:.0%}".format(*Rate(r.draws_agreeing, r.draws).interval) for r in rows
         ],
     )
 
 
 def _conclusions(table: pd.DataFrame) -> Table:
     columns: Columns = {
-        "conclusion": ("Conclusion", ""),
-        "id": ("Claim", ""),
-        "quantity_text": ("What we measure", ""),
+        "id": ("Id", ""),
+        "claim_text": _CLAIMS["claim_text"],
         **_FIGURES,
+        "share_text": ("95% interval of that share", str),
         "verdict": ("Verdict", ""),
         "uniform_text": ("From the dense and sparse starts", ""),
     }
@@ -153,7 +157,10 @@ def _claim_tables(shown: pd.DataFrame) -> list[Table | Figure]:
         "designs, so a count of the verdicts would mean little. Where the paper says 'few' or "
         "'approaches', the limit is ours."
     )
-    weak = "Weak checks. Each can hardly fail, repeats another check, or depends on our own tuning."
+    weak = (
+        "Weak checks. Each can hardly fail, repeats another check, or depends on our own tuning. "
+        "Their medians say more than their verdicts."
+    )
     return [
         Table("claims", caption, shown[~is_weak], _CLAIMS),
         Table("weak-claims", weak, shown[is_weak], _CLAIMS),
@@ -184,25 +191,29 @@ def _summary(table: pd.DataFrame) -> Table:
 
 
 def _gains(data: Measurements, sets: list[Readings]) -> Table:
-    by_geometry = {r.geometry: r for r in reversed(sets) if r.ma == PROPOSED}
+    main = sets[0]
+    others = [r for r in sets if r.ma == main.ma and r.geometry != main.geometry]
     shares = pd.concat(
         gain_shares(data, readings).assign(
-            geometry=name + f" ({Role.LATER})" * (readings.role is Role.LATER)
+            geometry=readings.geometry + f" ({Role.LATER})" * (readings.role is Role.LATER)
         )
-        for name, readings in sorted(by_geometry.items())
+        for readings in (main, *others)
     )
-    groups = shares.groupby(["geometry", "scheme"], sort=False)
-    means = groups[["gain", "illumination", "sidelobes"]].mean().assign(draws=groups.size())
+    groups = shares.drop(columns="seed").groupby(["geometry", "scheme"], sort=False)
     columns: Columns = {
-        "geometry": ("The targets' ranges", ""),
+        "geometry": ("The targets", ""),
         "scheme": ("MA against", ""),
         "gain": ("Gain in Pd", ".3f"),
         "illumination": ("From illumination", ".3f"),
         "sidelobes": ("From sidelobes", ".3f"),
+        "sidelobes_removed": ("First estimate", ".3f"),
+        "equal_illumination": ("Second estimate", ".3f"),
         "draws": ("Draws", "d"),
     }
     caption = (
-        "MA's mean gain in Pd, split into two parts. The part from illumination would remain if "
-        "neither design had range-Doppler sidelobes."
+        "MA's mean gain in Pd, split into two parts. The part from sidelobes is the mean of two "
+        "estimates. The first is the gain that is lost if neither design has range-Doppler "
+        "sidelobes. The second is the gain that remains if the other design has MA's illumination."
     )
+    means = groups.mean().assign(draws=groups.size())
     return Table("detection-gain", caption, means.reset_index(), columns)

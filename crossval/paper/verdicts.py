@@ -27,6 +27,9 @@ RULE = (
     "One main set of readings gives every verdict. If another reading that the paper allows gives "
     "another verdict, we name that setting, whether it helps the paper or hurts it. A reading that "
     "we chose after seeing the data is only shown.",
+    "There is one exception. We chose PDD-AO's main starting arrays after trying several, because "
+    "they solve the paper's problem best. That choice helps the paper. So the table of "
+    "conclusions also gives each result from the dense and sparse starts.",
     "If the paper states a setting in two ways, and they give different verdicts, we cannot judge "
     "the claim. A verdict is marked unsettled if the even seeds or the odd seeds alone give "
     "another.",
@@ -75,14 +78,15 @@ def readings_table(claims: Sequence[Measured]) -> pd.DataFrame:
 
 def _row(measured: Measured) -> dict[str, Any]:
     (main, claim), others = measured[0], _changed(measured)
-    whole = verdict(claim)
-    halves = [verdict(_with_parity(claim, parity), least_draws=1) for parity in (0, 1)]
-    is_unsettled = whole in _RANKS and set(halves) != {whole}
-    moved = [
-        (readings, other)
-        for readings, other in others
-        if readings.role is not Role.LATER and _is_moved(claim, other)
-    ]
+    whole, halves = verdict(claim), _by_halves(claim)
+    moved, later = (
+        [
+            (readings, other)
+            for readings, other in others
+            if (readings.role is Role.LATER) == is_later and _is_moved(claim, other)
+        ]
+        for is_later in (False, True)
+    )
     better, worse = (
         [pair for pair in moved if relation(_RANKS[verdict(pair[1])], _RANKS[whole])]
         for relation in (operator.gt, operator.lt)
@@ -100,14 +104,16 @@ def _row(measured: Measured) -> dict[str, Any]:
         "reading": main.name,
         "other_readings": "; ".join(_described(*pair) for pair in others),
         "best_reading": "; ".join(_described(*pair) for pair in better),
-        "verdict": CONFLICT if is_conflict else whole + UNSETTLED * is_unsettled,
+        "verdict": CONFLICT if is_conflict else _marked(claim),
         "depends_on": " and ".join(dict.fromkeys(readings.setting for readings, _ in moved)),
         "verdict_even_seeds": halves[0],
         "verdict_odd_seeds": halves[1],
         "worst_reading": "; ".join(_described(*pair) for pair in worse),
-        "verdict_dense_sparse_starts": CONFLICT if is_conflict else verdict(from_uniform),
+        "verdict_dense_sparse_starts": CONFLICT if is_conflict else _marked(from_uniform),
         "draws_agreeing_dense_sparse_starts": uniform_figures["draws_agreeing"],
         "draws_dense_sparse_starts": uniform_figures["draws"],
+        "ours_dense_sparse_starts": uniform_figures["ours"],
+        "later_readings": "; ".join(_described(*pair, label="") for pair in later),
         "opposite_sign": whole in _RANKS and _has_opposite_sign(claim),
         "weak_check": claim.weak,
     }
@@ -130,11 +136,11 @@ def _is_moved(claim: Claim, other: Claim) -> bool:
     return {verdict(claim), verdict(other)} <= _RANKS.keys() and verdict(other) not in own
 
 
-def _described(readings: Readings, claim: Claim) -> str:
-    found, label = _figures(claim), f" ({Role.LATER})" * (readings.role is Role.LATER)
+def _described(readings: Readings, claim: Claim, label: str = f" ({Role.LATER})") -> str:
+    found = _figures(claim)
     return (
-        f"{readings.name}{label}: {verdict(claim)}, median {found['ours']:.3g}, supported by "
-        f"{found['draws_agreeing']} of {found['draws']} draws"
+        f"{readings.name}{label * (readings.role is Role.LATER)}: {verdict(claim)} "
+        f"({found['draws_agreeing']} of {found['draws']} draws, median {found['ours']:.3g})"
     )
 
 
@@ -165,9 +171,16 @@ def _stated(claim: Claim) -> str:
     return f"{claim.relation} {claim.paper:g}".removeprefix("= ")
 
 
-def _with_parity(claim: Claim, parity: int) -> Claim:
+def _by_halves(claim: Claim) -> list[str]:
+    """The verdicts on the even seeds and on the odd seeds, however few they are."""
     values = claim.values.dropna()
-    return replace(claim, values=values[[seed % 2 == parity for seed in values.index]])
+    halves = (values[[seed % 2 == parity for seed in values.index]] for parity in (0, 1))
+    return [verdict(replace(claim, values=half), least_draws=1) for half in halves]
+
+
+def _marked(claim: Claim) -> str:
+    whole = verdict(claim)
+    return whole + UNSETTLED * (whole in _RANKS and set(_by_halves(claim)) != {whole})
 
 
 def _supporting(claim: Claim, values: pd.Series) -> pd.Series:

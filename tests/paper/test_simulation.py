@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ from scipy.stats import binom, ncx2, norm
 
 import crossval
 from crossval import Design, Target
-from crossval.paper import detection, experiments
+from crossval.paper import detection, experiments, measurements
+from crossval.paper.detection_claims import gain_shares
+from crossval.paper.readings import Readings, Role
 from crossval.paper.verdicts import AGREES, DIFFERS
 
 INSTANCE = tiny(ofdm={"n_subcarriers": 8, "n_symbols": 4})
@@ -116,19 +119,45 @@ def test_the_range_is_fitted_in_the_far_field_unless_it_is_given():
     assert not detection.geometries(INSTANCE, settings, [own._replace(peak=1.0)])[0].is_fitted
     keys = {"weak": {"rcs_dbsm": 0, "delay_bin": 4}, "strong": {"rcs_dbsm": 9, "range_m": 3}}
     (given,) = detection.geometries(INSTANCE, experiments.Settings(**keys), [own])
-    assert given[1:] == (pytest.approx(4.9965, abs=1e-4), 3, False)
+    assert given[1:] == (pytest.approx(4.9965, abs=1e-4), 3, False, 0)
 
 
-def test_side_readings_fit_the_other_start_and_a_near_target():
+def test_side_readings_each_have_their_own_fit():
     settings, flat = experiments.Settings(), crossval.compress_to_rank_one(INSTANCE, DESIGN)
-    own = detection.exposure(INSTANCE, flat, settings)
+    own, aside = (detection.exposure(INSTANCE, flat, settings, offset) for offset in (0, 1.5))
     dimmer = own._replace(peak=0.81 * own.peak)
-    refitted, near = detection.side_geometries(INSTANCE, settings, [own], [dimmer])
-    assert (refitted.name, near.name) == (detection.REFITTED, detection.NEAR_FIELD)
-    assert refitted.weak_m == pytest.approx(0.9 * near.weak_m, rel=1e-3)  # amplitude is 1/R²
-    assert near.strong_m == pytest.approx(detection.far_field_m(INSTANCE) / 4)
+    refitted, *masked, moved = detection.side_geometries(
+        INSTANCE, settings, [own], [dimmer], [aside]
+    )
+    assert refitted.name == detection.REFITTED
+    assert refitted.weak_m == pytest.approx(0.9 * masked[0].weak_m, rel=1e-3)  # amplitude is 1/R²
+    for where, ratio_db in zip(masked, (45, 52), strict=True):
+        strong, weak = Target(20, 0, 0, where.strong_m), Target(-5, 0, 0, where.weak_m)
+        ratio = strong.amplitude(INSTANCE) / weak.amplitude(INSTANCE)
+        assert 20 * np.log10(ratio) == pytest.approx(ratio_db) and f"{ratio_db} dB" in where.name
+    angled = experiments.Settings(weak={"rcs_dbsm": -5, "angle_deg": INSTANCE.target_deg + 1.5})
+    assert moved.weak_offset_deg == 1.5 and moved.weak_m != pytest.approx(masked[0].weak_m)
+    assert detection.exposure(INSTANCE, flat, angled).detections(moved, 1e-3) == pytest.approx(
+        [0.46], abs=1e-3
+    )
     given = experiments.Settings(strong={"rcs_dbsm": 9, "range_m": 30})
-    assert detection.side_geometries(INSTANCE, given, [own], [dimmer]) == []
+    assert detection.side_geometries(INSTANCE, given, [own], [dimmer], [aside]) == []
+
+
+def test_a_gain_in_detection_is_credited_to_its_cause():
+    where, clean = detection.Geometry("here", 1, 1), detection.Exposure(np.zeros(4), 3.0)
+    rivals = {"dim": clean._replace(peak=2.0), "leaky": clean._replace(leakage=np.arange(4.0))}
+    rows = [
+        {"scheme": scheme, "seed": 0, "geometry": "here"} | next(measurements._chances(own, where))
+        for scheme, own in {experiments.PROPOSED: clean, **rivals}.items()
+    ]
+    data = SimpleNamespace(geometries=[where], side_geometries=[], chances=pd.DataFrame(rows))
+    dim, leaky = gain_shares(
+        data, Readings("", Role.MAIN, "", "here", False), list(rivals)
+    ).itertuples()
+    assert dim.gain == pytest.approx(dim.illumination) and dim.gain > 0.1
+    assert [leaky.sidelobes_removed, leaky.equal_illumination] == pytest.approx([leaky.gain] * 2)
+    assert leaky.gain > 0.1 and leaky.illumination == pytest.approx(0)
 
 
 def test_the_antenna_sweep_has_independent_random_arrays():

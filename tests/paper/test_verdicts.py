@@ -70,7 +70,7 @@ def test_a_setting_is_named_in_both_directions_and_changes_no_verdict(sign, colu
     row = _row(_claim(">", 0, [sign] * 10), Role.OPEN, [-sign] * 10, UNIFORM_START)
     own, other = (AGREES, DIFFERS)[::sign]
     assert (row["verdict"], row["verdict_dense_sparse_starts"]) == (own, other)
-    assert row["depends_on"] == "the knob" and f": {other}," in row[column]
+    assert row["depends_on"] == "the knob" and f": {other} (" in row[column]
     assert [name for name in ("best_reading", "worst_reading") if row[name]] == [column]
 
 
@@ -79,7 +79,9 @@ def test_a_reading_chosen_later_is_only_shown(sign):
     alone = _row(claim := _claim(">", 0, [sign] * 10))
     row = _row(claim, Role.LATER, [-sign] * 10)
     assert "after we saw the data" in row["other_readings"]
-    assert row.drop("other_readings").equals(alone.drop("other_readings"))
+    assert f"other: {DIFFERS if sign > 0 else AGREES} (" in row["later_readings"]
+    shown = ["other_readings", "later_readings"]
+    assert row.drop(shown).equals(alone.drop(shown))
 
 
 def test_a_reading_with_fewer_draws_is_compared_on_those_draws():
@@ -93,16 +95,17 @@ def test_a_verdict_that_half_of_the_seeds_do_not_give_is_unsettled():
 
 
 def test_the_conclusions_are_told_with_their_evidence():
-    values = {"range-lower": [-3] * 9 + [1], "pd-cause": [1]}
+    values = {"range-sidelobe": [-3] * 9 + [1], "pd-cause": [1], "qos-ma-zf": [-1, 1, -1] + [1] * 7}
     measured = []
     for name in conclusions.CONCLUSIONS:
         claim = replace(_claim(">", 0, values.get(name, [1] * 10)), id=name)
         other = replace(claim, values=pd.Series([1.0, -1.0] * 5)) if name == "angular-ma" else claim
         measured.append([(MAIN, claim), (replace(MAIN, name=UNIFORM_START, role=Role.OPEN), other)])
     table = conclusions.conclusions_table(verdicts.claims_table(measured))
-    *holds, differs, unknown, starts = conclusions.conclusion_sentences(table)
-    assert len(holds) == 5
-    assert all(text.startswith("Holds typically") and "(10 of 10 draws)" in text for text in holds)
-    assert differs.endswith("dense array (1 of 10 draws; our median has the opposite sign).")
+    *holds, differs, unknown = conclusions.conclusion_sentences(table)
+    assert len(holds) == 6 and all(text.startswith("Holds typically") for text in holds)
+    assert "(10 of 10 draws; median lead 1.0 dB in the closest comparison)." in holds[0]
+    assert holds[2].endswith("(8 of 10 draws; median lead 1.0 dB; unsettled).")
+    assert f"Worse for the paper if {UNIFORM_START}: {DRAW} (5 of 10 draws" in holds[3]
+    assert "(1 of 10 draws; our median is -3.0 dB; the sign is the opposite" in differs
     assert unknown.startswith("We cannot judge") and "too few draws" in unknown
-    assert "on 5 of 10 draws movable antennas give lower angular sidelobes" in starts
