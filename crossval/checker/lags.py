@@ -24,7 +24,7 @@ class LagFunction:
             terms.append(terms[-1] * speeds * 1j / order)
         self.at_zero = weights.sum()
         self._second, self._fourth = abs(terms[2]).sum(), abs(terms[4]).sum()
-        self._nodes = _STEP * np.arange(_FIRST_NODE, (1.1 * longest + 1) / _STEP)
+        self._nodes = _STEP * np.arange(_FIRST_NODE, (1.15 * longest + 1) / _STEP)
         blocks = [
             stack(terms[:4]) @ cis(rates[:, None] * self._nodes[some])
             for some in portions(self._nodes.size, rates.mid.size)
@@ -41,7 +41,9 @@ class LagFunction:
     def lines(self, low: Array, high: Array) -> Array:
         """(3, count): value, slope and error. On each range, |f - value - slope·lag| ≤ error."""
         # Ranges are rounded outwards to a few binary digits, so that many of them share one line.
-        unit = np.ldexp(1.0, np.frexp(np.maximum(high - low, _NARROWEST))[1] - 5)
+        unit = np.ldexp(1.0, np.frexp(np.maximum(high - low, _NARROWEST))[1] - 4)
+        is_long = np.ceil(high / unit) - np.floor(low / unit) > 16
+        unit *= np.where(unit < 2 * _STEP, 0.25, 1 + is_long)
         starts, ends = np.floor(low / unit) * unit, np.ceil(high / unit) * unit
         ranges, places = np.unique(
             starts + 1j * np.maximum(ends, starts + unit), return_inverse=True

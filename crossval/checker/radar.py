@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from .balls import Array, Ball
+from .balls import EPS, Array, Ball
 from .lags import LagFunction
 from .matrices import factorises
 from .problem import Problem
@@ -21,7 +21,7 @@ class RadarTest:
         tapers = head.nonnegative("tapers", -1, problem.in_mainlobe.size)
         require(tapers <= 1, "Lemma 13: a taper raises a sidelobe")
         self.problem, longest = problem, float(np.ptp(problem.rail))
-        self._functions = [
+        self.functions = [
             LagFunction(problem.rates, problem.weights * factors, longest)
             for factors in np.where(problem.in_mainlobe, -ratio, tapers)
         ]
@@ -40,13 +40,13 @@ class RadarTest:
         limits = lag_limits(self.problem, gaps, positions)
         proven: Array = np.asarray((limits.diagonal() < 0).any(axis=1))  # these are empty
         size = self.problem.n_tx
-        for number, function in enumerate(self._functions):
+        for number, function in enumerate(self.functions):
             chosen = np.flatnonzero((tapers == number) & ~proven)
             own, pairs = limits[..., chosen], np.tril_indices(size, -1)
             lines = np.zeros((3, size, size, chosen.size), complex)
             found = function.lines(-own[pairs].ravel(), own[pairs[::-1]].ravel())
             lines[:, pairs[0], pairs[1]] = found.reshape(3, pairs[0].size, chosen.size)
-            for some in portions(chosen.size, 2 ** (size - 1)):
+            for some in portions(chosen.size, 2**size // 4):
                 arguments = own[..., some], lines[..., some], prices[chosen[some]]
                 proven[chosen[some]] = self._corners_hold(function.at_zero, *arguments)
         return proven
@@ -57,14 +57,19 @@ class RadarTest:
         light, length_price = Ball(prices[:, 0]), prices[:, 1]
         offsets, lost = values - light / size, Ball(errors.real).sum(0) + Ball(errors.real).sum(1)
         diagonal = at_zero + light * (self.problem.floor - Ball(1) / size) - lost
-        rows, lags = [[diagonal[0]]], list[Ball]()
+        ends = np.array([-limits.diagonal(-1).T, limits.diagonal(1).T])
+        longest = Ball(np.abs(ends).max(axis=0)).sum(0)
+        sizes = ((longest * Ball(slopes).size + offsets.size) * 2).upper
+        radii = (Ball(sizes) * ((size + 2) * EPS) + offsets.rad).upper
+        rows, lags = [[diagonal[0]]], list[Array]()
         for j in range(1, size):
-            ends = np.array([-limits[j, j - 1], limits[j - 1, j]])
-            gap = Ball(ends.reshape(2, *[1] * (j - 1), -1))
+            gap = ends[:, j - 1].reshape(2, *[1] * (j - 1), -1)
             lags = [*(lag + gap for lag in lags), gap]
-            rows.append([*(offsets[j, i] + lags[i] * slopes[j, i] for i in range(j)), diagonal[j]])
+            centres = (offsets.mid[j, i] + lag * slopes[j, i] for i, lag in enumerate(lags))
+            rows.append([*map(Ball, centres, radii[j], sizes[j]), diagonal[j]])
         if lags:
-            rows[-1][-1] += (lags[0] - limits[0, -1]) * length_price
+            length = Ball(lags[0], (longest * (size * EPS)).upper)
+            rows[-1][-1] += (length - limits[0, -1]) * length_price
         return factorises(rows)
 
 

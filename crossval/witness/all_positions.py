@@ -20,21 +20,27 @@ from crossval.checker.problem import Problem as CheckerProblem
 from crossval.checker.radar import RadarTest
 from crossval.checker.witness import NotProven
 from crossval.running.process import Child, Receive, Send
-from crossval.witness.radar_boxes import RadarTree, radar_arrays, recorded_search
+from crossval.witness.radar_boxes import (
+    RadarTree,
+    radar_arrays,
+    recorded_search,
+    with_checkers_lines,
+)
 from crossval.witness.splits import Arrays, in_memory, write_part
 from solvers.certificate.rail.aperture import aperture_bound
 from solvers.certificate.rail.batches import root_box, series_model
 from solvers.certificate.rail.radar import search
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.rail.size import is_within_limits
-from solvers.certificate.rail.space import all_gaps, all_positions, space_of, tapers_of
+from solvers.certificate.rail.space import Space, all_gaps, all_positions, space_of, tapers_of
 from solvers.certificate.rail.tree import BoxOutcome, Subtree
 from solvers.certificate.record import LEAF
 from solvers.certificate.support import OVER_ALL_POSITIONS
 from solvers.problem import Array, Instance, Problem
 
 # Work is counted in radar boxes, or in ISAC cuts.
-_WORK_PER_FILE = {Problem.RADAR: 100_000, Problem.ISAC: 400}
+_WORK_PER_FILE = {Problem.RADAR: 200_000, Problem.ISAC: 400}
+_LONG_WORK = {Problem.RADAR: 30_000, Problem.ISAC: 1000}  # worth seconds to tabulate lines
 _PATIENCE = 10  # times the work that the certificate states, before we give up
 _SPARE_WORK = {Problem.RADAR: 2e6, Problem.ISAC: 1e4}
 _MOST_BLOCKED = {Problem.RADAR: 0, Problem.ISAC: 12}  # files that met a box which seemed false
@@ -49,6 +55,7 @@ class _Job(NamedTuple):
     problem: Problem
     ratio: float
     test: RadarTest
+    space: Space
     path: Path
     boxes: Array
     is_careful: bool = True
@@ -87,6 +94,9 @@ def expand_all_positions(
     head = {"method": str(problem), "tapers": tapers_of(instance)}
     write_part(folder / "head.npz", head)
     test = RadarTest(checked, ratio, in_memory(head))
+    space = space_of(instance)
+    if tree.work > _LONG_WORK[problem]:
+        space = with_checkers_lines(space, test)
     boxes = (root_box(instance, problem) if needs_users else checker_radar.all_gaps(checked))[None]
     files, work, blocked = 0, 0.0, 0
     with _workers(jobs) as run:
@@ -103,6 +113,7 @@ def expand_all_positions(
                     problem,
                     ratio,
                     test,
+                    space,
                     folder / f"boxes-{files + number}.npz",
                     some,
                     tree.work < _CAREFUL_WORK,
@@ -139,18 +150,15 @@ def _expand(job: _Job) -> _Done:
 
 def _radar(job: _Job) -> tuple[Arrays, _Done]:
     instance, trees, work, is_blocked = job.instance, [], 0, False
-    space, scratch = (
-        space_of(instance),
-        search.new_work(instance.n_tx, _RADAR_NODES),
-    )
+    scratch = search.new_work(instance.n_tx, _RADAR_NODES)
     limits = all_positions(instance, anywhere=True)
     for root in np.clip(job.boxes, *all_gaps(instance)):
-        left = (_WORK_PER_FILE[job.problem] >> max(instance.n_tx - 7, 0)) - work
+        left = (_WORK_PER_FILE[job.problem] >> max(instance.n_tx - 8, 0)) - work
         if is_blocked or left <= 0:
             trees.append(RadarTree.untouched(root))
             continue
         goal = search.Goal(job.ratio, job.ratio, job.ratio, left, mirror=True)
-        outcome, tree, tested = recorded_search(space, root, limits, goal, scratch)
+        outcome, tree, tested = recorded_search(job.space, root, limits, goal, scratch)
         work, is_blocked = work + tested, outcome is BoxOutcome.BLOCKED
         trees.append(tree)
     arrays, boxes, is_open = radar_arrays(job.test, trees, job.boxes, None)
@@ -163,7 +171,7 @@ def _isac(job: _Job) -> tuple[Arrays, _Done]:
     level = float((1 + Ball(job.ratio)).upper)
     proof = RecordingSearch(
         series_model(job.instance),
-        space_of(job.instance),
+        job.space,
         job.ratio,
         job.test,
         level,

@@ -6,6 +6,7 @@ import numpy as np
 
 from crossval.checker.radar import RadarTest, all_gaps, lag_limits, without_mirror_images
 from crossval.witness.splits import Arrays, Splits, halving
+from solvers.certificate.rail.lags import line_ranges
 from solvers.certificate.rail.radar import search
 from solvers.certificate.rail.space import SIDELOBES, Space
 from solvers.certificate.rail.tree import BoxOutcome
@@ -29,6 +30,21 @@ class RadarTree(NamedTuple):
     @staticmethod
     def untouched(root: Array) -> "RadarTree":
         return RadarTree(root, np.full(1, LEAF, np.int8), np.ones(1, bool), np.zeros((1, 3)))
+
+
+def with_checkers_lines(space: Space, test: RadarTest) -> Space:
+    """`space` with the lines that the checker will fit, for a search at the ratio of `test`.
+
+    On a wide range two good lines can differ much. A box that passes with ours then often fails
+    with the checker's, and must be halved many times.
+    """
+    (low, high), lines = line_ranges(space.table), np.zeros_like(space.table.lines)
+    ends = np.clip([low, high], 0, np.ptp(test.problem.rail))
+    for rows, function in zip(lines[SIDELOBES:], test.functions, strict=True):
+        value, slope, error = function.lines(*ends)
+        first = value + slope * low
+        rows[:] = np.column_stack([first.real, first.imag, slope.real, slope.imag, error.real])
+    return space._replace(table=space.table._replace(lines=lines))
 
 
 def recorded_search(
@@ -80,9 +96,9 @@ def _refined(
         else:
             own = positions[owners]
         fails = ~test.holds(gaps, own, *_choices(choices[parents[doubtful]]))
-        if not 0 < fails.sum() <= max(_MOST_FAILURES, is_open.size):
+        if not 0 < fails.sum() <= max(_MOST_FAILURES, 2 * is_open.size):
             break
-        limits = lag_limits(test.problem, gaps, own)[..., fails]
+        limits = lag_limits(test.problem, gaps[fails], own if own.ndim == 2 else own[fails])
         low, high = -limits.diagonal(-1), limits.diagonal(1)
         axes, doubtful = (high - low).argmax(axis=1), doubtful[fails]
         points = ((low + high) / 2)[np.arange(axes.size), axes]

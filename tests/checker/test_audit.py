@@ -14,8 +14,14 @@ from odd_instances import examine_audit
 
 import crossval
 from crossval.checker.command import prove
+from crossval.checker.problem import Problem
+from crossval.checker.radar import RadarTest, all_gaps
 from crossval.checker.witness import NotProven, divide
+from crossval.files.export import scenario_keys
+from crossval.witness import radar_boxes
 from crossval.witness.splits import in_memory
+from solvers.certificate.rail import space as rail
+from solvers.certificate.rail.radar import search
 
 THREE = tiny_keys(3, array={"n_tx": 3, "aperture_wavelengths": 3}, comm={"qos_db": 8})
 PROOFS = {
@@ -252,3 +258,21 @@ def test_a_long_array_leaves_room_for_the_enclosures(tmp_path):
     keys = tiny_keys(array={"n_tx": 8, "n_rx": 6, "aperture_wavelengths": 30}, comm={"qos_db": 14})
     proof = crossval.bound(keys, "virtual", gap_db=4, out=tmp_path / "proof.json", jobs=1)
     assert proof._certificate.cover and crossval.audit(tmp_path / "proof.json", jobs=1).valid
+
+
+def test_with_the_checkers_lines_far_fewer_boxes_need_halving():
+    instance, ratio = crossval.load_scenario({"array": {"n_tx": 8}}), 0.02
+    head = in_memory({"tapers": rail.tapers_of(instance)})
+    test = RadarTest(Problem(scenario_keys(instance)), ratio, head)
+    root, limits = rail.all_gaps(instance), rail.all_positions(instance, anywhere=True)
+    goal = search.Goal(ratio, ratio, ratio, 2000, mirror=True)
+
+    def halvings_per_box(space):
+        tree = radar_boxes.recorded_search(space, root, limits, goal, search.new_work(8))[1]
+        with np.errstate(all="ignore"):
+            boxes = radar_boxes.radar_arrays(test, [tree], all_gaps(test.problem)[None], None)[1]
+        return len(boxes) / tree.is_open.size - 1
+
+    own = rail.space_of(instance)
+    assert halvings_per_box(radar_boxes.with_checkers_lines(own, test)) < 0.02
+    assert halvings_per_box(own) > 0.2

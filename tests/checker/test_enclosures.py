@@ -8,7 +8,7 @@ import pytest
 from cases import random_design, tiny
 
 import crossval
-from crossval.checker import functions
+from crossval.checker import functions, radar
 from crossval.checker.balls import Ball
 from crossval.checker.lags import LagFunction
 from crossval.checker.matrices import factorises, is_definite
@@ -125,6 +125,27 @@ def test_lines_enclose_the_lag_function(seed):
     lags = np.linspace(low, low + widths, 301)
     strays = np.abs(np.exp(2j * np.pi * lags[..., None] * rates) @ weights - value - slope * lags)
     assert (strays <= error.real).all() and np.median(strays.max(axis=0) / error.real) > 0.7
+
+
+@SEEDS
+def test_the_radar_matrix_holds_its_exact_entries_at_every_corner(seed, monkeypatch):
+    rng, size, seen = np.random.default_rng(seed), 4, []
+    problem = Problem(scenario_keys(tiny(seed)))
+    gaps = np.sort(rng.uniform(0.5, 1.5, (1, 2, size - 1)), axis=1)
+    limits = radar.lag_limits(problem, gaps, np.array([[-9.0], [9.0]]))
+    values, slopes = 1e3 * rng.normal(size=(2, size, size, 1, 2)).view(complex)[..., 0]
+    monkeypatch.setattr(radar, "factorises", seen.extend)
+    test = radar.RadarTest(
+        problem, 1.0, in_memory({"tapers": np.zeros((0, problem.rates.mid.size))})
+    )
+    test._corners_hold(Ball(0.0), limits, np.array([values, slopes, 0 * values]), np.zeros((1, 2)))
+    for j, i in zip(*np.tril_indices(size, -1), strict=True):
+        entry = seen[j][i]
+        for corner in np.ndindex(*[2] * (j - i)):
+            sides = zip(range(j - 1, i - 1, -1), corner, strict=True)
+            lag = sum(exact(limits[k, k + 1] if up else -limits[k + 1, k]) for k, up in sides)
+            miss = abs(exact(values[j, i]) + lag * exact(slopes[j, i]) - entry.mid[corner].ravel())
+            assert miss <= entry.rad < 1e-9
 
 
 CONVENTIONS = [

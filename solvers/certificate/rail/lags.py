@@ -47,6 +47,14 @@ def lag_table(slopes: Array, weights: Array, longest: float) -> LagTable:
     return LagTable(nodes, weights @ np.abs(slopes) ** 4 / 24, lines, firsts)
 
 
+def line_ranges(table: LagTable) -> tuple[Array, Array]:
+    """The least and the greatest lag of each row of `table.lines`."""
+    scales = np.repeat(np.arange(table.firsts.size - 1), np.diff(table.firsts))
+    starts, extra = np.divmod(np.arange(scales.size) - table.firsts[scales], _LENGTHS)
+    units = (_FINEST_UNIT << scales) * _STEP
+    return _ORIGIN + starts * units, _ORIGIN + (starts + _LENGTHS + 1 + extra) * units
+
+
 @helper
 def enclose(
     table: LagTable, function: int, low: float, high: float, at: float
