@@ -66,9 +66,8 @@ def record_baseline(
         The number of cells.
     """
     outcomes = record(study, Path(out), probes, Execution(jobs, progress=progress))
-    description = describe_recording(outcomes)
-    if ONLY_INFEASIBLE in description or not all(outcome.is_result for outcome in outcomes):
-        warnings.warn(description, InputWarning, stacklevel=2)
+    if _has_only_infeasible_designs(outcomes) or not all(outcome.is_result for outcome in outcomes):
+        warnings.warn(describe_recording(outcomes), InputWarning, stacklevel=2)
     return len(outcomes)
 
 
@@ -111,11 +110,17 @@ def describe_recording(outcomes: list[Outcome]) -> str:
     lines = [f"{count}, and {proofs} gave a proof of infeasibility." if proofs else f"{count}."]
     lines += [f"no design: {o.name}: {o.reason}" for o in outcomes if not o.is_result]
     lines += [f"infeasible design: {o.name}: {o.message}" for o in designs if not o.feasible]
-    if designs and not proofs and not any(outcome.feasible for outcome in designs):
+    if _has_only_infeasible_designs(outcomes):
         lines.append(ONLY_INFEASIBLE)
     if not designs and not proofs:
         lines.append("Such a baseline tests nothing. Fix the solver, and record it again.")
     return "\n".join(lines)
+
+
+def _has_only_infeasible_designs(outcomes: list[Outcome]) -> bool:
+    designs = [outcome for outcome in outcomes if outcome.status.claims_success]
+    has_proof = any(outcome.status is Status.INFEASIBLE for outcome in outcomes)
+    return bool(designs) and not has_proof and not any(design.feasible for design in designs)
 
 
 def files_read_by_check(baseline: Path, study: Path | None) -> list[Path]:

@@ -2,6 +2,7 @@
 
 python tests/benchmarks/audit.py fixed            each case's arrays, at 0.1 dB
 python tests/benchmarks/audit.py radar            each case over all positions, radar alone
+python tests/benchmarks/audit.py large N ANGLE    Table I with N antennas, radar alone, at 0.1 dB
 python tests/benchmarks/audit.py isac CASE GAP    over all positions; also `default` and `three`
 
 With --in FOLDER, the certificates are kept there, and a second run audits them without proving.
@@ -56,6 +57,13 @@ def radar(folder):
         yield measure(folder / f"{name}.radar.json", case(name), "any", problem="radar")
 
 
+def large(folder, n_tx, target_deg):
+    scenario = {"array": {"n_tx": int(n_tx)}, "sensing": {"target_deg": float(target_deg)}}
+    yield measure(
+        folder / f"{n_tx}.{target_deg}.json", scenario, "any", problem="radar", gap_db=0.1
+    )
+
+
 def isac(folder, name, gap_db):
     scenarios = {"default": {}, "three": ROOT / "examples/three.toml"}
     scenario = scenarios[name] if name in scenarios else case(name)
@@ -64,7 +72,7 @@ def isac(folder, name, gap_db):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("job", choices=["fixed", "radar", "isac"])
+    parser.add_argument("job", choices=["fixed", "radar", "large", "isac"])
     parser.add_argument("arguments", nargs="*")
     parser.add_argument("--in", dest="folder", type=Path)
     given = parser.parse_args()
