@@ -128,8 +128,7 @@ def figures(data: Measurements) -> list[Table | Figure]:
             "islr-against-antennas",
             f"ISLR against the number of transmit antennas. {_BAND} Each size has its own "
             "random array. The virtual array is shown where it fits the rail. ZF on the dense "
-            "array "
-            "is our addition, and has more draws.",
+            "array is our addition, and has more draws.",
             partial(_draw_curves, x="n_tx", xlabel="Transmit antennas", ylabel="3D ISLR (dB)"),
             _quartiles(antennas, ["users", "n_tx"], "score_db"),
         ),

@@ -157,9 +157,8 @@ def detection(data: Measurements) -> list[str]:
     origin = {
         "fitted range": (
             f"We fitted that range so that MA's median Pd equals the paper's {PAPER_PD:.3f}. So "
-            "our "
-            "result is no evidence for that value. Every other Pd is a prediction. It assumes our "
-            "detector and equal ranges, and the authors may have used others."
+            "our result is no evidence for that value. Every other Pd is a prediction. It assumes "
+            "our detector and equal ranges, and the authors may have used others."
         ),
         "given ranges": "Those ranges come from the settings.",
     }.get(where.name, "No range in the far field gives the paper's Pd for MA, so none is fitted.")
@@ -172,11 +171,9 @@ def detection(data: Measurements) -> list[str]:
         f"Here {ranges}. {origin} The far field begins at {data.far_field_m:.1f} m"
         + (", so the paper's model does not cover these ranges" if is_near else "")
         + ".",
-        "The paper also assumes that an echo returns within the cyclic prefix. It does not give "
-        "the "
-        f"prefix's length. A whole symbol lasts as long as an echo from {data.symbol_range_m:.1f} "
-        "m. "
-        "We do not enforce that limit: our ranges set only the strengths of the echoes.",
+        "The paper also assumes that an echo returns within the cyclic prefix, but does not give "
+        f"its length. An echo from {data.symbol_range_m:.1f} m is late by a whole symbol. We do "
+        "not enforce that limit. Our ranges set only the strengths of the echoes.",
         *(_side_reading(other, data.far_field_m) for other in data.side_geometries),
         _against_chance(data.roc),
         "The ISLR does not reward illumination. So two designs with nearly the same ISLR can have "

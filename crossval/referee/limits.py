@@ -48,8 +48,7 @@ def papr_sentence(instance: Instance, design: Design, problem: Problem) -> str:
     return (
         f"Antenna {worst + 1} has a PAPR of {10 * np.log10(ratios.max()):.7g} dB, but the scenario "
         f"has limits.papr_db = {instance.papr_db:g}. Its peak is sample {sample + 1} of "
-        f"{len(ratios)} "
-        f"in symbol {symbol + 1} (counting from 1)."
+        f"{len(ratios)} in symbol {symbol + 1} (counting from 1)."
     )
 
 

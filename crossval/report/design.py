@@ -111,8 +111,7 @@ def _amplifiers(instance: Instance, design: Design) -> list[Table | Figure]:
     )
     envelopes = (
         "Each antenna's |s|² in the OFDM symbol that holds its highest peak. The dots are the "
-        "whole "
-        "samples, and a cross is a sample that breaks a limit."
+        "whole samples, and a cross is a sample that breaks a limit."
     )
     if instance.n_tx > amplifier_figures.MOST_ANTENNAS:
         envelopes += (
