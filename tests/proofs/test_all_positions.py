@@ -250,3 +250,11 @@ def test_the_ladder_skips_a_rung_that_is_close_to_an_affordable_target():
     ladder.climbed(1.3, 40_000)
     assert ladder.next_gap(1.3, 0.6, affordable_work=1e6) == 0.6
     assert ladder.next_gap(1.3, 0.6, affordable_work=3e5) > 0.7
+
+
+def test_a_wide_gap_is_not_halved_on_a_guess():
+    """With four users, half of 4.9 dB is out of reach, and trying it leaves no time for less."""
+    ladder = Ladder()
+    ladder.climbed(4.9, 6000)
+    assert 3.6 < ladder.next_gap(4.9, 0.1, affordable_work=2e5) < 4
+    assert 3.6 < ladder.next_gap(4.9, 2.0, affordable_work=2e5) < 4
