@@ -50,10 +50,8 @@ def gain_shares(data: Measurements, read: Readings, rivals: Sequence[str] = ()) 
     )
 
 
-def _table(
-    rows: pd.DataFrame, read: Readings, value: str = "pd", by: Sequence[str] = ()
-) -> pd.DataFrame:
-    return wide(rows[rows["geometry"] == read.geometry], value, by)
+def _table(rows: pd.DataFrame, read: Readings, by: Sequence[str] = ()) -> pd.DataFrame:
+    return wide(rows[rows["geometry"] == read.geometry], "pd", by)
 
 
 def _rivals(read: Readings) -> list[str]:
