@@ -73,7 +73,7 @@ def dependence(row: Any) -> list[str]:
     found = {
         "Better for the paper if": row.best_reading,
         "Worse for the paper if": row.worst_reading,
-        "We also tried readings after seeing the data, which change no verdict. If": (
+        "We take no verdict from readings that we chose after seeing the data. If": (
             row.later_readings
         ),
     }

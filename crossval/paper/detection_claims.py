@@ -12,7 +12,6 @@ from crossval.paper.readings import Readings
 
 _LEAST_GAIN = 0.01  # in Pd; a smaller gain cannot be split into causes
 _PAPER_FPA_PD = 0.231, 0.119, 0.112
-_OUR_LINK = "with our detector and our fitted echo strength"
 _LEAD = "MA's Pd minus the highest Pd of those schemes"
 
 
@@ -60,6 +59,7 @@ def _rivals(read: Readings) -> list[str]:
 
 def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
     table = _table(data.chances, read)
+    detector = "with our detector" + " and our fitted range" * read.is_fitted
     yield Claim(
         "pd-ma",
         f"MA's Pd is about {PAPER_PD:.3f}",
@@ -72,19 +72,19 @@ def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
         fitted=read.is_fitted,
     )
     for scheme, paper in zip(FPA, _PAPER_FPA_PD, strict=True):
-        statement, quantity = f"{scheme}'s Pd is about {paper:.3f}", f"{scheme}'s Pd, {_OUR_LINK}"
+        statement, quantity = f"{scheme}'s Pd is about {paper:.3f}", f"{scheme}'s Pd, {detector}"
         yield Claim(
             f"pd-{scheme[4:]}", statement, quantity, "Pd", table[scheme], "=", paper, PD_TOLERANCE
         )
     dark = "Comm-only does not try to illuminate the target, so this can hardly fail."
     for key, name, scheme, weak in (("zf", "ZF", read.zf, ""), ("comm", "Comm-only", COMM, dark)):
-        statement, quantity = f"{name}'s Pd is below 0.05", f"{name}'s Pd, {_OUR_LINK}"
+        statement, quantity = f"{name}'s Pd is below 0.05", f"{name}'s Pd, {detector}"
         yield Claim(f"pd-{key}", statement, quantity, "Pd", table[scheme], "<", 0.05, weak=weak)
     lead = round(PAPER_PD - max(_PAPER_FPA_PD), 3)
     yield Claim(
         "pd-lead-size",
         f"MA's Pd is about {lead} above the best FPA scheme's",
-        f"MA's Pd minus the highest Pd of an FPA scheme, {_OUR_LINK}",
+        f"MA's Pd minus the highest Pd of an FPA scheme, {detector}",
         "Pd difference",
         table[read.ma] - highest(table, FPA),
         "=",

@@ -144,7 +144,8 @@ def _side_reading(where: Geometry, far_field_m: float) -> str:
     return (
         f"After seeing the data, we added the reading that {where.name}. The fit then puts the "
         f"weak target at {where.weak_m:.1f} m and the strong one at {where.strong_m:.1f} m."
-        f"{near * bool(where.strong_m < far_field_m)} This reading changes no verdict."
+        f"{near * bool(where.strong_m < far_field_m)} We show this reading, but take no verdict "
+        "from it."
     )
 
 

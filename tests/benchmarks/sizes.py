@@ -13,7 +13,9 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from cases import EVERY, ROOT, best_known, case_path
+
 LARGE = [(10, 4, 20), (16, 4, 45), (16, 8, 20), (32, 8, 60)]  # antennas, users, rail
 LIMIT_S = 60
 # Built-in solvers stop at 80% of a cell's limit.
@@ -80,9 +82,6 @@ def search(servers):
 
 
 if __name__ == "__main__":
-    sys.path.insert(0, str(ROOT / "tests"))
-    from cases import EVERY, best_known, case_path
-
     parts, parser = {"proofs": proofs, "large": large, "search": search}, argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--against")

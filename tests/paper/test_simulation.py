@@ -190,9 +190,8 @@ def test_reproduce_on_a_toy_scenario(cli, tmp_path):
         "ofdm = {n_subcarriers = 2, n_symbols = 2}\nsensing = {grid_step_deg = 2}\n"
     )
     out = tmp_path / "out"
-    code, printed, _ = cli(
-        "reproduce", "--quick", "--settings", tmp_path / "toy.toml", "--out", out, "--json"
-    )
+    command = "reproduce", "--quick", "--settings", tmp_path / "toy.toml", "--out", out, "--json"
+    code, printed, _ = cli(*command)
     assert code == 0 and "draws 1 instead of 10" in " ".join(printed["findings"])
     assert [len(list(out.glob(f"figures/*.{kind}"))) for kind in ("pdf", "png", "csv")] == [9, 9, 9]
     claims = pd.read_csv(out / "claims.csv").set_index("id")
@@ -207,3 +206,10 @@ def test_reproduce_on_a_toy_scenario(cli, tmp_path):
         .first()
     )
     assert claims.loc["users-rise", "ours"] == pytest.approx(scores["more users"] - scores["base"])
+
+    assert "our fitted range" in claims.loc["pd-dense", "quantity"]
+    with (tmp_path / "toy.toml").open("a") as settings:
+        settings.write("[weak]\nrcs_dbsm = -5\nrange_m = 5\n")
+    assert cli(*command)[0] == 0
+    given = pd.read_csv(out / "claims.csv")
+    assert not (given["quantity"] + given["verdict"]).str.contains("fitted").any()
