@@ -204,7 +204,7 @@ def _reported(folder: str | Path) -> Results:
     results.findings, results.summary = document.sentences, document.summary.text()
     results._screen = (
         (document.screen or document.summary).text(),
-        document.answer + document.exceptions,
+        (document.screen_answer or document.answer) + document.exceptions,
     )
     return results
 

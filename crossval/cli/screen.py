@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 WIDTH, HEIGHT = 100, 22  # which leaves a 24-line terminal room for the report's path and a prompt
 _SENTENCE_LINES = 13
+_SHORT_TABLE = 9  # rows; sentences make room for a table as short as this
 _WIDEST_CELL = 40
 
 
@@ -19,9 +20,11 @@ def print_screen(table: "pd.DataFrame", sentences: list[str]) -> None:
     """The sentences and then the table, as far as they fit. The rest is counted."""
     screen, lines = console(), list[str]()
     screen.width = min(screen.width, WIDTH) if screen.is_terminal else WIDTH
+    kept_rows = len(table) if len(table) <= _SHORT_TABLE else 0
+    most_lines = min(_SENTENCE_LINES, HEIGHT - kept_rows - 3)
     for number, sentence in enumerate(sentences):
         wrapped = textwrap.wrap(sentence, screen.width, max_lines=4, placeholder=" ...")
-        if len(lines) + len(wrapped) > _SENTENCE_LINES:
+        if len(lines) + len(wrapped) > most_lines:
             lines.append(f"{len(sentences) - number} more findings are in the report.")
             break
         lines += wrapped

@@ -16,7 +16,7 @@ from crossval.paper.readings import Readings
 
 _DENSE, _FIXED = FPA[0], list(FPA)
 _NO_CHANGE = 0.99  # a ratio above this is rounding
-_ONE_OF_ITS_CHOICES = "MA could choose each fixed array, so the sign tests only the solver."
+_ONE_OF_ITS_CHOICES = "Movable antennas can copy a fixed array, so a good solver always leads."
 PAPER_SIDELOBES_DB = {"range": 10.64, "Doppler": 3.44}  # MA's peak sidelobes below FPA-dense's
 _TIGHTER = "A tighter constraint cannot lower the optimum, so this can hardly fail."
 
@@ -194,7 +194,7 @@ def _tradeoff(data: Measurements, read: Readings) -> Iterator[Claim]:
         "ZF's ISLR minus MA's, averaged over the QoS and the number of users",
         "dB",
         (by_qos[read.zf] - by_qos[read.ma]).groupby("seed").mean(),
-        weak="MA could choose any feasible ZF waveform, so the sign mostly tests the solver.",
+        weak="The proposed design can copy any feasible ZF design, so a good solver leads.",
     )
     curves = by_qos[read.zf].groupby(["seed", "users"])
     yield Claim(

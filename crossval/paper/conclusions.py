@@ -1,45 +1,76 @@
 """The paper's main conclusions, each with the one claim that tests it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from crossval.paper import verdicts
+from crossval.paper.detection_claims import PAPER_LEAD
+from crossval.report.document import Columns, Table
 from crossval.report.statistics import records
 
-# In the order of the paper's abstract. Each has its text, and the words for our median.
+
+class Conclusion(NamedTuple):
+    """`label` fits a terminal's table. `median` is a format for our median."""
+
+    label: str
+    text: str
+    median: str
+
+
+# In the order of the paper's abstract.
 CONCLUSIONS = {
-    "qos-ma-fpa": (
+    "qos-ma-fpa": Conclusion(
+        "Lower ISLR than fixed arrays, any QoS",
         "movable antennas give a lower ISLR than the paper's three fixed arrays, at every QoS",
         "median lead {:.1f} dB in the closest comparison",
     ),
-    "antennas-ma-fpa": (
+    "antennas-ma-fpa": Conclusion(
+        "Lower ISLR than fixed arrays, any size",
         "movable antennas give a lower ISLR than the fixed arrays, with every number of antennas",
         "median lead {:.1f} dB in the closest comparison",
     ),
-    "qos-ma-zf": (
+    "qos-ma-zf": Conclusion(
+        "Lower ISLR than zero forcing",
         "the proposed design has a lower ISLR than zero forcing (ZF)",
         "median lead {:.1f} dB",
     ),
-    "angular-ma": (
+    "angular-ma": Conclusion(
+        "Lower angular sidelobes",
         "movable antennas give lower angular sidelobes than the fixed arrays",
         "median lead {:.1f} dB",
     ),
-    "range-sidelobe": (
+    "range-sidelobe": Conclusion(
+        "Range sidelobe lower by 10.64 dB",
         "movable antennas lower the peak range sidelobe by about 10.64 dB, compared with the "
         "dense array",
         "our median is {:.1f} dB",
     ),
-    "pd-ma-leads": (
+    "pd-ma-leads": Conclusion(
+        "Best detection of a weak target",
         "movable antennas detect a weak target best, apart from the design without users",
-        "median lead {:.3f} in the detection probability",
+        f"median lead {{:.3f}} in the detection probability, where the paper has {PAPER_LEAD}",
     ),
-    "pd-cause": (
+    "pd-cause": Conclusion(
+        "Low sidelobes cause the better detection",
         "the gain in detection over the fixed arrays comes from lower range-Doppler sidelobes",
         "their median share is {:.0%}",
     ),
-    "ser-ma-zf": ("the proposed design has a lower symbol error rate than ZF", ""),
+    "ser-ma-zf": Conclusion(
+        "Lower error rate than zero forcing",
+        "the proposed design has a lower symbol error rate than ZF",
+        "",
+    ),
 }
+SCREEN_INTRODUCTION = (
+    "The table gives the paper's main conclusions about movable antennas. It counts the channel "
+    "draws that support each one. The last column repeats that count with PDD-AO started from the "
+    "dense and sparse arrays only. The report gives the evidence, and the limits of each test."
+)
+_LATER = (
+    "Some readings that we chose after seeing the data give another result. The tables of claims "
+    "show them."
+)
 _OPENINGS = {
     verdicts.AGREES: "Holds typically",
     verdicts.DRAW: "Holds on some draws only",
@@ -52,9 +83,7 @@ def conclusions_table(claims: pd.DataFrame) -> pd.DataFrame:
     """The rows of the main conclusions, with an `outcome` in words."""
     table = claims.set_index("id").loc[list(CONCLUSIONS)].reset_index()
     kinds = table["verdict"].str.removesuffix(verdicts.UNSETTLED)
-    return table.assign(
-        outcome=kinds.map(_OPENINGS).fillna(_CANNOT_JUDGE),
-    )
+    return table.assign(outcome=kinds.map(_OPENINGS).fillna(_CANNOT_JUDGE))
 
 
 def conclusion_sentences(table: pd.DataFrame) -> list[str]:
@@ -62,22 +91,54 @@ def conclusion_sentences(table: pd.DataFrame) -> list[str]:
     if (table["verdict"] == verdicts.TOO_FEW).all():
         return ["This run has too few draws to judge any conclusion of the paper."]
     return [
-        " ".join([f"{outcome}: {CONCLUSIONS[row.id][0]} ({_evidence(row)}).", *dependence(row)])
+        _paragraph(row)
         for outcome in (*_OPENINGS.values(), _CANNOT_JUDGE)
         for row in records(table[table["outcome"] == outcome])
     ]
 
 
-def dependence(row: Any) -> list[str]:
+def screen_table(table: pd.DataFrame) -> Table:
+    """Every conclusion in one row, so that a terminal shows the bad news with the good."""
+
+    def counts(suffix: str) -> pd.Series:
+        text = table[f"draws_agreeing{suffix}"].astype(str) + " of "
+        return (text + table[f"draws{suffix}"].astype(str)).where(is_judged, "–")
+
+    is_judged = table["outcome"] != _CANNOT_JUDGE
+    rows = table.assign(
+        label=[CONCLUSIONS[name].label for name in table["id"]],
+        main=counts(""),
+        other=counts("_dense_sparse_starts"),
+    )
+    columns: Columns = {
+        "label": ("Conclusion", ""),
+        "outcome": ("Our result", ""),
+        "main": ("Draws", str),
+        "other": ("Other starts", str),
+    }
+    return Table("screen", "", rows, columns)
+
+
+def dependence(row: Any, with_later: bool = True) -> list[str]:
     """Sentences on the readings under which this row of the claims would get another verdict."""
     found = {
         "Better for the paper if": row.best_reading,
         "Worse for the paper if": row.worst_reading,
         "We take no verdict from readings that we chose after seeing the data. If": (
-            row.later_readings
+            row.later_readings * with_later
         ),
     }
     return [f"{opening} {text.replace('; ', '. If ')}." for opening, text in found.items() if text]
+
+
+def _paragraph(row: Any) -> str:
+    sentences = [
+        f"{row.outcome}: {CONCLUSIONS[row.id].text} ({_evidence(row)}).",
+        row.weak_check and f"This is a weak check. {row.weak_check}",
+        *dependence(row, with_later=False),
+        row.later_readings and _LATER,
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def _evidence(row: Any) -> str:
@@ -87,7 +148,7 @@ def _evidence(row: Any) -> str:
         return f"{row.verdict}{equation}"
     parts = [
         support,
-        CONCLUSIONS[row.id][1].format(row.ours),
+        CONCLUSIONS[row.id].median.format(row.ours),
         "the sign is the opposite of the paper's" if row.opposite_sign else "",
         "unsettled" * row.verdict.endswith(verdicts.UNSETTLED),
     ]

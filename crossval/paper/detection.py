@@ -93,7 +93,7 @@ def geometries(instance: Instance, settings: Settings, movable: list[Exposure]) 
         first = _fitted(movable, nearest, strong_m)
     if strong_m is not None or first.strong_m <= nearest:
         return [first]
-    return [first, Geometry("strong target at the far-field limit", first.weak_m, nearest)]
+    return [first, first._replace(name="strong target at the far-field limit", strong_m=nearest)]
 
 
 def side_geometries(

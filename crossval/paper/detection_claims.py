@@ -12,6 +12,7 @@ from crossval.paper.readings import Readings
 
 _LEAST_GAIN = 0.01  # in Pd; a smaller gain cannot be split into causes
 _PAPER_FPA_PD = 0.231, 0.119, 0.112
+PAPER_LEAD = round(PAPER_PD - max(_PAPER_FPA_PD), 3)
 _LEAD = "MA's Pd minus the highest Pd of those schemes"
 
 
@@ -80,15 +81,14 @@ def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
     for key, name, scheme, weak in (("zf", "ZF", read.zf, ""), ("comm", "Comm-only", COMM, dark)):
         statement, quantity = f"{name}'s Pd is below 0.05", f"{name}'s Pd, {detector}"
         yield Claim(f"pd-{key}", statement, quantity, "Pd", table[scheme], "<", 0.05, weak=weak)
-    lead = round(PAPER_PD - max(_PAPER_FPA_PD), 3)
     yield Claim(
         "pd-lead-size",
-        f"MA's Pd is about {lead} above the best FPA scheme's",
+        f"MA's Pd is about {PAPER_LEAD} above the best FPA scheme's",
         f"MA's Pd minus the highest Pd of an FPA scheme, {detector}",
         "Pd difference",
         table[read.ma] - highest(table, FPA),
         "=",
-        lead,
+        PAPER_LEAD,
         PD_TOLERANCE,
     )
     yield Claim(

@@ -60,8 +60,8 @@ def detection_figures(data: Measurements) -> list[Table | Figure]:
         _figure(
             "roc",
             "The simulated detection probability (Pd) of the weak target beside the strong target. "
-            "The curves are medians over the draws. The CSV file has the quartiles and the "
-            "measured false-alarm rates.",
+            f"The curves are medians over the first {roc['seed'].nunique()} draws. The CSV file "
+            "has the quartiles and the measured false-alarm rates.",
             partial(_draw_roc, curves=partial(curves, title=ranges)),
             _quartiles(roc, ["pfa"], "pd").merge(measured),
         ),
@@ -176,7 +176,8 @@ def _schemes(table: pd.DataFrame, among: pd.DataFrame) -> list[tuple[pd.DataFram
 
 def _draw_curves(table: pd.DataFrame, x: str, bands: bool = True, **axis: Any) -> Drawing:
     """One panel, or one for each number of users."""
-    groups = [(f"K = {k}", rows) for k, rows in table.groupby("users")] if "users" in table else []
+    by_users = list(table.groupby("users")) if "users" in table else []
+    groups = [(f"{users} users", rows) for users, rows in by_users]
     figure, axes = panels(len(groups) or 1, height_in=3.3, sharey=True)
     for ax, (title, group) in zip(axes, groups or [("", table)], strict=True):
         for rows, style in _schemes(group, table):
@@ -211,8 +212,8 @@ def _draw_convergence(table: pd.DataFrame) -> Drawing:
                 marker, place = ("o", 1.06) if end.scheme == PROPOSED else ("D", 1.12)
                 ax.plot(place * last, end.islr_db, marker, **colour)
         ax.plot([], [], "o", color="grey", label="its feasible design")
-        ax.plot([], [], "D", color="grey", label="the position search's")
-        ax.set(title=f"K = {users}", xlabel="Outer iteration", ylabel="3D ISLR (dB)")
+        ax.plot([], [], "D", color="grey", label="our position search")
+        ax.set(title=f"{users} users", xlabel="Outer iteration", ylabel="3D ISLR (dB)")
     return add_legend(figure, axes)
 
 
@@ -277,7 +278,7 @@ def _draw_ser(table: pd.DataFrame) -> Drawing:
             yscale="log",
             ylim=(_LEAST_SER, 1),
             xticks=table["qos_db"].unique(),
-            title=f"K = {users}",
+            title=f"{users} users",
         )
         ax.set(xlabel="QoS threshold (dB)", ylabel="Symbol error rate")
     return add_legend(figure, axes)

@@ -43,9 +43,10 @@ def sets_of_readings(data: Measurements) -> list[Readings]:
     first, *nearer = data.geometries
     main = Readings(MAIN, Role.MAIN, "", first.name, first.is_fitted)
     aside = [where.name for where in data.side_geometries]
+    fitted = [where.name for where in data.geometries + data.side_geometries if where.is_fitted]
 
     def other(name: str, role: Role, setting: str, **changes: str) -> Readings:
-        is_fitted = main.is_fitted and changes.get("geometry") in (None, *aside)
+        is_fitted = changes.get("geometry", first.name) in fitted
         named = replace(main, name=name, role=role, setting=setting, is_fitted=is_fitted)
         return replace(named, **changes)  # type: ignore[arg-type]
 

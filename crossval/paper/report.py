@@ -4,7 +4,13 @@ import pandas as pd
 
 from crossval.paper import findings, verdicts
 from crossval.paper.claims import claims
-from crossval.paper.conclusions import conclusion_sentences, conclusions_table, dependence
+from crossval.paper.conclusions import (
+    SCREEN_INTRODUCTION,
+    conclusion_sentences,
+    conclusions_table,
+    dependence,
+    screen_table,
+)
 from crossval.paper.detection_claims import gain_shares
 from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, Settings, stored_settings
 from crossval.paper.figures import detection_figures, figures
@@ -30,7 +36,11 @@ _CLAIMS: Columns = {
     "remarks": ("Remarks", ""),
 }
 _TERMS = [
-    "A draw is one random choice of the users' channels and symbols.",
+    "A draw is one random choice of the users' channels and symbols. The ISLR is the radar's "
+    "sidelobe energy over its mainlobe energy, so lower is better. The QoS is the signal quality "
+    "that each user must get.",
+    "Pd is the detection probability. A ROC is the curve of Pd against the false-alarm rate. RCS "
+    "is a target's radar cross section. SER is the users' symbol error rate.",
     f"MA is the paper's design with movable antennas, called {PROPOSED} in the figures. FPA-dense, "
     "FPA-random and FPA-sparse are its three fixed arrays. ZF is its zero-forcing benchmark. "
     "Radar-only has no users, and Comm-only has no sensing.",
@@ -70,17 +80,17 @@ def reproduction_document(results: Results) -> Document:
         Chapter("The other figures", figures(data)),
         Chapter("Every reading", [_by_reading(verdicts.readings_table(measured))], folded=True),
     ]
-    lead = _conclusions(conclusions)
     return Document(
         "The paper, reproduced",
         [*conclusion_sentences(conclusions), *findings.qualifiers(data)],
-        [lead],
+        [_conclusions(conclusions)],
         findings.exceptions(data, settings),
         sections,
         _facts(results, data, settings),
         _summary(table),
-        lead.only("id paper support_text verdict"),
+        screen_table(conclusions),
         {"claims.csv": table},
+        [SCREEN_INTRODUCTION],
     )
 
 

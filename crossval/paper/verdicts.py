@@ -35,6 +35,7 @@ RULE = (
     "another.",
 )
 _TYPICAL, _LEAST_DRAWS = 0.8, 10
+_SPOKEN_UNITS = "dB", "degrees", "iterations", "powers of ten"
 _RANKS = {DIFFERS: 0, DRAW: 1, AGREES: 2}
 _RELATIONS = {">": operator.gt, "<": operator.lt, "at least": operator.ge, "at most": operator.le}
 # One claim under each set of readings, with the main set first.
@@ -137,10 +138,10 @@ def _is_moved(claim: Claim, other: Claim) -> bool:
 
 
 def _described(readings: Readings, claim: Claim, label: str = f" ({Role.LATER})") -> str:
-    found = _figures(claim)
+    found, unit = _figures(claim), f" {claim.unit}" * (claim.unit in _SPOKEN_UNITS)
     return (
         f"{readings.name}{label * (readings.role is Role.LATER)}: {verdict(claim)} "
-        f"({found['draws_agreeing']} of {found['draws']} draws, median {found['ours']:.3g})"
+        f"({found['draws_agreeing']} of {found['draws']} draws, median {found['ours']:.3g}{unit})"
     )
 
 

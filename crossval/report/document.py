@@ -66,7 +66,7 @@ class Document:
     """A page opens with the sentences of its `answer`, its `lead` and any `exceptions`.
 
     `summary` is the leading table, and `screen` a shorter one for the terminal. `files` are
-    further CSV files, by name.
+    further CSV files, by name. `screen_answer` replaces an answer that is too long for a terminal.
     """
 
     title: str
@@ -78,6 +78,7 @@ class Document:
     summary: Table
     screen: Table | None = None
     files: dict[str, pd.DataFrame] = field(default_factory=dict)
+    screen_answer: list[str] | None = None
 
     @property
     def items(self) -> list[Table | Figure]:

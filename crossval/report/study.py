@@ -91,10 +91,12 @@ def _answer(cells: pd.DataFrame, missing: int, is_swept: bool) -> Iterator[str]:
                 f"is {best:.2f} dB, from {names[0]}{close}."
             )
     proven, claimed = (cells["status"] == "infeasible").sum(), cells["claimed_success"]
+    unsolved = (~claimed).sum() - proven
     yield (
-        f"Of {len(cells)} cells, solvers claim a design in {claimed.sum()} and the referee finds "
-        f"{cells['feasible'].sum()} feasible; {proven} are proven infeasible and "
-        f"{(~claimed).sum() - proven} ended without a design."
+        f"The solvers report success in {claimed.sum()} of the {len(cells)} cells. The referee "
+        f"finds a feasible design in {cells['feasible'].sum()}."
+        + f" The scenario is proven infeasible in {proven}." * bool(proven)
+        + f" The other {unsolved} ended without success." * bool(unsolved)
     )
 
 

@@ -11,7 +11,7 @@ import crossval
 from crossval import Design, Target
 from crossval.paper import detection, experiments, measurements
 from crossval.paper.detection_claims import gain_shares
-from crossval.paper.readings import Readings, Role
+from crossval.paper.readings import Readings, Role, sets_of_readings
 from crossval.paper.verdicts import AGREES, DIFFERS
 
 INSTANCE = tiny(ofdm={"n_subcarriers": 8, "n_symbols": 4})
@@ -116,6 +116,8 @@ def test_the_range_is_fitted_in_the_far_field_unless_it_is_given():
     fitted, nearer = detection.geometries(INSTANCE, settings, [own])
     assert fitted.is_fitted and own.detections(fitted, 1e-3) == pytest.approx([0.46], abs=1e-3)
     assert fitted.weak_m > nearer.strong_m == pytest.approx(200 * 299_792_458 / 24e9)
+    data = SimpleNamespace(geometries=[fitted, nearer], side_geometries=[])
+    assert all(readings.is_fitted for readings in sets_of_readings(data))  # the weak one stays
     assert not detection.geometries(INSTANCE, settings, [own._replace(peak=1.0)])[0].is_fitted
     keys = {"weak": {"rcs_dbsm": 0, "delay_bin": 4}, "strong": {"rcs_dbsm": 9, "range_m": 3}}
     (given,) = detection.geometries(INSTANCE, experiments.Settings(**keys), [own])
