@@ -46,7 +46,7 @@ def qualifiers(data: Measurements) -> list[str]:
     medians = base.dropna(subset=[PROPOSED, UNIFORM_STARTS]).median()
     if math.isfinite(medians[UNIFORM_STARTS]):
         sentences.append(
-            "The paper names no starting array for its solver, PDD-AO. With two users, the median "
+            "The paper names no starting array for PDD-AO. With two users, the median "
             f"ISLR is {medians[PROPOSED]:.1f} dB from our default starts, and "
             f"{medians[UNIFORM_STARTS]:.1f} dB from the dense and sparse arrays alone. Both sets "
             "of starts are our choice."

@@ -35,10 +35,13 @@ _CLAIMS: Columns = {
     "verdict": ("Verdict", ""),
     "remarks": ("Remarks", ""),
 }
+_PURPOSE = (
+    "This report tests the paper's claims on many draws. A draw is one random choice of the users' "
+    "channels and symbols. PDD-AO is the paper's solver. The ISLR is the radar's sidelobe energy "
+    "over its mainlobe energy, so lower is better. The QoS is the signal quality that each user "
+    "must get."
+)
 _TERMS = [
-    "A draw is one random choice of the users' channels and symbols. The ISLR is the radar's "
-    "sidelobe energy over its mainlobe energy, so lower is better. The QoS is the signal quality "
-    "that each user must get.",
     "Pd is the detection probability. A ROC is the curve of Pd against the false-alarm rate. RCS "
     "is a target's radar cross section. SER is the users' symbol error rate.",
     f"MA is the paper's design with movable antennas, called {PROPOSED} in the figures. FPA-dense, "
@@ -82,7 +85,7 @@ def reproduction_document(results: Results) -> Document:
     ]
     return Document(
         "The paper, reproduced",
-        [*conclusion_sentences(conclusions), *findings.qualifiers(data)],
+        [_PURPOSE, *conclusion_sentences(conclusions), *findings.qualifiers(data)],
         [_conclusions(conclusions)],
         findings.exceptions(data, settings),
         sections,

@@ -9,8 +9,7 @@ import multiprocessing
 import os
 import subprocess
 import sys
-from multiprocessing import forkserver
-from multiprocessing.reduction import DupFd
+from multiprocessing import forkserver, reduction
 from unittest import mock
 
 from crossval.running.process import serve
@@ -26,7 +25,7 @@ class _Descriptor:
         self.number = number
 
     def __reduce__(self):
-        return _detached, (DupFd(self.number),)
+        return _detached, (reduction.DupFd(self.number),)  # which Windows lacks
 
 
 def _detached(duplicate):
