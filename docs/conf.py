@@ -23,6 +23,7 @@ nitpicky = True
 smartquotes = False  # or a flag's two hyphens would become a dash
 highlight_language = "text"
 html_theme = "furo"
+html_static_path, html_css_files = ["static"], ["tables.css"]
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 
 

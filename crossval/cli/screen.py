@@ -25,7 +25,7 @@ def print_screen(table: "pd.DataFrame", sentences: list[str]) -> None:
     for number, sentence in enumerate(sentences):
         wrapped = textwrap.wrap(sentence, screen.width, max_lines=4, placeholder=" ...")
         if len(lines) + len(wrapped) > most_lines:
-            lines.append(f"{len(sentences) - number} more findings are in the report.")
+            lines.append(f"More findings are in the report ({len(sentences) - number}).")
             break
         lines += wrapped
     screen.print("\n".join(lines), soft_wrap=True)
