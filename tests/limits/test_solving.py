@@ -69,10 +69,13 @@ def test_the_formulations_agree(solver, problem, limits, within_db):
     if solver == "ipopt":
         pytest.importorskip("casadi")
     instance = tiny(limits=limits, power={"illumination_w": 0.95 if solver == "sdr" else 0.8})
-    ours, theirs = (
-        solved(instance, name, "virtual", problem).row for name in ("decomposition", solver)
+    theirs = solved(instance, solver, "virtual", problem).row
+    # A PAPR limit has several local optima, and rounding decides which one a start reaches.
+    ours = min(
+        solved(instance, "decomposition", "virtual", problem, seed).row["objective_db"]
+        for seed in range(4 if "papr_db" in limits else 1)
     )
-    assert theirs["feasible"] and -0.05 < theirs["objective_db"] - ours["objective_db"] < within_db
+    assert theirs["feasible"] and -0.05 < theirs["objective_db"] - ours < within_db
 
 
 @pytest.mark.parametrize(

@@ -81,9 +81,9 @@ def tiny(seed=0, **sections):
     return load_scenario(tiny_keys(seed, **sections))
 
 
-def solved(instance, solver, array, problem="isac", **options):
+def solved(instance, solver, array, problem="isac", seed=0, **options):
     """A built-in solver's refereed result, without the cost of a child process."""
-    cell = Cell(instance, solver, array_name(array), Problem(problem), options=options)
+    cell = Cell(instance, solver, array_name(array), Problem(problem), seed, options)
     return judge(cell, run_built_in(solver, cell.task(), options))
 
 
