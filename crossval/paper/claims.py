@@ -48,7 +48,8 @@ def _convergence(data: Measurements, read: Readings) -> Iterator[Claim]:
         10,
         weak=(
             "The paper's ISLR falls to its final value. Ours rises to it, because our start "
-            "ignores the users. The iterate may still be infeasible at this count."
+            "ignores the users. So we test only that it settles, and not that it falls. The "
+            "iterate may still be infeasible at this count."
         ),
     )
     yield Claim(
@@ -143,6 +144,7 @@ def _angles(data: Measurements, read: Readings) -> Iterator[Claim]:
         "the least angular ISLR of an FPA scheme minus MA's",
         "dB",
         fixed - leakage[read.ma],
+        weak="Angular sidelobes are most of the ISLR, so this largely repeats the ISLR's lead.",
     )
     yield Claim(
         "angular-radar",
@@ -240,6 +242,10 @@ def _ser(data: Measurements, read: Readings) -> Iterator[Claim]:
         "log10 of ZF's SER over MA's SER, at the point where that is least",
         "powers of ten",
         least(np.log10(ser[read.zf_for_ser] / ser[read.ma])),
+        weak=(
+            "ZF's scaling alone decides this. Scaled to the QoS, ZF has the least margin that is "
+            "allowed, so every feasible design does at least as well."
+        ),
     )
 
 

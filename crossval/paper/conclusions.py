@@ -11,11 +11,15 @@ from crossval.report.statistics import records
 
 
 class Conclusion(NamedTuple):
-    """`label` fits a terminal's table. `median` is a format for our median."""
+    """`label` fits a terminal's table. `median` is a format for our median.
+
+    `related` is the id and the text of a claim without which this result would mislead.
+    """
 
     label: str
     text: str
     median: str
+    related: tuple[str, str] | None = None
 
 
 # In the order of the paper's abstract.
@@ -40,11 +44,18 @@ CONCLUSIONS = {
         "movable antennas give lower angular sidelobes than the fixed arrays",
         "median lead {:.1f} dB",
     ),
+    "leakage-lower": Conclusion(
+        "Lower range-Doppler sidelobes overall",
+        "over all angles, movable antennas give less range-Doppler sidelobe energy than the best "
+        "of the fixed arrays",
+        "median lead {:.1f} dB",
+    ),
     "range-sidelobe": Conclusion(
         "Range sidelobe lower by 10.64 dB",
         "movable antennas lower the peak range sidelobe by about 10.64 dB, compared with the "
         "dense array",
         "our median is {:.1f} dB",
+        ("range-lower", "That sidelobe is lower by some amount"),
     ),
     "pd-ma-leads": Conclusion(
         "Best detection of a weak target",
@@ -55,6 +66,7 @@ CONCLUSIONS = {
         "Low sidelobes cause the better detection",
         "the gain in detection over the fixed arrays comes from lower range-Doppler sidelobes",
         "their median share is {:.0%}",
+        ("pd-cause-others", "Sidelobes give most of the gain over ZF and the users-only design"),
     ),
     "ser-ma-zf": Conclusion(
         "Lower error rate than zero forcing",
@@ -62,11 +74,13 @@ CONCLUSIONS = {
         "",
     ),
 }
-SCREEN_INTRODUCTION = (
+SCREEN_INTRODUCTION = [
     "The table gives the paper's main conclusions about movable antennas. It counts the channel "
     "draws that support each one. The last column repeats that count with PDD-AO started from the "
-    "dense and sparse arrays only. The report gives the evidence, and the limits of each test."
-)
+    "dense and sparse arrays only.",
+    "A star marks a weak check, such as one that can hardly fail. The report gives the evidence, "
+    "and the limits of each test.",
+]
 _LATER = (
     "Some readings that we chose after seeing the data give another result. The tables of claims "
     "show them."
@@ -80,10 +94,21 @@ _CANNOT_JUDGE = "We cannot judge"
 
 
 def conclusions_table(claims: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the main conclusions, with an `outcome` in words."""
-    table = claims.set_index("id").loc[list(CONCLUSIONS)].reset_index()
+    """The rows of the main conclusions, with an `outcome` and any `related` result in words."""
+    by_id = claims.set_index("id")
+
+    def related(conclusion: Conclusion) -> str:
+        if conclusion.related is None:
+            return ""
+        key, text = conclusion.related
+        return f"{text} on {_support(by_id.loc[key])} draws."
+
+    table = by_id.loc[list(CONCLUSIONS)].reset_index()
     kinds = table["verdict"].str.removesuffix(verdicts.UNSETTLED)
-    return table.assign(outcome=kinds.map(_OPENINGS).fillna(_CANNOT_JUDGE))
+    return table.assign(
+        outcome=kinds.map(_OPENINGS).fillna(_CANNOT_JUDGE),
+        related=[related(conclusion) for conclusion in CONCLUSIONS.values()],
+    )
 
 
 def conclusion_sentences(table: pd.DataFrame) -> list[str]:
@@ -107,6 +132,7 @@ def screen_table(table: pd.DataFrame) -> Table:
     is_judged = table["outcome"] != _CANNOT_JUDGE
     rows = table.assign(
         label=[CONCLUSIONS[name].label for name in table["id"]],
+        outcome=table["outcome"].mask(table["weak_check"] != "", table["outcome"] + " *"),
         main=counts(""),
         other=counts("_dense_sparse_starts"),
     )
@@ -134,6 +160,7 @@ def dependence(row: Any, with_later: bool = True) -> list[str]:
 def _paragraph(row: Any) -> str:
     sentences = [
         f"{row.outcome}: {CONCLUSIONS[row.id].text} ({_evidence(row)}).",
+        row.related,
         row.weak_check and f"This is a weak check. {row.weak_check}",
         *dependence(row, with_later=False),
         row.later_readings and _LATER,
@@ -141,8 +168,12 @@ def _paragraph(row: Any) -> str:
     return " ".join(filter(None, sentences))
 
 
+def _support(row: Any) -> str:
+    return f"{row.draws_agreeing} of {row.draws}"
+
+
 def _evidence(row: Any) -> str:
-    support = f"{row.draws_agreeing} of {row.draws} draws"
+    support = f"{_support(row)} draws"
     if row.outcome == _CANNOT_JUDGE:
         equation = f"; {support} with the equation" * (row.verdict == verdicts.CONFLICT)
         return f"{row.verdict}{equation}"

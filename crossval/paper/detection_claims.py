@@ -133,16 +133,20 @@ def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
         "<",
         0.1,
     )
-    totals = gain_shares(data, read, FPA).groupby("seed")[["gain", "sidelobes"]].sum()
-    yield Claim(
-        "pd-cause",
-        "MA's gain in detection over the FPA schemes comes from lower range-Doppler sidelobes",
-        "the sidelobes' share of that gain, or 0 on a draw without a gain",
-        "share",
-        (totals["sidelobes"] / totals["gain"]).where(totals["gain"] > _LEAST_GAIN, 0.0),
-        ">",
-        0.5,
-    )
+    for key, name, rivals in (
+        ("pd-cause", "the FPA schemes", FPA),
+        ("pd-cause-others", "ZF and Comm-only", (read.zf, COMM)),
+    ):
+        totals = gain_shares(data, read, rivals).groupby("seed")[["gain", "sidelobes"]].sum()
+        yield Claim(
+            key,
+            f"MA's gain in detection over {name} comes from lower range-Doppler sidelobes",
+            "the sidelobes' share of that gain, or 0 on a draw without a gain",
+            "share",
+            (totals["sidelobes"] / totals["gain"]).where(totals["gain"] > _LEAST_GAIN, 0.0),
+            ">",
+            0.5,
+        )
 
 
 def _against_rcs(data: Measurements, read: Readings) -> Iterator[Claim]:

@@ -1,7 +1,5 @@
 """What the reproduction found, as plain sentences computed from its tables."""
 
-import math
-
 import pandas as pd
 
 from crossval.paper.claim import DB_TOLERANCE, wide
@@ -12,8 +10,6 @@ from crossval.paper.experiments import (
     FPA,
     OUR_ZF,
     PROPOSED,
-    UNIFORM_STARTS,
-    VIRTUAL,
     ZF,
     Settings,
     reductions,
@@ -25,12 +21,10 @@ from crossval.report.run_findings import listed
 def context(data: Measurements) -> list[str]:
     """How well PDD-AO solves the paper's problem."""
     base, sentences = scores(data, "base"), []
-    lead = (base[list(FPA)].min(axis=1, skipna=False) - base[PROPOSED]).dropna()
-    if len(lead):
+    if len(lead := lead_over_fixed(base, PROPOSED)):
         sentences.append(
             f"With two users, MA has a lower ISLR than all three FPA schemes on {(lead > 0).sum()} "
-            f"of {len(lead)} draws. Its median lead over the best of them is "
-            f"{lead.median():.1f} dB."
+            f"of {len(lead)} draws."
         )
     if len(apart := (base[PROPOSED] - base[BEST]).abs().dropna()):
         sentences.append(
@@ -40,29 +34,9 @@ def context(data: Measurements) -> list[str]:
     return sentences
 
 
-def qualifiers(data: Measurements) -> list[str]:
-    """How much of MA's lead needs our starting arrays, and how much a better fixed array gives."""
-    base, sentences = scores(data, "base"), []
-    medians = base.dropna(subset=[PROPOSED, UNIFORM_STARTS]).median()
-    if math.isfinite(medians[UNIFORM_STARTS]):
-        sentences.append(
-            "The paper names no starting array for PDD-AO. With two users, the median "
-            f"ISLR is {medians[PROPOSED]:.1f} dB from our default starts, and "
-            f"{medians[UNIFORM_STARTS]:.1f} dB from the dense and sparse arrays alone. Both sets "
-            "of starts are our choice."
-        )
-    behind = [
-        f"{gap.min():.1f} to {gap.max():.1f} dB with {users} users"
-        for users, table in (("two", base), ("four", scores(data, "more users")))
-        if len(gap := (table[VIRTUAL] - table[[PROPOSED, BEST]].min(axis=1)).dropna())
-    ]
-    if behind:
-        sentences.append(
-            "We also tried a fixed uniform array with a spacing of n_rx/2 wavelengths, called "
-            f"{VIRTUAL}. The paper does not try it. Its ISLR is above the best movable design's by "
-            f"{listed(behind)}. With more antennas, it may not fit the rail."
-        )
-    return sentences
+def lead_over_fixed(table: pd.DataFrame, scheme: str) -> pd.Series:
+    """By seed, the lowest ISLR of an FPA scheme minus that of `scheme`, in dB."""
+    return (table[list(FPA)].min(axis=1, skipna=False) - table[scheme]).dropna()
 
 
 def details(data: Measurements) -> list[str]:

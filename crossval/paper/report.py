@@ -15,6 +15,7 @@ from crossval.paper.detection_claims import gain_shares
 from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, Settings, stored_settings
 from crossval.paper.figures import detection_figures, figures
 from crossval.paper.measurements import Measurements, measure
+from crossval.paper.qualifiers import qualifiers
 from crossval.paper.rates import Rate
 from crossval.paper.readings import Readings, Role, sets_of_readings
 from crossval.report.document import Chapter, Columns, Document, Figure, Table
@@ -85,7 +86,7 @@ def reproduction_document(results: Results) -> Document:
     ]
     return Document(
         "The paper, reproduced",
-        [_PURPOSE, *conclusion_sentences(conclusions), *findings.qualifiers(data)],
+        [_PURPOSE, *conclusion_sentences(conclusions), *qualifiers(data)],
         [_conclusions(conclusions)],
         findings.exceptions(data, settings),
         sections,
@@ -93,7 +94,7 @@ def reproduction_document(results: Results) -> Document:
         _summary(table),
         screen_table(conclusions),
         {"claims.csv": table},
-        [SCREEN_INTRODUCTION],
+        SCREEN_INTRODUCTION,
     )
 
 
@@ -153,14 +154,21 @@ def _conclusions(table: pd.DataFrame) -> Table:
         "claim_text": _CLAIMS["claim_text"],
         **_FIGURES,
         "share_text": ("95% interval of that share", str),
-        "verdict": ("Verdict", ""),
+        "verdict_text": ("Verdict", ""),
         "uniform_text": ("From the dense and sparse starts", ""),
     }
     caption = (
         "The paper's main conclusions, with their evidence. The last column repeats each test with "
         "other starting arrays for PDD-AO. The terms and the rule are explained below."
     )
-    return Table("conclusions", caption, table, columns)
+    # A conflict has two results, and the other columns show only the main set's.
+    texts = [
+        " ".join([f"{row.verdict}.", *dependence(row, with_later=False)])
+        if row.verdict == verdicts.CONFLICT
+        else row.verdict
+        for row in records(table)
+    ]
+    return Table("conclusions", caption, table.assign(verdict_text=texts), columns)
 
 
 def _claim_tables(shown: pd.DataFrame) -> list[Table | Figure]:

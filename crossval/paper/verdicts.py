@@ -26,8 +26,12 @@ RULE = (
     "differs may still be true of the authors' own draw.",
     "One main set of readings gives every verdict. If another reading that the paper allows gives "
     "another verdict, we name that setting, whether it helps the paper or hurts it. A reading that "
-    "we chose after seeing the data is only shown.",
-    "There is one exception. We chose PDD-AO's main starting arrays after trying several, because "
+    "we added after seeing the results of the main set is only shown.",
+    "Some readings have fewer draws than the main set. We do not name such a reading if the main "
+    "set gives the same verdict on those few draws. A verdict from 10 draws is uncertain, and "
+    "more draws can change it.",
+    "This is not a blind test. We settled the rule, the detector and the main set after earlier "
+    "runs on the same seeds. We chose PDD-AO's main starting arrays after trying several, because "
     "they solve the paper's problem best. That choice helps the paper. So the table of "
     "conclusions also gives each result from the dense and sparse starts.",
     "If the paper states a setting in two ways, and they give different verdicts, we cannot judge "

@@ -98,25 +98,28 @@ def test_a_verdict_that_half_of_the_seeds_do_not_give_is_unsettled():
 def test_the_conclusions_are_told_with_their_evidence(capsys):
     values = {"range-sidelobe": [-3] * 9 + [1], "pd-cause": [1], "qos-ma-zf": [-1, 1, -1] + [1] * 7}
     measured = []
-    for name in conclusions.CONCLUSIONS:
+    values |= {"range-lower": [-3] * 7 + [1] * 3}
+    for name in (*conclusions.CONCLUSIONS, "range-lower", "pd-cause-others"):
         claim = replace(_claim(">", 0, values.get(name, [1] * 10)), id=name)
         claim = replace(claim, weak="It cannot fail." * (name == "antennas-ma-fpa"))
         other = replace(claim, values=pd.Series([1.0, -1.0] * 5)) if name == "angular-ma" else claim
         measured.append([(MAIN, claim), (replace(MAIN, name=UNIFORM_START, role=Role.OPEN), other)])
     table = conclusions.conclusions_table(verdicts.claims_table(measured))
     *holds, differs, unknown = conclusions.conclusion_sentences(table)
-    assert len(holds) == 6 and all(text.startswith("Holds typically") for text in holds)
+    assert len(holds) == 7 and all(text.startswith("Holds typically") for text in holds)
     assert "(10 of 10 draws; median lead 1.0 dB in the closest comparison)." in holds[0]
     assert ["weak check. It cannot fail." in text for text in holds[:2]] == [False, True]
     assert holds[2].endswith("(8 of 10 draws; median lead 1.0 dB; unsettled).")
     assert f"Worse for the paper if {UNIFORM_START}: {DRAW} (5 of 10 draws" in holds[3]
     assert "(1 of 10 draws; our median is -3.0 dB; the sign is the opposite" in differs
+    assert differs.endswith("That sidelobe is lower by some amount on 3 of 10 draws.")
     assert unknown.startswith("We cannot judge") and "too few draws" in unknown
 
     screen = conclusions.screen_table(table).text()
-    print_screen(screen, [conclusions.SCREEN_INTRODUCTION, *["A long remark. " * 12] * 6])
+    print_screen(screen, [*conclusions.SCREEN_INTRODUCTION, *["A long remark. " * 12] * 6])
     printed = capsys.readouterr().out
     assert all(conclusion.label in printed for conclusion in conclusions.CONCLUSIONS.values())
     assert list(screen.iloc[3])[1:] == ["Holds typically", "10 of 10", "5 of 10"]
-    assert list(screen.iloc[4])[1:3] == ["Does not hold typically", "1 of 10"]
-    assert list(screen.iloc[6])[1:] == ["We cannot judge", "–", "–"]
+    assert list(screen.iloc[5])[1:3] == ["Does not hold typically", "1 of 10"]
+    assert list(screen.iloc[:2, 1]) == ["Holds typically", "Holds typically *"]
+    assert list(screen.iloc[7])[1:] == ["We cannot judge", "–", "–"]
