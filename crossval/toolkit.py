@@ -6,7 +6,13 @@ import numpy as np
 
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee import definitions
-from crossval.referee.assessment import as_problem, checked_design, require_design, violations
+from crossval.referee.assessment import (
+    as_problem,
+    checked_design,
+    require_design,
+    require_instance,
+    violations,
+)
 from solvers.problem import (
     FEASIBILITY_TOLERANCE,
     Array,
@@ -37,7 +43,7 @@ def ambiguity(instance: Instance, design: DesignLike, angles_deg: Array | None =
         A complex array in watts, with shape (angles, n_subcarriers, n_symbols). The last two axes
         are the delay bin l and the Doppler bin ν.
     """
-    return definitions.ambiguity(instance, require_design(design), angles_deg)
+    return definitions.ambiguity(require_instance(instance), require_design(design), angles_deg)
 
 
 def channel(instance: Instance, positions: Array) -> Array:
@@ -51,7 +57,8 @@ def channel(instance: Instance, positions: Array) -> Array:
         A complex array with shape (n_users, n_tx, n_subcarriers). Without noise, user k receives
         H[k, :, n] @ x[:, n, m]. So H holds the conjugates of the paper's h.
     """
-    return definitions.channel(instance, _given(positions)).conj().swapaxes(1, 2)
+    instance, positions = require_instance(instance), _given(positions)
+    return definitions.channel(instance, positions).conj().swapaxes(1, 2)
 
 
 def steering(positions: Array, angles_deg: Array | float) -> Array:
@@ -81,8 +88,9 @@ def ci_constraints(instance: Instance, positions: Array) -> tuple[Array, float]:
         2k + 1 belong to user k. If the users' thresholds differ, γ is the largest, and the other
         users' rows are scaled up to match it.
     """
+    instance, positions = require_instance(instance), _given(positions)
     threshold = float(definitions.ci_thresholds(instance).max())
-    rows = threshold * definitions.ci_rows(instance, _given(positions)).transpose(4, 2, 3, 1, 0)
+    rows = threshold * definitions.ci_rows(instance, positions).transpose(4, 2, 3, 1, 0)
     return rows.reshape(*instance.shape, -1), threshold
 
 
@@ -225,6 +233,11 @@ def _given(positions: Array | None) -> Array:
         raise InputError(
             "positions is None. A solver gets None if the antennas may move, and must then choose "
             'the positions itself. For a fixed array, call solve with positions="sparse"'
+        )
+    if np.asarray(positions).dtype.kind not in "iufc":
+        raise InputError(
+            f"positions must be numbers in wavelengths, not a {type(positions).__name__}. A "
+            "solver gets them as an argument, and a design has them as design.positions"
         )
     return positions
 

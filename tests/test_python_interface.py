@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import importlib
 import inspect
+import re
 import threading
 
 import numpy as np
@@ -92,7 +93,7 @@ def test_a_gate_on_a_function(tmp_path, cli):
         assert crossval.check_baseline(baseline, study=study(3))
     with pytest.warns(crossval.InputWarning) as caught:
         crossval.record_baseline(study(3), baseline, probes=0)
-    assert "now accepts these:\nlost feasibility" in str(caught[0].message)
+    assert "now accepts these losses:\nlost feasibility" in str(caught[0].message)
     code, _, error = cli("check", baseline)
     assert code == 2 and "recorded from a dict" in error
 
@@ -129,6 +130,71 @@ def test_zero_forcing_on_the_channel_is_the_built_in_one():
     design = solved(INSTANCE, "zf", "sparse").design
     received = np.einsum("kin,inm->knm", crossval.channel(INSTANCE, design.positions), design.x)
     np.testing.assert_allclose(received / abs(received).mean(), 1j**INSTANCE.symbols, atol=1e-9)
+
+
+def test_zero_forcing_on_the_conjugated_channel_gets_a_hint():
+    users = tuple(user.with_signs(True, True) for user in INSTANCE.users)
+    conjugated = dataclasses.replace(INSTANCE, users=users)
+    design = solved(conjugated, "decomposition", "sparse").design
+    channels = (crossval.channel(which, design.positions) for which in (conjugated, INSTANCE))
+    np.testing.assert_allclose(next(channels), next(channels).conj())
+    (hint,) = crossval.verify(design, INSTANCE).hints
+    assert "each user's channel were conjugated" in hint
+
+
+_TAKE_AN_INSTANCE = [
+    function
+    for function in (getattr(crossval, name) for name in crossval.__all__)
+    if inspect.isfunction(function) and "instance" in inspect.signature(function).parameters
+]
+
+
+@pytest.mark.parametrize("function", _TAKE_AN_INSTANCE)
+def test_a_scenario_in_place_of_an_instance_is_named(function):
+    design = _result().design
+    given = {"instance": "scenario.toml", "design": design, "weak": crossval.Target(0, 1, 0)}
+    parameters = inspect.signature(function).parameters.values()
+    needed = [given.get(p.name, design.positions) for p in parameters if p.default is p.empty]
+    with pytest.raises(crossval.InputError, match="expected an Instance, not a str"):
+        function(*needed)
+
+
+def test_positions_that_are_no_numbers_are_named():
+    with pytest.raises(crossval.InputError, match="numbers in wavelengths, not a str"):
+        crossval.channel(INSTANCE, "sparse")
+    with pytest.raises(crossval.InputError, match="numbers in wavelengths"):
+        crossval.steering(INSTANCE, 10)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('solver = ["zf"]', "unknown key solver (and 1 more); did you mean solvers?"),
+        ("[comm]\nn_users = 3", "is a scenario, not a study"),
+        ('solvers = ["zf"]\n[scenario]\nseeds = [1]', "move that line above [scenario]"),
+    ],
+)
+def test_a_slip_in_a_study_file_is_named(text, cause, tmp_path):
+    (tmp_path / "study.toml").write_text(text)
+    with pytest.raises(crossval.InputError, match=re.escape(cause)):
+        crossval.record_baseline(tmp_path / "study.toml", tmp_path / "baseline.json")
+
+
+def test_a_missing_file_is_reported_with_the_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(crossval.InputError, match=f"working folder is .*{tmp_path.name}"):
+        assert_no_regression("gate.json")
+
+
+def test_a_design_without_its_scenario_gets_a_short_answer(cli, tmp_path):
+    crossval.save_design(tmp_path / "mine.npz", _result())
+    code, _, error = cli("verify", tmp_path / "mine.npz")
+    assert code == 2 and "holds only a design. Name its scenario with --scenario" in error
+
+
+def test_a_misspelt_function_gives_no_traceback_of_our_own_code():
+    result = crossval.solve(INSTANCE, f"{ROOT / 'examples/my_solver.py'}:slove", "dense")
+    assert "has no function slove" in result.message and not result.traceback
 
 
 def test_a_hint_is_printed_whole():

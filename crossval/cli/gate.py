@@ -44,6 +44,7 @@ def baseline(
                 "cells": len(outcomes),
                 "designs": sum(outcome.status.claims_success for outcome in outcomes),
                 "no_design": {o.name: o.reason for o in outcomes if not o.is_result},
+                "scattered": {o.name: o.range_db for o in outcomes if o.is_scattered},
             }
         )
     else:

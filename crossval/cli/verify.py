@@ -189,8 +189,10 @@ def matlab(
 def _scenario_beside(design: Path) -> Instance:
     """A file that holds only a design is refused here, and never judged against Table I."""
     from crossval.files.containers.formats import read_variables
+    from crossval.files.design import DESIGN_VARIABLES
 
-    read_variables(design)
+    if set(read_variables(design)) <= DESIGN_VARIABLES:
+        raise InputError(f"{design} holds only a design. Name its scenario with --scenario FILE.")
     try:
         instance = crossval.load_scenario(design)
         if set(sources(instance).values()) != {"file"}:

@@ -32,6 +32,7 @@ DESIGN_VERSION = 1
 # How the names of a real part and of its imaginary part end.
 _PARTS = (("real", "imag"), ("re", "im"), ("r", "i"), ("_i", "_q"), ("", "_imag"), ("", "_im"))
 _VERSION_NAME = "crossval_version"  # users' files may have a `version` of their own
+DESIGN_VARIABLES = {"x", "positions", _VERSION_NAME}
 
 
 def load_design(

@@ -26,7 +26,8 @@ def load_scenario(source: ScenarioSource = None) -> Instance:
     Args:
         source: A dict of scenario keys, a file, an `Instance`, or None for the paper's Table I. The
             file may be TOML, JSON, a MATLAB or Octave workspace, or a CSV table of paths. A key
-            that is left out has Table I's value.
+            that is left out has Table I's value. An example is {"seed": 1, "array": {"n_tx": 4},
+            "comm": {"n_users": 3, "qos_db": 9}}. `export_scenario` writes a file with every key.
 
     Returns:
         An `Instance`.

@@ -276,17 +276,24 @@ def validate(model: type[Model], data: object, source: str) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:
-        first, *others = error.errors()
+        errors = error.errors()
+        # A misspelt key is both unknown and missing, and only the unknown one shows the slip.
+        if errors[0]["type"] == "missing":
+            errors.sort(key=lambda found: not _meant(model, found))
+        first, *others = errors
         more = f" (and {len(others)} more)" if others else ""
-        advice = _meant(first) if model is Scenario else ""
-        raise InputError(f"{source}: {_describe(first)}{more}{advice}") from None
+        raise InputError(f"{source}: {_describe(first)}{more}{_meant(model, first)}") from None
 
 
-def _meant(error: Mapping[str, Any]) -> str:
+def _meant(model: type[BaseModel], error: Mapping[str, Any]) -> str:
+    """The known key that is nearest to an unknown one, as the end of a message."""
     if error["type"] != "extra_forbidden":
         return ""
-    close = difflib.get_close_matches(str(error["loc"][-1]), SECTION_OF, 1, 0.65)
-    return f"; did you mean {SECTION_OF[close[0]]}.{close[0]}?" if close else ""
+    known = {name: name for name in model.model_fields} if len(error["loc"]) == 1 else {}
+    if model is Scenario:
+        known |= {name: f"{section}.{name}" for name, section in SECTION_OF.items()}
+    close = difflib.get_close_matches(str(error["loc"][-1]), known, 1, 0.65)
+    return f"; did you mean {known[close[0]]}?" if close else ""
 
 
 def _describe(error: Mapping[str, Any]) -> str:

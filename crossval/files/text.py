@@ -35,6 +35,8 @@ def unreadable(path: Path, error: OSError) -> InputError:
     reason = os.strerror(error.errno) if error.errno else str(error)
     if isinstance(error, PermissionError | BlockingIOError) and not path.is_dir():
         reason += "; another program may have locked it"
+    if isinstance(error, FileNotFoundError) and not path.is_absolute():
+        reason += f" (the working folder is {Path.cwd()})"
     return InputError(f"cannot read {path}: {reason}")
 
 

@@ -17,7 +17,14 @@ from threadpoolctl import threadpool_limits
 from crossval.defaults import DEFAULT_PROBES
 from crossval.files.keys import read_keys, read_versioned, write_versioned
 from crossval.files.schema import Section, validate
-from crossval.gate.comparison import DEFAULT_TOLERANCE_DB, ONLY_INFEASIBLE, Gate, Outcome, compare
+from crossval.gate.comparison import (
+    DEFAULT_TOLERANCE_DB,
+    ONLY_INFEASIBLE,
+    SCATTER_ADVICE,
+    Gate,
+    Outcome,
+    compare,
+)
 from crossval.running.cell import Cell
 from crossval.running.machine import describe_machine
 from crossval.study.pipeline import Execution, executed, input_files
@@ -51,8 +58,8 @@ def record_baseline(
 ) -> int:
     """Run a study, and record the outcome of each cell for `check_baseline`.
 
-    An `InputWarning` names the cells that gave no design. If no cell has a result, the baseline
-    never passes a check.
+    An `InputWarning` names the cells that gave no design, and those whose result differs from run
+    to run. If no cell has a result, the baseline never passes a check.
 
     Args:
         study: A study file, or a dict as for `run_study`.
@@ -66,7 +73,8 @@ def record_baseline(
         The number of cells.
     """
     outcomes = record(study, Path(out), probes, Execution(jobs, progress=progress))
-    if _has_only_infeasible_designs(outcomes) or not all(outcome.is_result for outcome in outcomes):
+    has_doubtful_cell = any(outcome.is_scattered or not outcome.is_result for outcome in outcomes)
+    if has_doubtful_cell or _has_only_infeasible_designs(outcomes):
         warnings.warn(describe_recording(outcomes), InputWarning, stacklevel=2)
     return len(outcomes)
 
@@ -98,18 +106,25 @@ def _warn_of_losses(out: Path, earlier: dict[str, Any], outcomes: list[Outcome])
     except InputError:  # there was none, or it was damaged
         return
     if losses := compare(replaced, outcomes, DEFAULT_TOLERANCE_DB, None)[0].regressions:
-        opening = f"{out} replaced a baseline with better results. The gate now accepts these:"
+        opening = f"the old baseline in {out} was better. The gate now accepts these losses:"
         warnings.warn("\n".join([opening, *map(str, losses)]), InputWarning, stacklevel=4)
 
 
 def describe_recording(outcomes: list[Outcome]) -> str:
-    """How many cells gave a design, and one line for each cell that the gate cannot compare."""
+    """How many cells gave a design, and one line for each cell that the gate compares poorly."""
     designs = [outcome for outcome in outcomes if outcome.status.claims_success]
     proofs = sum(outcome.status is Status.INFEASIBLE for outcome in outcomes)
     count = f"{len(designs)} of {len(outcomes)} cells gave a design"
     lines = [f"{count}, and {proofs} gave a proof of infeasibility." if proofs else f"{count}."]
     lines += [f"no design: {o.name}: {o.reason}" for o in outcomes if not o.is_result]
     lines += [f"infeasible design: {o.name}: {o.message}" for o in designs if not o.feasible]
+    scattered = [
+        f"scattered: {o.name}: its runs gave {o.range_db[0]:.4f} to {o.range_db[1]:.4f} dB"
+        for o in outcomes
+        if o.range_db and o.is_scattered
+    ]
+    if scattered:
+        lines += [*scattered, SCATTER_ADVICE]
     if _has_only_infeasible_designs(outcomes):
         lines.append(ONLY_INFEASIBLE)
     if not designs and not proofs:

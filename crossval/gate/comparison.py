@@ -24,6 +24,11 @@ ONLY_INFEASIBLE = (
     "Warning: no design is feasible, so the gate compares no ISLR. It only notices a solver that "
     "stops giving a design. Make the designs feasible, and record the baseline again."
 )
+SCATTER_ADVICE = (
+    "Warning: some cells give different results from run to run. The gate cannot notice a loss "
+    "that is smaller than this scatter. Rounding errors can cause it. If your solver uses random "
+    "numbers, make sure that you draw them from its seed argument."
+)
 _MOST_SHOWN = 5
 _LEAST_GATED_TIME = 2.0  # calibration units; shorter cells are mostly noise
 
@@ -50,6 +55,12 @@ class Outcome(Section):
         return self.status.claims_success or self.status is Status.INFEASIBLE
 
     @property
+    def is_scattered(self) -> bool:
+        """Whether its runs differ by more than the gate's default tolerance."""
+        low, high = self.range_db or (0, 0)
+        return high - low > DEFAULT_TOLERANCE_DB
+
+    @property
     def reason(self) -> str:
         return f"{self.status}. {self.message}".strip()
 
@@ -67,7 +78,8 @@ class Change:
 
     `kind` is one of REGRESSIONS, or `improved`, `new`, `instance changed`, `unchanged`, `still
     infeasible` or `no design`. `had_result` and `has_result` say whether the cell gave a design or
-    a proof of infeasibility, in the baseline and now.
+    a proof of infeasibility, in the baseline and now. `is_within_scatter` says that the cell moved
+    by more than the tolerance, and is `unchanged` only because its runs differ from each other.
     """
 
     cell: str
@@ -76,6 +88,12 @@ class Change:
     change_db: float | None = None
     had_result: bool = True
     has_result: bool = True
+    is_within_scatter: bool = False
+
+    @property
+    def is_news(self) -> bool:
+        """Whether a user should see this cell."""
+        return self.kind != "unchanged" or self.is_within_scatter
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.cell}: {self.detail}"
@@ -138,13 +156,15 @@ class Gate(Summarised):
     _outcome = "passed"
 
     def _summary(self) -> Summary:
-        others = (c for c in self.changes if c.kind not in (*REGRESSIONS, "unchanged"))
+        others = (c for c in self.changes if c.is_news and c.kind not in REGRESSIONS)
         shown = [*self.regressions, *others][:_MOST_SHOWN]
         return Summary(self._headline(), {c.cell: f"{c.kind}: {c.detail}" for c in shown})
 
     def __str__(self) -> str:
-        lines = [str(change) for change in self.changes if change.kind != "unchanged"]
+        lines = [str(change) for change in self.changes if change.is_news]
         lines.append(self._headline())
+        if any(change.is_within_scatter for change in self.changes):
+            lines.append(SCATTER_ADVICE)
         if {"new", "missing"} <= {change.kind for change in self.changes}:
             lines.append("If you renamed a solver, give it its old name as its label in the study.")
         if self.verdict == "nothing tested":
@@ -186,7 +206,7 @@ class Gate(Summarised):
             text = _printable(f"{change.kind}: {change.detail}")
             if tag := self._junit_tag(change):
                 ElementTree.SubElement(case, tag, message=text)
-            elif change.kind != "unchanged":
+            elif change.is_news:
                 ElementTree.SubElement(case, "system-out").text = text
         ElementTree.indent(suite)
         write_text(Path(path), ElementTree.tostring(suite, "utf-8", xml_declaration=True).decode())
@@ -249,7 +269,13 @@ def _change(
             f"{before.objective_db:.4f} -> {now.objective_db:.4f} dB ({delta:+.4f}, tolerance "
             f"{tolerance:g})"
         )
-        change = Change(name, kind, detail, delta)
+        is_within_scatter = kind == "unchanged" and abs(delta) > tolerance
+        if is_within_scatter:
+            detail += (
+                f". The recorded runs gave {old_best:.4f} to {old_worst:.4f} dB, and the new runs "
+                f"{best:.4f} to {worst:.4f} dB"
+            )
+        change = Change(name, kind, detail, delta, is_within_scatter=is_within_scatter)
     slowdown = now.relative_time / max(before.relative_time, _LEAST_GATED_TIME)
     if time_ratio and slowdown > time_ratio and change.kind != "worse":
         return Change(

@@ -198,6 +198,13 @@ def _path_signs(instance: Instance) -> list[Alternative[Instance]]:
             users[k] = replace(users[k], angles_deg=angles).with_signs(mirror, ray)
         changes = (mirror_text,) * mirror + (ray_text,) * ray + (radian_text,) * radians
         found.append(Alternative(changes, replace(instance, users=tuple(users))))
+    if not listed:  # no convention applies to drawn paths, so the slip is in the user's code
+        text = (
+            "each user's channel were conjugated (user k receives H[k, :, n] @ x[:, n, m], with H "
+            "from crossval.channel; that is the paper's h'*x)"
+        )
+        conjugates = (user.with_signs(mirrored=True, ray_tracer=True) for user in instance.users)
+        found.append(Alternative((text,), replace(instance, users=tuple(conjugates))))
     return found
 
 

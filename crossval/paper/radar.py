@@ -118,8 +118,9 @@ def matched_filter(
         A complex array with shape (n_subcarriers, n_symbols). The axes are the delay bin and the
         Doppler bin. It is scaled so that the noise in each cell has power 1.
     """
+    design = checked_design(instance, design)
     angle = instance.target_deg if angle_deg is None else angle_deg
-    signature = _signature(instance, checked_design(instance, design), angle)
+    signature = _signature(instance, design, angle)
     products = (signature.conj() * echo).sum(axis=0)
     cells = np.fft.fft(np.fft.ifft(products, axis=0, norm="forward"), axis=1)
     return cells / max(np.linalg.norm(signature) * np.sqrt(watts(instance.noise_dbm)), 1e-300)

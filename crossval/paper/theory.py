@@ -4,7 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossval.referee.assessment import checked_design, require_design, waveform_rank
+from crossval.referee.assessment import (
+    checked_design,
+    require_design,
+    require_instance,
+    waveform_rank,
+)
 from crossval.referee.definitions import ambiguity, radiated, receive_correlation, steering
 from solvers.problem import Array, Design, DesignLike, InputError, Instance
 from solvers.problem.arrays import ArraySource, fixed_positions
@@ -26,7 +31,7 @@ def compensate_phase(instance: Instance, design: DesignLike, positions: Array) -
         The `Design` at the new positions.
     """
     design, positions = require_design(design), np.asarray(positions, dtype=float)
-    turn = steering(positions - design.positions, instance.target_deg)
+    turn = steering(positions - design.positions, require_instance(instance).target_deg)
     return Design(turn[:, None, None] * design.x, positions)
 
 
@@ -44,7 +49,8 @@ def compensation_mismatch(instance: Instance, shift: Array, angle_deg: float) ->
     Returns:
         The diagonal of D_Δ, complex, with shape (n_tx,).
     """
-    return steering(shift, instance.target_deg) * steering(shift, angle_deg).conj()
+    target_deg = require_instance(instance).target_deg
+    return steering(shift, target_deg) * steering(shift, angle_deg).conj()
 
 
 @dataclass(frozen=True)
@@ -176,7 +182,7 @@ def rank_one_optimum(instance: Instance, positions: ArraySource) -> Design:
     """
     from solvers.problem.radar_beam import optimal_beam, radar_model
 
-    model = radar_model(instance, fixed_positions(instance, positions))
+    model = radar_model(instance, fixed_positions(require_instance(instance), positions))
     return model.to_design(optimal_beam(model).beam[None])
 
 

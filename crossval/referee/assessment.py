@@ -115,6 +115,16 @@ def as_problem(name: Problem | str) -> Problem:
         raise InputError(f"unknown problem {name!r}: expected {', '.join(Problem)}") from None
 
 
+def require_instance(given: object) -> Instance:
+    """`given`, or an InputError that says how to make an `Instance`."""
+    if not isinstance(given, Instance):
+        raise InputError(
+            f"expected an Instance, not a {type(given).__name__}. Make one with "
+            "crossval.load_scenario, and check the order of the arguments"
+        )
+    return given
+
+
 def require_design(given: object) -> Design:
     """The design that a `Design`, a pair (x, positions) or a solver's result stands for."""
     design = getattr(given, "design", given)
@@ -144,7 +154,7 @@ def _numbers(values: object) -> Array:
 
 def checked_design(instance: Instance, design: DesignLike) -> Design:
     """`design` in double precision, or an InputError that says what is wrong with it."""
-    design = require_design(design)
+    instance, design = require_instance(instance), require_design(design)
     try:
         x = np.asarray(design.x, dtype=complex)
         positions = np.asarray(design.positions, dtype=complex).ravel()

@@ -18,12 +18,17 @@ def describe_error(error: BaseException, own_files: Container[str]) -> str:
     own = [frame for frame in frames if Path(frame.filename).name in own_files]
     own += [frame for frame in frames if _is_users(frame.filename)]
     frame = (own or frames)[0]
-    if not own and Path(frame.filename).name == "plugins.py":  # before the user's code ran
+    if not own and _is_from_loader(error):
         return f"{type(error).__name__}: {error!s:.500}"
     place = f"{Path(frame.filename).name}, line {frame.lineno}"
     if not own_files and frame.name != "<module>":  # a notebook's cell has no useful file name
         place = f"in {frame.name}, {place}"
     return f"{type(error).__name__}: {error!s:.500} ({place})"
+
+
+def _is_from_loader(error: BaseException) -> bool:
+    """Whether our loader of plug-ins raised it, so that no line of the user's is to blame."""
+    return Path(traceback.extract_tb(error.__traceback__)[-1].filename).name == "plugins.py"
 
 
 def _is_users(name: str) -> bool:
@@ -35,6 +40,8 @@ def format_traceback(error: BaseException) -> str:
     start = error.__traceback__
     while start and is_our_code(Path(start.tb_frame.f_code.co_filename)):
         start = start.tb_next
+    if not start and _is_from_loader(error):
+        return ""
     lines = traceback.format_exception(type(error), error, start or error.__traceback__)
     return "".join(lines)[-_LONGEST:]
 

@@ -17,7 +17,7 @@ from crossval.files.export import scenario_keys
 from crossval.files.keys import read_keys, tidy_keys
 from crossval.files.remarks import Remarks, describe_sources
 from crossval.files.scenario import gather_keys
-from crossval.files.schema import Listed, Real, Section, Whole, validate
+from crossval.files.schema import SECTION_OF, Listed, Real, Scenario, Section, Whole, validate
 from crossval.running.cell import Cell
 from crossval.running.code import COMMAND_PREFIX
 from crossval.running.functions import solver_fields
@@ -137,6 +137,7 @@ def _validated(given: Mapping[str, Any], name: str) -> StudyFile:
     keys = tidy_keys(given, name, keep=("options", "h"))
     if isinstance(keys.get("sweep"), dict):
         keys["sweep"] = _dotted(keys["sweep"])
+    _refuse_misplaced_keys(keys, name)
     study = validate(StudyFile, keys, name)
     if "seed" in study.sweep:
         raise InputError(f"{name}: list seeds under `seeds`, not under `sweep`")
@@ -144,6 +145,22 @@ def _validated(given: Mapping[str, Any], name: str) -> StudyFile:
     if (count := math.prod(map(len, axes))) > MAX_CELLS:
         raise InputError(f"{name}: {count:,} cells are above the limit of {MAX_CELLS:,}")
     return study
+
+
+def _refuse_misplaced_keys(keys: Mapping[str, Any], name: str) -> None:
+    """A study's keys and its scenario's keys are easily written in each other's place."""
+    inner = keys["scenario"] if isinstance(keys.get("scenario"), dict) else {}
+    study_only = StudyFile.model_fields.keys() - Scenario.model_fields.keys()
+    if misplaced := sorted(inner.keys() & study_only):
+        raise InputError(
+            f"{name}: {misplaced[0]} is a key of the study, but stands inside its scenario. In a "
+            "TOML file, move that line above [scenario]"
+        )
+    if "solvers" not in keys and keys.keys() & set(SECTION_OF.values()):
+        raise InputError(
+            f"{name} is a scenario, not a study. A study lists its solvers, and names its "
+            'scenario: solvers = ["pdd-ao"] and scenario = "FILE"'
+        )
 
 
 def _scenario_source(study: StudyFile, name: str) -> Any:

@@ -1,5 +1,7 @@
 import json
 import shutil
+import warnings
+from contextlib import nullcontext
 from xml.etree import ElementTree
 
 import pytest
@@ -27,7 +29,9 @@ def recorded(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gate")
     (folder / "mine.py").write_text(MUTANTS)
     study = write_study(folder, solvers=["mine.py:solve"], positions=["sparse", "movable"])
-    crossval.record_baseline(study, folder / "baseline.json", probes=1)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "(?s).*scattered: ")  # on some machines
+        crossval.record_baseline(study, folder / "baseline.json", probes=1)
     return folder
 
 
@@ -88,9 +92,10 @@ def solve(instance, positions, seed):
 def test_a_solver_that_rounding_throws_about_does_not_cry_wolf(tmp_path, probes, passed):
     shutil.copy(ROOT / "examples/my_solver.py", tmp_path)
     (tmp_path / "mine.py").write_text(CHAOTIC.replace("LUCKY_BIT", "0"))
-    crossval.record_baseline(
-        write_study(tmp_path, solvers=["mine.py:solve"]), tmp_path / "b.json", probes=probes
-    )
+    with pytest.warns(crossval.InputWarning, match="scattered: ") if probes else nullcontext():
+        crossval.record_baseline(
+            write_study(tmp_path, solvers=["mine.py:solve"]), tmp_path / "b.json", probes=probes
+        )
     (tmp_path / "mine.py").write_text(CHAOTIC.replace("LUCKY_BIT", "1"))
     assert crossval.check_baseline(tmp_path / "b.json").passed == passed
 
@@ -138,6 +143,15 @@ def test_what_counts_as_a_regression(before, now, time_ratio, kind):
     gate, _ = compare([_outcome(**before)], [_outcome(**now)], 0.02, time_ratio)
     assert [change.kind for change in gate.changes] == [kind]
     assert gate.passed == (kind in ("unchanged", "improved") and before != FAILED)
+
+
+@pytest.mark.parametrize(("now_db", "is_shown"), [(-2.0, True), (-3.99, False)])
+def test_a_loss_that_only_the_scatter_excuses_is_shown(now_db, is_shown):
+    before = _outcome(objective_db=-4.0, range_db=(-4.0, -1.5))
+    gate = compare([before], [_outcome(objective_db=now_db)], 0.02, None)[0]
+    assert gate.passed and gate.changes[0].kind == "unchanged"
+    for words in ("recorded runs gave -4.0000 to -1.5000 dB", "draw them from its seed"):
+        assert (words in str(gate)) == is_shown
 
 
 def test_a_missing_row_fails_and_small_losses_do_not_accumulate():
