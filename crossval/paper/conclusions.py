@@ -66,7 +66,10 @@ CONCLUSIONS = {
         "Low sidelobes cause the better detection",
         "the gain in detection over the fixed arrays comes from lower range-Doppler sidelobes",
         "their median share is {:.0%}",
-        ("pd-cause-others", "Sidelobes give most of the gain over ZF and the users-only design"),
+        (
+            "pd-cause-others",
+            "Against ZF and the design without sensing, they give more than half of the gain",
+        ),
     ),
     "ser-ma-zf": Conclusion(
         "Lower error rate than zero forcing",
@@ -101,7 +104,8 @@ def conclusions_table(claims: pd.DataFrame) -> pd.DataFrame:
         if conclusion.related is None:
             return ""
         key, text = conclusion.related
-        return f"{text} on {_support(by_id.loc[key])} draws."
+        row = by_id.loc[key]
+        return f"{text} on {_support(row)} draws{' (a weak check)' if row.weak_check else ''}."
 
     table = by_id.loc[list(CONCLUSIONS)].reset_index()
     kinds = table["verdict"].str.removesuffix(verdicts.UNSETTLED)

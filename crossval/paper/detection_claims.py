@@ -19,6 +19,7 @@ _LEAD = "MA's Pd minus the highest Pd of those schemes"
 def detection_claims(data: Measurements, read: Readings) -> Iterator[Claim]:
     yield from _figures(data, read)
     yield from _comparisons(data, read)
+    yield from _causes(data, read)
     yield from _against_rcs(data, read)
 
 
@@ -133,11 +134,19 @@ def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
         "<",
         0.1,
     )
-    for key, name, rivals in (
-        ("pd-cause", "the FPA schemes", FPA),
-        ("pd-cause-others", "ZF and Comm-only", (read.zf, COMM)),
+
+
+def _causes(data: Measurements, read: Readings) -> Iterator[Claim]:
+    both = (
+        "These designs have both less illumination and higher sidelobes than MA. So the share "
+        "depends on how we split the gain."
+    )
+    for key, name, rivals, weak in (
+        ("pd-cause", "the FPA schemes", FPA, ""),
+        ("pd-cause-others", "ZF and Comm-only", (read.zf, COMM), both),
     ):
-        totals = gain_shares(data, read, rivals).groupby("seed")[["gain", "sidelobes"]].sum()
+        by_seed = gain_shares(data, read, rivals).groupby("seed")[["gain", "sidelobes"]]
+        totals = by_seed.sum(min_count=len(rivals)).dropna()
         yield Claim(
             key,
             f"MA's gain in detection over {name} comes from lower range-Doppler sidelobes",
@@ -146,12 +155,13 @@ def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
             (totals["sidelobes"] / totals["gain"]).where(totals["gain"] > _LEAST_GAIN, 0.0),
             ">",
             0.5,
+            weak=weak,
         )
 
 
 def _against_rcs(data: Measurements, read: Readings) -> Iterator[Claim]:
     table = _table(data.rcs, read, by=["rcs_dbsm"])
-    drawn = table[[read.ma, RADAR, *_rivals(read)]]
+    drawn = table[[read.ma, RADAR, *_rivals(read)]].dropna()
     low = table[table.index.get_level_values("rcs_dbsm") <= 0].groupby("seed").mean()
     ends, spread = drawn.groupby("seed"), (drawn.max(axis=1) - drawn.min(axis=1)).groupby("seed")
     yield Claim(

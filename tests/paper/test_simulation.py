@@ -9,7 +9,7 @@ from scipy.stats import binom, ncx2, norm
 
 import crossval
 from crossval import Design, Target
-from crossval.paper import detection, experiments, measurements
+from crossval.paper import detection, detection_claims, experiments, measurements
 from crossval.paper.detection_claims import gain_shares
 from crossval.paper.readings import Readings, Role, sets_of_readings
 from crossval.paper.verdicts import AGREES, DIFFERS
@@ -160,6 +160,21 @@ def test_a_gain_in_detection_is_credited_to_its_cause():
     assert dim.gain == pytest.approx(dim.illumination) and dim.gain > 0.1
     assert [leaky.sidelobes_removed, leaky.equal_illumination] == pytest.approx([leaky.gain] * 2)
     assert leaky.gain > 0.1 and leaky.illumination == pytest.approx(0)
+
+
+def test_the_cause_is_measured_only_on_draws_that_have_every_rival():
+    where, clean = detection.Geometry("here", 1, 1), detection.Exposure(np.zeros(4), 3.0)
+    leaky = clean._replace(leakage=np.arange(4.0))
+    designs = [(experiments.PROPOSED, seed, clean) for seed in (0, 1)]
+    designs += [(experiments.COMM, 0, leaky), (experiments.COMM, 1, leaky)]
+    rows = [
+        {"scheme": scheme, "seed": seed, "geometry": "here"}
+        | next(measurements._chances(own, where))
+        for scheme, seed, own in [*designs, (experiments.ZF, 1, leaky)]
+    ]
+    data = SimpleNamespace(geometries=[where], side_geometries=[], chances=pd.DataFrame(rows))
+    fixed, others = detection_claims._causes(data, Readings("", Role.MAIN, "", "here", False))
+    assert fixed.values.empty and others.values.to_dict() == {1: pytest.approx(1)}
 
 
 def test_the_antenna_sweep_has_independent_random_arrays():
