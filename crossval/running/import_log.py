@@ -33,7 +33,9 @@ def library_folders() -> list[Path]:
 
 def is_library(path: Path, folders: list[Path]) -> bool:
     is_inside = not {path, *path.parents}.isdisjoint(folders)
-    return is_inside or not _PACKAGE_FOLDERS.isdisjoint(path.parts)
+    # The embeddable Python for Windows keeps its own extension modules beside python.exe.
+    is_embedded = path.suffix == ".pyd" and path.parent == Path(sys.base_prefix).resolve()
+    return is_inside or is_embedded or not _PACKAGE_FOLDERS.isdisjoint(path.parts)
 
 
 def start(log: str) -> None:

@@ -10,6 +10,7 @@ from cases import solved, study_table, tiny, tiny_keys, write_study
 from processes import dask_cluster
 
 import crossval
+from crossval.running.import_log import is_library
 from crossval.study.results import manifest_of
 
 PAIR = tiny_keys(array={"n_tx": 2, "aperture_wavelengths": 3}, comm={"n_users": 1})
@@ -135,3 +136,13 @@ def test_a_bound_above_a_feasible_design_is_not_published(folder):
         table = crossval.rebuild_report(folder / "out").table
     assert table["global_lower_bound_db"].isna().tolist() == [True, False]
     assert "is left out" in (folder / "out/report.md").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("unicodedata.pyd", True), ("mine.py", False), ("mine/fast.pyd", False)]
+)
+def test_only_an_embedded_pythons_own_extensions_are_libraries(
+    name, expected, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(sys, "base_prefix", str(tmp_path))
+    assert is_library(tmp_path.resolve() / name, []) == expected
