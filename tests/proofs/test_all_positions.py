@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -103,6 +104,7 @@ def test_a_killed_run_is_resumed(cli, proven, tmp_path):
 
 
 def _has_isac_work(path):
+    time.sleep(0.3)  # on Windows, the run cannot replace a file that we keep open all the time
     try:
         return load_certificate(path).has_users
     except InputError:  # Windows locks a file while it is replaced
