@@ -132,7 +132,7 @@ def test_zero_forcing_on_the_channel_is_the_built_in_one():
     np.testing.assert_allclose(received / abs(received).mean(), 1j**INSTANCE.symbols, atol=1e-9)
 
 
-def test_zero_forcing_on_the_conjugated_channel_gets_a_hint():
+def test_a_design_for_the_conjugated_channel_gets_a_hint():
     users = tuple(user.with_signs(True, True) for user in INSTANCE.users)
     conjugated = dataclasses.replace(INSTANCE, users=users)
     design = solved(conjugated, "decomposition", "sparse").design

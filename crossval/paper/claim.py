@@ -49,6 +49,11 @@ def highest(table: pd.DataFrame, schemes: Sequence[str]) -> pd.Series:
     return table[list(schemes)].max(axis=1, skipna=False)
 
 
+def lowest(table: pd.DataFrame, schemes: Sequence[str]) -> pd.Series:
+    """The least value of these schemes. It is NaN on a draw that lacks one of them."""
+    return table[list(schemes)].min(axis=1, skipna=False)
+
+
 def share_positive(values: pd.DataFrame | pd.Series) -> pd.Series:
     """In each draw, over the comparisons that could be made."""
     table = pd.DataFrame(values)

@@ -8,7 +8,16 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from crossval.paper.claim import DB_TOLERANCE, Claim, highest, least, share_positive, steps, wide
+from crossval.paper.claim import (
+    DB_TOLERANCE,
+    Claim,
+    highest,
+    least,
+    lowest,
+    share_positive,
+    steps,
+    wide,
+)
 from crossval.paper.detection_claims import detection_claims
 from crossval.paper.experiments import COMM, FPA, RADAR, USERS
 from crossval.paper.measurements import Measurements, settling_iteration
@@ -94,7 +103,7 @@ def _range_doppler(data: Measurements, read: Readings) -> Iterator[Claim]:
         "Over all angles, MA leaks less into nonzero range-Doppler cells than the FPA schemes",
         "the least leakage of an FPA scheme minus MA's, each relative to its mainlobe",
         "dB",
-        -highest(-leakage, _FIXED) - leakage[read.ma],
+        lowest(leakage, _FIXED) - leakage[read.ma],
     )
     yield Claim(
         "radar-nulls",
@@ -137,7 +146,7 @@ def _angles(data: Measurements, read: Readings) -> Iterator[Claim]:
             peaks[scheme] - peaks[read.ma],
             weak="It largely repeats angular-ma.",
         )
-    fixed, radar = -highest(-leakage, _FIXED), leakage[RADAR]
+    fixed, radar = lowest(leakage, _FIXED), leakage[RADAR]
     yield Claim(
         "angular-ma",
         "MA has less angular leakage than the FPA schemes",

@@ -105,7 +105,8 @@ def conclusions_table(claims: pd.DataFrame) -> pd.DataFrame:
             return ""
         key, text = conclusion.related
         row = by_id.loc[key]
-        return f"{text} on {_support(row)} draws{' (a weak check)' if row.weak_check else ''}."
+        weak = " (a weak check)" if row.weak_check else ""
+        return f"{text} on {support_text(row)} draws{weak}."
 
     table = by_id.loc[list(CONCLUSIONS)].reset_index()
     kinds = table["verdict"].str.removesuffix(verdicts.UNSETTLED)
@@ -161,6 +162,11 @@ def dependence(row: Any, with_later: bool = True) -> list[str]:
     return [f"{opening} {text.replace('; ', '. If ')}." for opening, text in found.items() if text]
 
 
+def support_text(row: Any) -> str:
+    """How many of its draws support this row of the claims, such as "9 of 10"."""
+    return f"{row.draws_agreeing} of {row.draws}"
+
+
 def _paragraph(row: Any) -> str:
     sentences = [
         f"{row.outcome}: {CONCLUSIONS[row.id].text} ({_evidence(row)}).",
@@ -172,12 +178,8 @@ def _paragraph(row: Any) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _support(row: Any) -> str:
-    return f"{row.draws_agreeing} of {row.draws}"
-
-
 def _evidence(row: Any) -> str:
-    support = f"{_support(row)} draws"
+    support = f"{support_text(row)} draws"
     if row.outcome == _CANNOT_JUDGE:
         equation = f"; {support} with the equation" * (row.verdict == verdicts.CONFLICT)
         return f"{row.verdict}{equation}"

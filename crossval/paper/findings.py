@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from crossval.paper.claim import DB_TOLERANCE, wide
+from crossval.paper.claim import DB_TOLERANCE, lowest, wide
 from crossval.paper.claims import PAPER_SIDELOBES_DB, scores
 from crossval.paper.detection import PAPER_PD, REFITTED, Geometry
 from crossval.paper.experiments import (
@@ -36,7 +36,7 @@ def context(data: Measurements) -> list[str]:
 
 def lead_over_fixed(table: pd.DataFrame, scheme: str) -> pd.Series:
     """By seed, the lowest ISLR of an FPA scheme minus that of `scheme`, in dB."""
-    return (table[list(FPA)].min(axis=1, skipna=False) - table[scheme]).dropna()
+    return (lowest(table, FPA) - table[scheme]).dropna()
 
 
 def details(data: Measurements) -> list[str]:

@@ -10,6 +10,7 @@ from crossval.paper.conclusions import (
     conclusions_table,
     dependence,
     screen_table,
+    support_text,
 )
 from crossval.paper.detection_claims import gain_shares
 from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, Settings, stored_settings
@@ -116,7 +117,7 @@ def _with_figures_as_text(table: pd.DataFrame) -> pd.DataFrame:
         ours_text=[
             f"{r.ours:.3g} ({r.ours_min:.3g} to {r.ours_max:.3g})" if r.draws else "–" for r in rows
         ],
-        support_text=[f"{r.draws_agreeing} of {r.draws}" for r in rows],
+        support_text=[support_text(row) for row in rows],
     )
 
 
