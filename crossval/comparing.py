@@ -162,7 +162,7 @@ def reproduce(
         The `Results`. The verdicts are in claims.csv in `out`.
     """
     chosen = load_settings(Path(settings) if settings else None, quick)
-    about = {"kind": "reproduce", "title": "the paper", "settings": chosen.model_dump()}
+    about = {"kind": "reproduce", "title": "the paper", "settings": chosen.stored_keys()}
     execution = Execution(jobs, scheduler, progress=progress)
     with executed(experiment_cells(chosen), Path(out), about, execution) as store:
         bound_rails(store, execution, certify=False)

@@ -42,7 +42,7 @@ _OPTIONS = {
 }
 USERS = (2, 4)
 DETECTION_FRAME = {"ofdm.n_subcarriers": 16, "ofdm.n_symbols": 8}
-SETTINGS_VERSION = 2
+SETTINGS_VERSION = 3
 _QUICK = {
     "draws": 2,
     "figure_draws": 2,
@@ -79,8 +79,9 @@ class TargetEntry(Section):
 class Settings(Section):
     """`scenario` holds scenario keys that replace Table I's."""
 
-    version: Whole = Field(SETTINGS_VERSION, ge=1, le=SETTINGS_VERSION)
+    version: Whole = Field(2, ge=1, le=SETTINGS_VERSION)
     scenario: dict[str, Any] = {}
+    first_seed: Whole = Field(0, ge=0, le=10**9)
     draws: Whole = Field(10, ge=1, le=1000)
     figure_draws: Whole = Field(100, ge=1, le=1000)
     sweep_draws: Whole = Field(10, ge=1, le=1000)
@@ -90,6 +91,17 @@ class Settings(Section):
     ser_frames: Whole = Field(2000, ge=1, le=10**6)
     strong: TargetEntry = TargetEntry.model_validate({"rcs_dbsm": 20})
     weak: TargetEntry = TargetEntry.model_validate({"rcs_dbsm": -5})
+
+    def seeds(self, draws: int) -> range:
+        return range(self.first_seed, self.first_seed + draws)
+
+    def stored_keys(self, exclude_none: bool = False) -> dict[str, Any]:
+        """The keys in the lowest version that can hold them, so that older releases open more."""
+        keys = self.model_dump(exclude_none=exclude_none)
+        if self.first_seed:
+            return keys | {"version": 3}
+        del keys["first_seed"]
+        return keys | {"version": 2}
 
 
 def load_settings(path: Path | None, quick: bool) -> Settings:
@@ -103,7 +115,7 @@ def load_settings(path: Path | None, quick: bool) -> Settings:
         raise InputError(f"{path}: the paper's experiments have no limits; use a study for those")
     for entry in (settings.strong, settings.weak):
         entry.given_range_m(changed_instance(settings.scenario, {}, str(path)))
-    return settings.model_copy(update={"version": SETTINGS_VERSION})
+    return settings
 
 
 def stored_settings(keys: Any, source: str) -> Settings:
@@ -150,8 +162,10 @@ def reductions(settings: Settings) -> list[str]:
 def experiment_cells(settings: Settings) -> list[Cell]:
     """Cells that two experiments share have one key, and so are solved once."""
     compared = (PROPOSED, UNIFORM_STARTS, BEST, *FPA, VIRTUAL, ZF)
-    papers, usual = (PROPOSED, *FPA, RADAR, COMM, UNIFORM_STARTS), range(settings.draws)
-    further, swept = range(settings.draws, settings.figure_draws), range(settings.sweep_draws)
+    papers = PROPOSED, *FPA, RADAR, COMM, UNIFORM_STARTS
+    usual, swept = settings.seeds(settings.draws), settings.seeds(settings.sweep_draws)
+    many = settings.seeds(settings.figure_draws)
+    further, beyond = many[settings.draws :], many[settings.sweep_draws :]
     more = {"comm.n_users": USERS[1]}
     plans: list[tuple[str, range, dict[str, Any], tuple[str, ...]]] = [
         ("base", usual, {}, (*papers, BEST, VIRTUAL, ZF)),
@@ -172,7 +186,6 @@ def experiment_cells(settings: Settings) -> list[Cell]:
         for n in sorted(set(settings.n_tx))
     ]
     # ZF on a fixed array costs nothing, and its trend is small beside its scatter.
-    beyond = range(settings.sweep_draws, settings.figure_draws)
     plans += [
         ("antennas", beyond, {"array.n_tx": n}, (DENSE_ZF,)) for n in sorted(set(settings.n_tx))
     ]

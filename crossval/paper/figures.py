@@ -164,7 +164,7 @@ def _convergence_table(data: Measurements) -> pd.DataFrame:
     ends = ends[["scheme", "seed", "users"]].assign(islr_db=ends["score_db"])
     histories = data.histories[data.histories["scheme"] == PROPOSED]
     table = pd.concat([histories, ends], ignore_index=True)
-    return table[table["seed"] < _HISTORIES]
+    return table[table["seed"] < cells["seed"].min() + _HISTORIES]
 
 
 def _schemes(table: pd.DataFrame, among: pd.DataFrame) -> list[tuple[pd.DataFrame, dict[str, Any]]]:

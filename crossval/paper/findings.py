@@ -78,6 +78,11 @@ def exceptions(data: Measurements, settings: Settings) -> list[str]:
             f"This run differs from the full one: {'; '.join(reduced)}. A verdict needs at least "
             "10 draws."
         )
+    if "seed" in settings.scenario:
+        sentences.append(
+            "The seed in your [scenario] is not used, because each draw has its own seed. To "
+            "choose the draws, set first_seed."
+        )
     if unusable := cells["score_db"].isna().sum():
         sentences.append(f"{unusable} of {len(cells)} cells have no usable design.")
     for scheme in (ZF, *OUR_ZF):

@@ -96,7 +96,7 @@ def measure(results: Results, settings: Settings) -> Measurements:
     )
     frame, few = (
         results.instance(detection["key"].iloc[0]),
-        detection[detection["seed"] < settings.draws],
+        detection[detection["seed"].isin(settings.seeds(settings.draws))],
     )
 
     @cache
@@ -120,13 +120,14 @@ def measure(results: Results, settings: Settings) -> Measurements:
     movable, off_peak = exposures(PROPOSED), exposures(PROPOSED, off_peak_deg(frame))
     readings = geometries(frame, settings, movable)
     aside = side_geometries(frame, settings, movable, exposures(UNIFORM_STARTS), off_peak)
+    first = base[base["seed"] == settings.first_seed]
     shapes = "range_db doppler_db range_doppler_db leakage_db angle_db angular_islr_db width_deg"
     return Measurements(
         cells,
         _histories(results, cells),
         collect(base, shapes, _shape),
-        collect(base[base["seed"] == 0], "axis bin angle_deg level_db", _slices),
-        collect(base[base["seed"] == 0], "angle_deg level_db", _cut),
+        collect(first, "axis bin angle_deg level_db", _slices),
+        collect(first, "angle_deg level_db", _cut),
         collect(
             qos[qos["scheme"].isin((PROPOSED, UNIFORM_STARTS, BEST, ZF))],
             "users qos_db errors symbols expected_ser",

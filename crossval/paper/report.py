@@ -1,5 +1,7 @@
 """The report of `crossval reproduce`."""
 
+import json
+
 import pandas as pd
 
 from crossval.paper import findings, verdicts
@@ -73,9 +75,10 @@ def reproduction_document(results: Results) -> Document:
     table = verdicts.claims_table(measured)
     shown = _as_text(table)
     conclusions = conclusions_table(shown)
+    rule = verdicts.rule(settings.first_seed)
     sections = [
         Chapter("How well the problem is solved", [], notes=findings.context(data)),
-        Chapter("Terms, and the rule for a verdict", [], notes=[*_TERMS, *verdicts.RULE]),
+        Chapter("Terms, and the rule for a verdict", [], notes=[*_TERMS, *rule]),
         Chapter("Every claim", _claim_tables(shown), notes=findings.details(data)),
         Chapter(
             "Detection",
@@ -100,14 +103,15 @@ def reproduction_document(results: Results) -> Document:
 
 
 def _facts(results: Results, data: Measurements, settings: Settings) -> dict[str, str]:
-    seeds = data.cells.groupby("experiment")["seed"].max()
+    first, last = settings.first_seed, data.cells.groupby("experiment")["seed"].max()
     return {
         "Scenario": describe(results.instance(data.cells["key"].iloc[0])),
         "Seeds": (
-            f"0 to {seeds['base']} where the paper gives single numbers. 0 to {seeds['qos']} for "
-            f"the sweeps. 0 to {settings.draws - 1} for the detection curves and our additions."
+            f"{first} to {last['base']} where the paper gives single numbers. {first} to "
+            f"{last['qos']} for the sweeps. {first} to {settings.seeds(settings.draws)[-1]} for "
+            "the detection curves and our additions."
         ),
-        "Settings": settings.model_dump_json(exclude_none=True),
+        "Settings": json.dumps(settings.stored_keys(exclude_none=True), separators=(",", ":")),
     }
 
 

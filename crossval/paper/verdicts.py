@@ -14,7 +14,7 @@ from crossval.paper.readings import UNIFORM_START, Readings, Role
 AGREES, DIFFERS, DRAW = "agrees", "differs", "depends on the draw"
 CONFLICT, FITTED = "the paper's equation and text conflict", "fitted, so no evidence"
 TOO_FEW, NOT_MEASURED, UNSETTLED = "too few draws", "not measured", " (unsettled)"
-RULE = (
+_RULE = (
     "We measure each claim on every channel draw. A draw supports a number of the paper if our "
     "value is within 1 dB of it, or within 0.05 for a probability. A draw supports any other claim "
     "if the claim is true on that draw.",
@@ -30,13 +30,21 @@ RULE = (
     "Some readings have fewer draws than the main set. We do not name such a reading if the main "
     "set gives the same verdict on those few draws. A verdict from 10 draws is uncertain, and "
     "more draws can change it.",
-    "This is not a blind test. We settled the rule, the detector and the main set after earlier "
-    "runs on the same seeds. We chose PDD-AO's main starting arrays after trying several, because "
-    "they solve the paper's problem best. That choice helps the paper. So the table of "
-    "conclusions also gives each result from the dense and sparse starts.",
+    "{seeds} We chose PDD-AO's main starting arrays after trying several, because they solve the "
+    "paper's problem best. That choice helps the paper. So the table of conclusions also gives "
+    "each result from the dense and sparse starts.",
     "If the paper states a setting in two ways, and they give different verdicts, we cannot judge "
     "the claim. A verdict is marked unsettled if the even seeds or the odd seeds alone give "
     "another.",
+)
+_SEEN_SEEDS = range(100)
+_ON_SEEN_SEEDS = (
+    "This is not a blind test. We settled the rule, the detector and the main set after earlier "
+    "runs on the same seeds."
+)
+_ON_OTHER_SEEDS = (
+    "We settled the rule, the detector and the main set after runs on seeds 0 to "
+    f"{_SEEN_SEEDS[-1]}. This run uses none of those seeds."
 )
 _TYPICAL, _LEAST_DRAWS = 0.8, 10
 _SPOKEN_UNITS = "dB", "degrees", "iterations", "powers of ten"
@@ -44,6 +52,12 @@ _RANKS = {DIFFERS: 0, DRAW: 1, AGREES: 2}
 _RELATIONS = {">": operator.gt, "<": operator.lt, "at least": operator.ge, "at most": operator.le}
 # One claim under each set of readings, with the main set first.
 Measured = Sequence[tuple[Readings, Claim]]
+
+
+def rule(first_seed: int) -> list[str]:
+    """The rule in words, for a run whose seeds begin at `first_seed`."""
+    seeds = _ON_SEEN_SEEDS if first_seed in _SEEN_SEEDS else _ON_OTHER_SEEDS
+    return [paragraph.format(seeds=seeds) for paragraph in _RULE]
 
 
 def verdict(claim: Claim, least_draws: int = _LEAST_DRAWS) -> str:

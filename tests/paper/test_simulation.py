@@ -12,7 +12,7 @@ from crossval import Design, Target
 from crossval.paper import detection, detection_claims, experiments, measurements
 from crossval.paper.detection_claims import gain_shares
 from crossval.paper.readings import Readings, Role, sets_of_readings
-from crossval.paper.verdicts import AGREES, DIFFERS
+from crossval.paper.verdicts import AGREES, DIFFERS, rule
 
 INSTANCE = tiny(ofdm={"n_subcarriers": 8, "n_symbols": 4})
 DESIGN = Design(random_design(INSTANCE).x / 8, random_design(INSTANCE).positions)
@@ -188,7 +188,7 @@ def test_the_antenna_sweep_has_independent_random_arrays():
     assert random[0].array == "random"
 
 
-def test_settings_of_both_versions():
+def test_settings_of_every_version():
     first = experiments.Settings(draws=3).model_dump(exclude={"figure_draws"}) | {"version": 1}
     first["weak"] |= {"delay_bin": 5, "doppler_bin": 2}
     first["strong"] |= {"delay_bin": 7, "doppler_bin": 0}
@@ -196,13 +196,34 @@ def test_settings_of_both_versions():
     assert (stored.figure_draws, stored.weak.delay_bin, stored.strong.delay_bin) == (3, None, 7)
     second = experiments.load_settings(ROOT / "tests/data/released/v2/settings.toml", False)
     assert (second.figure_draws, second.weak.range_m) == (20, 15)
+    assert second.stored_keys()["version"] == 2 and "first_seed" not in second.stored_keys()
+    third = experiments.load_settings(ROOT / "tests/data/released/v3/settings.toml", False)
+    stored = experiments.stored_settings(third.stored_keys(), "folder")
+    assert (stored.version, stored.seeds(stored.draws)) == (3, range(500, 504))
+
+
+def test_the_first_seed_moves_every_draw():
+    keys = {"draws": 2, "figure_draws": 4, "sweep_draws": 1, "qos_db": [0, 6], "n_tx": [4, 6]}
+    usual, moved = (
+        experiments.experiment_cells(experiments.Settings(first_seed=first, **keys))
+        for first in (0, 501)
+    )
+    assert [(c.tags, c.instance.seed + 501) for c in usual] == [
+        (c.tags, c.instance.seed) for c in moved
+    ]
+
+
+@pytest.mark.parametrize(("first_seed", "is_seen"), [(0, True), (99, True), (100, False)])
+def test_the_rule_says_whether_it_was_settled_on_these_seeds(first_seed, is_seen):
+    text = " ".join(rule(first_seed))
+    assert ("not a blind test" in text, "none of those seeds" in text) == (is_seen, not is_seen)
 
 
 @pytest.mark.long
 def test_reproduce_on_a_toy_scenario(cli, tmp_path):
     (tmp_path / "toy.toml").write_text(
-        "draws = 1\nqos_db = [0, 6]\nn_tx = [4, 5]\n"
-        "detection_trials = 2000\nser_frames = 20\n[scenario]\n"
+        "first_seed = 500\ndraws = 1\nqos_db = [0, 6]\nn_tx = [4, 5]\n"
+        "detection_trials = 2000\nser_frames = 20\n[scenario]\nseed = 7\n"
         "array = {n_tx = 4, aperture_wavelengths = 2.5}\n"
         "ofdm = {n_subcarriers = 2, n_symbols = 2}\nsensing = {grid_step_deg = 2}\n"
     )
@@ -211,6 +232,9 @@ def test_reproduce_on_a_toy_scenario(cli, tmp_path):
     code, printed, _ = cli(*command)
     assert code == 0 and "draws 1 instead of 10" in " ".join(printed["findings"])
     assert [len(list(out.glob(f"figures/*.{kind}"))) for kind in ("pdf", "png", "csv")] == [9, 9, 9]
+    assert "The seed in your [scenario] is not used" in " ".join(printed["findings"])
+    assert not any(pd.read_csv(path).empty for path in out.glob("figures/*.csv"))
+    assert set(pd.read_csv(out / "results.csv")["seed"]) == {500}
     claims = pd.read_csv(out / "claims.csv").set_index("id")
     assert len(claims) >= 12 and not claims["verdict"].isin([AGREES, DIFFERS]).any()
     released = pd.read_csv(ROOT / "tests/data/released/v2/claims-columns.csv").columns
