@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -93,7 +92,10 @@ def test_dask(cli, proven, tmp_path):
 def test_a_killed_run_is_resumed(cli, proven, tmp_path):
     out, endless = tmp_path / "all.json", ("--positions", "any", "--gap-db", 0)
     with command("crossval", "bound", proven[0] / "scenario.json", *endless, "--out", out) as run:
-        wait_until(lambda: run.poll() is not None or (out.exists() and _has_isac_work(out)))
+        # On Windows, the run cannot replace a file that we keep open all the time.
+        wait_until(
+            lambda: run.poll() is not None or (out.exists() and _has_isac_work(out)), every_s=0.3
+        )
         children = psutil.Process(run.pid).children() if run.poll() is None else []
         run.kill()
     wait_until(lambda: all(is_gone(child.pid) for child in children), 120)
@@ -104,7 +106,6 @@ def test_a_killed_run_is_resumed(cli, proven, tmp_path):
 
 
 def _has_isac_work(path):
-    time.sleep(0.3)  # on Windows, the run cannot replace a file that we keep open all the time
     try:
         return load_certificate(path).has_users
     except InputError:  # Windows locks a file while it is replaced

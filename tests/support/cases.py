@@ -99,12 +99,12 @@ def counting_time():
     return SimpleNamespace(perf_counter=lambda: 0.005 * next(looks))
 
 
-def wait_until(condition, guard_s=900):
+def wait_until(condition, guard_s=900, every_s=0.01):
     """The guard only turns a hang into a failure."""
     deadline = time.monotonic() + guard_s
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.01)
+        time.sleep(every_s)
 
 
 def is_gone(pid):
