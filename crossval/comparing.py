@@ -56,6 +56,7 @@ def run(
     time_limit_s: float = SOLVER_TIME_LIMIT_S,
     jobs: int | None = None,
     progress: bool = False,
+    recompute: str | Sequence[str] = (),
 ) -> Results:
     """Compare the built-in solvers on one scenario, prove bounds, and write a report.
 
@@ -69,6 +70,7 @@ def run(
         time_limit_s: The time limit of each solver, in seconds.
         jobs: The number of workers. The default is one for each core.
         progress: Whether to show a progress bar.
+        recompute: The names or labels of solvers whose stored cells are computed again.
 
     Returns:
         The `Results`.
@@ -96,7 +98,7 @@ def run(
     about["sources"] = describe_sources(instance)
     if left_out:
         about["sources"] += " The virtual array is left out, because it does not fit the rail."
-    execution = Execution(jobs, retry_failed=True, progress=progress)
+    execution = Execution(jobs, retry_failed=True, progress=progress, recompute=_names(recompute))
     with (
         compiling_ahead(FOR_A_RUN, jobs),
         executed(cells, Path(out), about, execution) as store,
@@ -114,6 +116,7 @@ def run_study(
     scheduler: str | None = None,
     retry_failed: bool = False,
     progress: bool = False,
+    recompute: str | Sequence[str] = (),
 ) -> Results:
     """Run several solvers over arrays, seeds and swept scenario keys, and write a report.
 
@@ -128,12 +131,13 @@ def run_study(
         scheduler: The address of a Dask scheduler.
         retry_failed: Run the cells that crashed or timed out again.
         progress: Whether to show a progress bar.
+        recompute: The names or labels of solvers whose stored cells are computed again.
 
     Returns:
         The `Results`.
     """
     cells, about = load_study(study)
-    execution = Execution(jobs, scheduler, retry_failed, progress)
+    execution = Execution(jobs, scheduler, retry_failed, progress, _names(recompute))
     with executed(cells, Path(out), about, execution) as store:
         bound_rails(store, execution, certify=False)
         return _reported(out)
@@ -191,6 +195,10 @@ def document_of(results: Results) -> "Document":
     module, builder = _DOCUMENTS[manifest_of(results)["kind"]]
     document: Document = getattr(import_module(module), builder)(results)
     return document
+
+
+def _names(given: str | Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
 
 
 def _reported(folder: str | Path) -> Results:

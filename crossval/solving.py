@@ -10,7 +10,8 @@ from crossval.files.design import as_design
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, checked_design
 from crossval.running.cell import Cell
-from crossval.running.functions import Solver, solver_fields
+from crossval.running.direct import run_directly
+from crossval.running.functions import Solver, solver_fields, solver_names
 from crossval.study.pipeline import Execution, plan, run_jobs
 from solvers.methods.options import LocalOptions
 from solvers.methods.registry import BUILT_IN
@@ -92,6 +93,7 @@ def solve(
     options: Mapping[str, Any] | None = None,
     start: DesignLike | str | Path | None = None,
     time_limit_s: float = SOLVER_TIME_LIMIT_S,
+    isolate: bool = True,
 ) -> Result:
     """Run one solver in a process of its own, and have the referee score its design.
 
@@ -108,11 +110,14 @@ def solve(
         options: A dict of the solver's options. A function gets them as keyword arguments.
         start: A design for `pdd-ao`, `dinkelbach-socp` or `ipopt` to start from.
         time_limit_s: The solver is killed after so many seconds.
+        isolate: With False, a Python solver is called in this process, so that a debugger works.
+            Its exceptions then reach you, and there is no time limit.
 
     Returns:
         A `Result`.
     """
-    instance, chosen = load_scenario(scenario), solver_fields(solver, options)
+    instance = load_scenario(scenario)
+    chosen = solver_fields(solver, options) if isolate else solver_names(solver)
     if start is not None:
         method = BUILT_IN.get(chosen["solver"])
         if method is None or not issubclass(method.options, LocalOptions):
@@ -128,7 +133,10 @@ def solve(
         start=start,
         **chosen,
     )
-    ((_, found),) = run_jobs(plan([cell]), Execution(jobs=1))
+    if isolate:
+        ((_, found),) = run_jobs(plan([cell]), Execution(jobs=1))
+    else:
+        found = run_directly(cell, solver if callable(solver) else None, options or {})
     result = Result(found.design, cell.identity() | found.row, found.history, found.traceback)
     latest_failure[:] = [result] if result.design is None else []
     return result

@@ -28,6 +28,13 @@ OutOption = Annotated[
         help="The output folder. It must be new or empty, or come from an earlier run.",
     ),
 ]
+RecomputeOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="SOLVER",
+        help="Compute this solver's stored cells again. Give its name or label, once or more.",
+    ),
+]
 
 
 def run(
@@ -52,6 +59,7 @@ def run(
         ),
     ] = False,
     time_limit: TimeLimitOption = SOLVER_TIME_LIMIT_S,
+    recompute: RecomputeOption = None,
     jobs: JobsOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -65,6 +73,7 @@ def run(
         time_limit_s=time_limit,
         jobs=jobs,
         progress=True,
+        recompute=recompute or (),
     )
     _show(results, json)
     if not results.table.loc[results.table["problem"] == "isac", "feasible"].any():
@@ -81,12 +90,19 @@ def study(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run crashed and timed-out cells again.")
     ] = False,
+    recompute: RecomputeOption = None,
     json: JsonFlag = False,
 ) -> None:
     """Compare solvers over arrays, seeds and settings. A second run resumes the first."""
     _show(
         crossval.run_study(
-            study, out, jobs=jobs, scheduler=scheduler, retry_failed=retry_failed, progress=True
+            study,
+            out,
+            jobs=jobs,
+            scheduler=scheduler,
+            retry_failed=retry_failed,
+            progress=True,
+            recompute=recompute or (),
         ),
         json,
     )

@@ -21,6 +21,8 @@ def main() -> None:
     try:
         _run()
     except Exception as error:
+        if _is_solvers_own(error):
+            raise
         _end(_describe_fault(error), EXIT_FAULT)
 
 
@@ -35,9 +37,16 @@ def _run() -> None:
             warnings.showwarning = _print_warning
             app()
     except (InputError, OSError) as error:
-        if isinstance(error, OSError) and error.filename is None:  # such as a library's loader's
+        is_nameless = isinstance(error, OSError) and error.filename is None  # as a library's is
+        if is_nameless or _is_solvers_own(error):
             raise
         _end(str(error), EXIT_UNUSABLE_INPUT)
+
+
+def _is_solvers_own(error: Exception) -> bool:
+    """Under --no-isolate, a plug-in's exception is left to Python, and so to a debugger."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_code.co_name in ("call_function", "load_function") for frame, _ in frames)
 
 
 def _describe_fault(error: Exception) -> str:

@@ -2,6 +2,7 @@
 
 import json as json_module
 import sys
+from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -61,6 +62,13 @@ def solve(
         typer.Option(metavar="N", help="The solver's seed. The default is the scenario's seed."),
     ] = None,
     time_limit: TimeLimitOption = SOLVER_TIME_LIMIT_S,
+    no_isolate: Annotated[
+        bool,
+        typer.Option(
+            "--no-isolate",
+            help="Call a Python solver in this process, for a debugger. There is no time limit.",
+        ),
+    ] = False,
     json: JsonFlag = False,
 ) -> None:
     """Run one solver, and have the referee score its design."""
@@ -74,16 +82,18 @@ def solve(
     assumed = assumed_values(instance, problem)
     if out is not None:
         check_outputs([checked_design_path(out)], [start, *input_files([Cell(instance, solver)])])
-    result = crossval.solve(
-        instance,
-        solver,
-        positions,
-        problem=problem,
-        seed=seed,
-        options=dict(map(_option, option or [])),
-        start=start,
-        time_limit_s=time_limit,
-    )
+    with redirect_stdout(sys.stderr) if json else nullcontext():  # the solver may print
+        result = crossval.solve(
+            instance,
+            solver,
+            positions,
+            problem=problem,
+            seed=seed,
+            options=dict(map(_option, option or [])),
+            start=start,
+            time_limit_s=time_limit,
+            isolate=not no_isolate,
+        )
     saved = out if result.design is not None else None
     if saved and result.design:
         crossval.save_design(saved, result.design)

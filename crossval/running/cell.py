@@ -15,6 +15,7 @@ from crossval.referee.assessment import Assessment, assess, checked_design
 from crossval.referee.failures import describe_violations
 from crossval.referee.merits import Merits, merits
 from crossval.referee.rounding import listed
+from crossval.running.parcel.contents import FUNCTION_PREFIX, Parcel
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.certificate.weighted import ignored_limits
 from solvers.methods.registry import BUILT_IN
@@ -40,7 +41,7 @@ class Cell:
 
     A plug-in is looked for from `folder`, which is text so that another system can unpickle it.
     `tags` become columns of the results table, such as swept keys; they never affect the result.
-    `function` is a Python function with its options, if that is the solver.
+    `parcel` holds the options of a Python plug-in, and the function itself if one was passed.
     """
 
     instance: Instance
@@ -54,12 +55,23 @@ class Cell:
     tags: Mapping[str, Any] = field(default_factory=dict)
     folder: str = field(default_factory=os.getcwd)
     start: Design | None = None
-    function: bytes = b""
+    parcel: Parcel | None = None
+
+    def __post_init__(self) -> None:
+        if self.seed < 0:
+            raise InputError(f"the seed must not be negative, not {self.seed}")
+        if not self.time_limit_s > 0:
+            raise InputError(f"the time limit must be positive, not {self.time_limit_s}")
 
     def task(self) -> Task:
         positions = resolve_positions(self.instance, self.array)
         limit = _SOFT_SHARE * self.time_limit_s
         return Task(self.instance, positions, self.problem, self.seed, limit, self.start)
+
+    @property
+    def is_function(self) -> bool:
+        """Whether the solver is a Python function that was passed itself."""
+        return self.parcel is not None and self.solver.startswith(FUNCTION_PREFIX)
 
     @property
     def moves_antennas(self) -> bool:
@@ -84,15 +96,16 @@ class Cell:
 class CellResult:
     """`row` holds plain JSON-ready values, with NaN where a number does not apply.
 
-    `imports` has the digest of each of the user's files that a plug-in imported, beyond those in
-    the cell's key. It is None if the result must not be reused.
+    `dependencies` has the state of what a plug-in used, beyond what is in the cell's key. It is
+    None if the result must not be reused.
     """
 
     row: dict[str, Any]
     design: Design | None
     history: Mapping[str, list[float]]
-    imports: dict[str, str] | None = field(default_factory=dict)
+    dependencies: dict[str, str] | None = field(default_factory=dict)
     traceback: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 def judge(cell: Cell, solution: Solution) -> CellResult:

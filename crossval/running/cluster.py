@@ -2,6 +2,7 @@
 
 import logging
 import pickle
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -16,10 +17,11 @@ import cloudpickle
 from threadpoolctl import threadpool_limits
 
 from crossval.running.cell import Cell, CellResult, judge
-from crossval.running.code import SolverCode, built_in_digest, referee_digest
-from crossval.running.import_log import content_digest
-from crossval.running.imports import digest_here
+from crossval.running.code import SolverCode
+from crossval.running.dependencies import VARIABLE, is_users_file, state_here
+from crossval.running.dependency_log import content_digest
 from crossval.running.local import Job
+from crossval.running.own_code import version_digest
 from crossval.running.worker import Worker
 from solvers.problem import InputError, InstallationError, Solution, Status
 
@@ -53,26 +55,35 @@ def _with_helpers(jobs: Iterable[Job]) -> Iterator[Job]:
 
 def _from_our_code(cell: Cell, code: SolverCode, result: CellResult) -> CellResult:
     """The result, unless the worker lacked a helper file or used another version of one."""
-    if result.imports is None:
+    if result.dependencies is None:
         advice = (
             "That code is missing on the Dask worker. Install it there, or import it at the top "
             "of a Python plug-in, so that it is sent with the cell."
         )
         return replace(result, row=result.row | {"message": f"{result.row['message']} {advice}"})
     sent = {content_digest(content): name for name, content in code.helpers.items()}
-    sent_names, imports = {PurePath(name).name for name in code.helpers}, {}
-    for name, digest in result.imports.items():
-        here = digest_here(name, code)
-        if digest not in (here, *sent) and (here or PurePath(name).name in sent_names):
+    sent_names, dependencies = {PurePath(name).name for name in code.helpers}, {}
+    warnings = list(result.warnings)
+    for name, digest in result.dependencies.items():
+        here = state_here(name, code)
+        is_known = is_users_file(name) and (here or PurePath(name).name in sent_names)
+        if is_known and digest not in (here, *sent):
             message = f"A Dask worker imported its own {name}, which differs from the file here."
             return _crashed(cell, message)
-        imports[name if digest == here else sent.get(digest, name)] = digest
-    return replace(result, imports=imports)
+        if name.startswith(VARIABLE) and digest != here:
+            warnings.append(
+                f"The solver read the environment variable {name.removeprefix(VARIABLE)}, which "
+                "has another value on a Dask worker than here. The worker's value was used, so "
+                "that cell will not be reused."
+            )
+        is_renamed = is_users_file(name) and digest != here
+        dependencies[sent.get(digest, name) if is_renamed else name] = digest
+    return replace(result, dependencies=dependencies, warnings=tuple(warnings))
 
 
 def _crashed(cell: Cell, message: str) -> CellResult:
     """The cluster caused this failure, so it is never reused."""
-    return replace(judge(cell, Solution(Status.CRASHED, message=message)), imports=None)
+    return replace(judge(cell, Solution(Status.CRASHED, message=message)), dependencies=None)
 
 
 @contextmanager
@@ -100,13 +111,18 @@ class Cluster:
     def __init__(self, client: Any, address: str, consolation: str) -> None:
         self._client, self._address, self._consolation = client, address, consolation
         self._staffed_at = time.monotonic()
+        self._checked: set[str] | None = None  # the workers whose Python is known
 
     def slots(self) -> int:
         """How many requests can run at once."""
         with self._losses_named():
             if self._client.status != "running":
                 raise ConnectionError
-            slots = sum(self._client.nthreads().values())
+            threads = self._client.nthreads()
+            if self._checked is None or threads.keys() - self._checked:
+                self._refuse_another_python()
+                self._checked = set(threads)
+        slots = sum(threads.values())
         self._staffed_at = time.monotonic() if slots else self._staffed_at
         if time.monotonic() - self._staffed_at > _NO_WORKERS_S:
             raise InputError(
@@ -120,13 +136,12 @@ class Cluster:
 
         running: dict[Any, Label] = {}
         waiting, news = iter(requests), threading.Event()
-        digests = built_in_digest(), referee_digest()
         with self._losses_named():
             while True:
                 room = max(2 * max(self.slots(), 1) - len(running), 0)
                 for label, request in islice(waiting, room):
                     future = self._client.submit(
-                        _courier(), cloudpickle.dumps(request), digests, pure=False
+                        _courier(), cloudpickle.dumps(request), version_digest(), pure=False
                     )
                     future.add_done_callback(lambda _: news.set())
                     running[future] = label
@@ -141,6 +156,19 @@ class Cluster:
                         answer = None
                     yield running.pop(future), answer
 
+    def _refuse_another_python(self) -> None:
+        """Compiled code travels with every request, and would kill another version of Python."""
+        versions, own = self._client.get_versions(), "{}.{}".format(*sys.version_info)
+        machines = {f"worker at {address}": v for address, v in versions["workers"].items()}
+        machines[f"scheduler at {self._address}"] = versions["scheduler"]
+        for machine, found in machines.items():
+            other = ".".join(found.get("host", {}).get("python", own).split(".")[:2])
+            if other != own:
+                raise InputError(
+                    f"the Dask {machine} runs Python {other}, but this is Python {own}. Use the "
+                    "same version on the scheduler, on every worker and here"
+                )
+
     @contextmanager
     def _losses_named(self) -> Iterator[None]:
         try:
@@ -154,14 +182,14 @@ class Cluster:
             ) from None
 
 
-def _courier() -> Callable[[bytes, tuple[str, str]], bytes | str]:
+def _courier() -> Callable[[bytes, str], bytes | str]:
     """A nested function travels by value, so a cluster that lacks our package can still say so."""
 
-    def run_cell(job: bytes, digests: tuple[str, str]) -> bytes | str:
+    def run_cell(job: bytes, version: str) -> bytes | str:
         try:
             from crossval.running.cluster import run_remotely
 
-            return run_remotely(job, digests)
+            return run_remotely(job, version)
         except Exception:
             import traceback
 
@@ -170,9 +198,9 @@ def _courier() -> Callable[[bytes, tuple[str, str]], bytes | str]:
     return run_cell
 
 
-def run_remotely(job: bytes, digests: tuple[str, str]) -> bytes | str:
+def run_remotely(job: bytes, version: str) -> bytes | str:
     """The pickled answer to a pickled job or batch. Dask would take anything else apart."""
-    if tuple(digests) != (built_in_digest(), referee_digest()):
+    if version != version_digest():
         return _OTHER_VERSION
     request = pickle.loads(job)
     with threadpool_limits(1):

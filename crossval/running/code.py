@@ -1,11 +1,10 @@
 """Finding a solver's code without running it, to key results by it and ship it to workers."""
 
 import ast
-import hashlib
 import os
 import sys
-from dataclasses import dataclass, field
-from functools import cache, cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from importlib import metadata
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
@@ -13,22 +12,26 @@ from pathlib import Path
 from typing import Literal
 
 from crossval.files.text import read_bytes
-from crossval.module_names import SOLVERS_FOLDER, users_solvers_folders
-from crossval.running.command_line import find_program, is_file, split_command
-from crossval.running.import_log import is_library, library_folders
+from crossval.module_names import users_solvers_folders
+from crossval.running.command_line import find_program, is_file, split_command, variables_named
 from crossval.running.matlab_code import matlab_files
+from crossval.running.own_code import digest, is_our_code
+from crossval.running.parcel.contents import FUNCTION_PREFIX, Parcel, Setting
+from crossval.running.parcel.packing import settings_here
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError
 
 ENTRY_POINT_GROUP = "isac_crossval.solvers"
-COMMAND_PREFIX, FUNCTION_PREFIX = "command:", "function "
+COMMAND_PREFIX = "command:"
 
 
 @dataclass(frozen=True, eq=False)
 class SolverCode:
     """`target` is a built-in name, a file in `folder`, a module, a command line or a label.
 
-    A `function` has no file: `pickled` holds it together with its options.
+    A `function` has no file: `parcel` holds it. It also holds the options of any Python plug-in.
+    `settings` are the caller's variables that a file or a module would reach.
+    `variables` are the environment variables that a command's code names.
 
     `files` maps paths relative to `folder` to their content, and travels with each cell.
     `elsewhere` is a hash of code that workers must have installed themselves. Nothing here is a
@@ -47,7 +50,9 @@ class SolverCode:
     arguments: tuple[str, ...] = ()
     helpers: dict[str, bytes] = field(default_factory=dict)
     roots: tuple[str, ...] = ()
-    pickled: bytes = b""
+    parcel: Parcel | None = None
+    settings: tuple[Setting, ...] = ()
+    variables: tuple[str, ...] = ()
 
     @property
     def all_files(self) -> dict[str, bytes]:
@@ -64,16 +69,24 @@ class SolverCode:
 
     @cached_property
     def digest(self) -> str:
-        """Covers the referee too, since a stored row holds its numbers."""
-        own = built_in_digest() if self.kind == "built-in" else self.elsewhere
-        return _digest({**self.files, "": f"{own} {referee_digest()}".encode()})
+        """Of the user's code and options."""
+        sent = self.parcel.digest if self.parcel else ""
+        return digest({**self.files, "": f"{self.elsewhere} {sent}".encode()})
 
 
-def locate(solver: str, folder: Path, pickled: bytes = b"") -> SolverCode:
+def locate(solver: str, folder: Path, parcel: Parcel | None = None) -> SolverCode:
     """Resolve a solver's name from `folder`, or raise an InputError that lists the forms."""
-    if pickled:
-        digest = hashlib.sha256(pickled).hexdigest()
-        return SolverCode("function", solver, "", str(folder), elsewhere=digest, pickled=pickled)
+    if parcel and solver.startswith(FUNCTION_PREFIX):
+        return SolverCode("function", solver, "", str(folder), parcel=parcel)
+    code = _named_by_text(solver, folder)
+    if code.kind not in ("file", "module"):
+        return code
+    module = code.target.removesuffix(".py") if code.kind == "file" else code.target
+    settings = settings_here(module, code.function, Path(code.folder))
+    return replace(code, parcel=parcel, settings=settings)
+
+
+def _named_by_text(solver: str, folder: Path) -> SolverCode:
     if solver in BUILT_IN:
         return SolverCode("built-in", solver)
     if solver.startswith(COMMAND_PREFIX):
@@ -91,27 +104,6 @@ def locate(solver: str, folder: Path, pickled: bytes = b"") -> SolverCode:
         return _module(where, function, folder)
     path = Path(os.path.normpath((folder / where).absolute()))
     return SolverCode("file", path.name, function, str(path.parent), _with_local_imports(path))
-
-
-def is_our_code(path: Path) -> bool:
-    ours = (Path(__file__).parents[1], SOLVERS_FOLDER)
-    return any(path.resolve().is_relative_to(package.resolve()) for package in ours)
-
-
-def is_users_code(path: Path) -> bool:
-    """Whether the file is neither ours nor an installed library's."""
-    return not (is_our_code(path) or is_library(path.resolve(), library_folders()))
-
-
-@cache
-def built_in_digest() -> str:
-    return _digest(_sources(SOLVERS_FOLDER))
-
-
-@cache
-def referee_digest() -> str:
-    root = Path(__file__).parents[1]
-    return _digest(_sources(root / "referee") | {"cell": (root / "running/cell.py").read_bytes()})
 
 
 def _module(name: str, function: str, folder: Path) -> SolverCode:
@@ -134,7 +126,7 @@ def _module(name: str, function: str, folder: Path) -> SolverCode:
     else:
         files = _with_local_imports(Path(spec.origin)) if spec.origin and spec.has_location else {}
     if installed:
-        return SolverCode("module", name, function, str(folder), elsewhere=_digest(files))
+        return SolverCode("module", name, function, str(folder), elsewhere=digest(files))
     return SolverCode("module", name, function, str(folder), files)
 
 
@@ -166,7 +158,15 @@ def _command(line: str, folder: Path) -> SolverCode:
         )
         files |= {(path.parent.relative_to(folder) / n).as_posix(): c for n, c in found.items()}
     far = {f"{i} {path.name}": path.read_bytes() for i, path in enumerate(sorted(paths - near))}
-    return SolverCode("command", line, "", str(folder), files, _digest(far), tuple(arguments))
+    return SolverCode(
+        "command",
+        line,
+        folder=str(folder),
+        files=files,
+        elsewhere=digest(far),
+        arguments=tuple(arguments),
+        variables=variables_named(arguments, paths),
+    )
 
 
 def _with_local_imports(path: Path) -> dict[str, bytes]:
@@ -197,10 +197,3 @@ def _imported(source: bytes) -> set[str]:
 
 def _sources(folder: Path) -> dict[str, bytes]:
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*.py")}
-
-
-def _digest(files: dict[str, bytes]) -> str:
-    total = hashlib.sha256()
-    for name in sorted(files):
-        total.update(name.encode() + hashlib.sha256(files[name].replace(b"\r\n", b"\n")).digest())
-    return total.hexdigest()

@@ -4,7 +4,7 @@ import os
 import re
 import shlex
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path, PurePath
 
 from solvers.problem import InputError
@@ -12,6 +12,10 @@ from solvers.problem import InputError
 _PLACEHOLDER = re.compile(r"\{(instance|design)\}")
 # How each language writes an apostrophe between apostrophes. MATLAB's is the default.
 _APOSTROPHES = {r"py(thon[\d.]*)?w?|julia|rscript": r"\'", r"(ba|da|z)?sh": r"'\''"}
+# How MATLAB, Octave, C, R, Julia and the shells read an environment variable.
+_VARIABLE = re.compile(
+    r"""(?:(?:get|is)env\W+|ENV(?:\[|, *)["']|\$\{?(?:env:)?|%(?=\w+%))([A-Za-z_]\w*)"""
+)
 
 
 def split_command(line: str, windows: bool = os.name == "nt") -> list[str]:
@@ -58,6 +62,13 @@ def with_files(arguments: Sequence[str], files: Mapping[str, PurePath]) -> list[
     if not any(map(_PLACEHOLDER.search, arguments)):
         arguments = [*arguments, "{instance}", "{design}"]
     return [_PLACEHOLDER.sub(fill, argument) for argument in arguments]
+
+
+def variables_named(arguments: Sequence[str], files: Iterable[Path]) -> tuple[str, ...]:
+    """The environment variables that a command's text reads. Python logs its own as it runs."""
+    contents = (path.read_bytes() for path in files if path.suffix != ".py")
+    texts = [*arguments, *(text.decode("latin-1") for text in contents if b"\0" not in text)]
+    return tuple(sorted({name for text in texts for name in _VARIABLE.findall(text)}))
 
 
 def is_file(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """A child process that takes pickled requests and sends pickled replies: both of its ends."""
 
+import atexit
 import importlib
 import json
 import os
@@ -42,12 +43,17 @@ def search_path() -> list[str]:
     return path if home in path else [home, *path]
 
 
+def child_environment() -> dict[str, str]:
+    """A child's environment: ours, with a limit on the threads of each library."""
+    threads = os.environ.get(THREADS_VARIABLE, "1")
+    limits = {f"{name}_NUM_THREADS": threads for name in _THREAD_LIMITS}
+    return os.environ | limits | {"VECLIB_MAXIMUM_THREADS": threads}
+
+
 class Child:
     """Runs `main(receive, reply)` of the given module."""
 
     def __init__(self, module: str) -> None:
-        threads = os.environ.get(THREADS_VARIABLE, "1")
-        limits = {f"{name}_NUM_THREADS": threads for name in _THREAD_LIMITS}
         self._process = subprocess.Popen(
             [
                 sys.executable,
@@ -59,7 +65,7 @@ class Child:
             ],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | limits | {"VECLIB_MAXIMUM_THREADS": threads},
+            env=child_environment(),
             **APART,
         )
         self._replies: queue.SimpleQueue[object] = queue.SimpleQueue()
@@ -88,8 +94,11 @@ class Child:
                 if time.monotonic() >= deadline:
                     raise
 
-    def kill(self) -> None:
-        """Kill the child and whatever it has started."""
+    def kill(self, grace_s: float = 0.0) -> None:
+        """Kill the child and whatever it has started. It first has `grace_s` to end by itself."""
+        if grace_s:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(grace_s)
         if self._killed:
             return
         self._killed = True
@@ -124,6 +133,7 @@ def serve(module: str) -> None:
     os.dup2(2, 1)
     sys.stdout = sys.stderr  # which suits the terminal, and escapes what it cannot encode
     adopt_descendants()
+    atexit.register(_end_family)  # after a plug-in's own handlers, which release its pools
     hide_users_solvers()
     pending: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_pass_on, args=(requests, pending), daemon=True).start()
@@ -138,7 +148,6 @@ def serve(module: str) -> None:
     except BaseException as error:
         traceback.print_exc()
         reply(Failure(f"failed with {type(error).__name__}: {error!s:.500}"))
-    finally:
         _end_family()
 
 

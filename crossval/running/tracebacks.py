@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Container
 from pathlib import Path
 
-from crossval.running.code import is_our_code, is_users_code
+from crossval.running.own_code import is_our_code, is_users_code
 
 _LONGEST = 20_000  # characters
 _FRAME_WITHOUT_SOURCE = re.compile(r'^  File "(.*)", line (\d+), in .*\n(?!    )', re.MULTILINE)
@@ -28,7 +28,7 @@ def describe_error(error: BaseException, own_files: Container[str]) -> str:
 
 def _is_from_loader(error: BaseException) -> bool:
     """Whether our loader of plug-ins raised it, so that no line of the user's is to blame."""
-    return Path(traceback.extract_tb(error.__traceback__)[-1].filename).name == "plugins.py"
+    return Path(traceback.extract_tb(error.__traceback__)[-1].filename).name == "loading.py"
 
 
 def _is_users(name: str) -> bool:

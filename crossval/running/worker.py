@@ -12,29 +12,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from crossval.running.cell import Cell, CellResult, judge
 from crossval.running.code import SolverCode
-from crossval.running.imports import Imports, read_log, relative_name
+from crossval.running.dependencies import Logged, is_users_file, read_log, relative_name
 from crossval.running.process import Child, Failure
 from crossval.running.tracebacks import with_source_lines
 from solvers.methods.registry import BUILT_IN
-from solvers.problem import InputError, Solution, Status, Task
+from solvers.problem import Solution, Status, Task
 
 _IMPORT_ERROR = re.compile(r"\b(ModuleNotFound|Import)Error\b|FileNotFoundError.*\.py\b")
 _LOADING_LIMIT_S = 900.0
+_TIDYING_S = 2.0  # for a plug-in's process to close its files and its pools of workers
 # One child compiles a solver's kernels while the others wait, then they all read its cache.
 _loading = {name: threading.Lock() for name in BUILT_IN}
-
-
-def pickled_options(options: Mapping[str, Any]) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(dict(options)))
-    except Exception as error:
-        raise InputError(
-            f"the options cannot be sent to the solver's process ({error}); pass plain values"
-        ) from None
 
 
 class Worker:
@@ -45,16 +35,26 @@ class Worker:
         self._closed = False
 
     def run(self, cell: Cell, code: SolverCode) -> CellResult:
-        solution, imports = self._answer(code, cell.task(), cell.options, cell.time_limit_s)
-        # A module that was not found may be there next time, and no logged file would show that.
+        solution, logged = self._answer(code, cell.task(), cell.options, cell.time_limit_s)
+        # A library may have looked for the missing module, and then the log would not show it.
         is_missing = solution.status is Status.CRASHED and _IMPORT_ERROR.search(solution.message)
-        solution = replace(solution, traceback=with_source_lines(solution.traceback))
-        return replace(judge(cell, solution), imports=None if is_missing else imports)
+        remarks = code.parcel.remarks if code.parcel else ()
+        solution = replace(
+            solution,
+            message=" ".join([solution.message, *remarks]).strip(),
+            traceback=with_source_lines(solution.traceback),
+        )
+        return replace(
+            judge(cell, solution),
+            dependencies=None if is_missing else logged.dependencies,
+            warnings=logged.warnings,
+        )
 
     def with_helpers(self, code: SolverCode, time_limit_s: float) -> SolverCode:
         """The code together with the user's files that importing it loads on this machine."""
-        roots, imports = self._answer(code, None, {}, time_limit_s)
-        paths = {name: code.path_of(name) for name in imports if not Path(name).is_absolute()}
+        roots, logged = self._answer(code, None, {}, time_limit_s)
+        files = filter(is_users_file, logged.dependencies)
+        paths = {name: code.path_of(name) for name in files if not Path(name).is_absolute()}
         helpers = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
         used = [
             relative_name(root, code.folder)
@@ -70,19 +70,19 @@ class Worker:
 
     def _answer(
         self, code: SolverCode, task: Task | None, options: Mapping[str, Any], time_limit_s: float
-    ) -> tuple[Any, Imports]:
-        """The child's answer, or a Solution that says why there is none, and what it imported."""
-        pickled = pickled_options(options)
+    ) -> tuple[Any, Logged]:
+        """The child's answer, or a Solution that says why there is none, and what it logged."""
         # A process that dies once may have been killed from outside; twice, it is the solver.
         for _ in range(2):
             with tempfile.TemporaryDirectory(
                 prefix="crossval-", ignore_cleanup_errors=True
             ) as scratch:
-                reply, died = self._ask(code, (code, task, pickled, Path(scratch)), time_limit_s)
-                imports = read_log(code, Path(scratch))
+                request = code, task, dict(options), Path(scratch)
+                reply, died = self._ask(code, request, time_limit_s)
+                logged = read_log(code, Path(scratch))
             if not died or self._closed:
                 break
-        return reply, imports
+        return reply, logged
 
     def _ask(self, code: SolverCode, request: object, time_limit_s: float) -> tuple[Any, bool]:
         """The reply, and whether the child died without a word."""
@@ -108,7 +108,7 @@ class Worker:
             return Solution(Status.TIMED_OUT, message=message, solve_seconds=seconds), False
         has_ended = reply is None or isinstance(reply, Failure)
         if has_ended or not reusable:
-            self._children.pop(reusable).kill()
+            self._children.pop(reusable).kill(0.0 if has_ended else _TIDYING_S)
         if not has_ended:
             return reply, False
         message = f"The solver's process {reply.cause if reply else child.fate()}."

@@ -93,13 +93,28 @@ class Store:
             content["traceback"] = result.traceback
         earlier = self.cell(key)
         write_versioned(
-            self._cell_path(key), "cell", CELL_VERSION, content | {"imports": result.imports}, None
+            self._cell_path(key),
+            "cell",
+            CELL_VERSION,
+            content | {"imports": result.dependencies},
+            None,
         )
         if earlier and (replaced := earlier["row"]["design_file"]) not in ("", name):
             (self.folder / "designs" / Path(replaced).name).unlink(missing_ok=True)
 
+    def forget(self, key: str) -> None:
+        """Keep the cell from being reused, also by a later run."""
+        with suppress(InputError):
+            keys = read_versioned(self._cell_path(key), "cell", CELL_VERSION)
+            write_versioned(
+                self._cell_path(key), "cell", CELL_VERSION, keys | {"imports": None}, None
+            )
+
     def cell(self, key: str) -> dict[str, Any] | None:
-        """The stored `row`, `history`, `imports` and `traceback`. None if missing or damaged."""
+        """The stored `row`, `history` and `traceback`. None if missing or damaged.
+
+        `imports` holds its dependencies.
+        """
         with suppress(InputError, KeyError, AttributeError):
             keys = read_versioned(self._cell_path(key), "cell", CELL_VERSION)
             row = {name: _restored(name, value) for name, value in keys["row"].items()}

@@ -177,6 +177,10 @@ class Instance(Summarised):
     constant_modulus: bool = False
     position_step_wavelengths: float | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without cached values, so that a pickle does not change when the instance is used."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
+
     @property
     def user_qos_db(self) -> Array:
         """Each user's QoS Γ_k in dB, with shape (n_users,)."""

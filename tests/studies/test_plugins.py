@@ -43,7 +43,7 @@ def rows(tmp_path_factory):
         ("hangs", "timed_out", "1 s"),
         ("not_a_number", "invalid_output", "NaN"),
         ("wrong_shape", "invalid_output", "(3, 3)"),
-        ("nothing", "invalid_output", "NoneType"),
+        ("nothing", "invalid_output", "returned None. It may lack a return"),
         ("moves_a_fixed_array", "invalid_output", "fixed array"),
     ],
 )

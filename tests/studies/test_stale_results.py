@@ -10,7 +10,7 @@ from cases import solved, study_table, tiny, tiny_keys, write_study
 from processes import dask_cluster
 
 import crossval
-from crossval.running.import_log import is_library
+from crossval.running.dependency_log import is_library
 from crossval.study.results import manifest_of
 
 PAIR = tiny_keys(array={"n_tx": 2, "aperture_wavelengths": 3}, comm={"n_users": 1})
