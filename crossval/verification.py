@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.assumed import assumed_values, refuse_assumed, with_assumed
@@ -21,7 +22,7 @@ from crossval.proofs.all_positions import prove_over_positions
 from crossval.proofs.fixed_positions import prove_at_positions
 from crossval.proofs.result import BestDesign, Bound, Ending, certificate_of
 from crossval.proofs.settings import Progress, ProofSettings, check_budget, checked_settings, silent
-from crossval.referee.assessment import as_problem, assess, checked_design
+from crossval.referee.assessment import as_problem, assess, checked_design, violations
 from crossval.referee.constraints import ci_failures
 from crossval.referee.failures import describe_violations
 from crossval.referee.merits import merits
@@ -119,7 +120,7 @@ def verify(
     check_outputs([report_path], inputs, proof=settings.out)
     assumed = assumed_values(instance, problem, in_metres=read.from_metres)
     if strict:
-        refuse_assumed(assumed)
+        refuse_assumed(_deciding(assumed, instance, design))
     remarks = Remarks()
     for text in other_readings(instance, stored, problem):
         remarks.warn(text)
@@ -178,6 +179,16 @@ def verify(
         best = _best_array(result, design, task, progress) if can_search else None
         write_page(design_document(instance, design, problem, result, best), Path(report_path))
     return result
+
+
+def _deciding(assumed: dict[str, Any], instance: Instance, design: Design) -> dict[str, Any]:
+    """A peak at a whole sample breaks the PAPR limit at every oversampling."""
+    if "limits.oversampling" not in assumed:
+        return assumed
+    at_whole_samples = violations(replace(instance, oversampling=1), design, Problem.RADAR)
+    if at_whole_samples["papr"] <= FEASIBILITY_TOLERANCE:
+        return assumed
+    return {key: value for key, value in assumed.items() if key != "limits.oversampling"}
 
 
 def _best_array(

@@ -199,6 +199,8 @@ def _scenario_beside(design: Path) -> Instance:
             raise InputError(f"{design} does not hold the users' channels and symbols")
         return instance
     except InputError as error:
+        if "outside the model" in str(error):  # another file would not help
+            raise
         advice = "If the scenario is in another file, name that with --scenario."
         raise InputError(f"{str(error).rstrip('.')}. {advice}") from None
 

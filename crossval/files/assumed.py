@@ -13,7 +13,7 @@ _FOR_USERS = ("seed", "comm.", "channel.", "ofdm.bandwidth_hz")
 def unset_keys(keys: Mapping[str, Any]) -> list[str]:
     """The names, without their section, that the nested scenario `keys` leave out.
 
-    A limit has no default, so it is never among them.
+    No key of `limits` is among them.
     """
     given = {name.lower() for section in SECTION_OF.values() for name in keys.get(section, {})}
     users = keys.get("users", [{}])
@@ -41,6 +41,10 @@ def defaults_used(keys: Mapping[str, Any]) -> dict[str, Any]:
         if is_used.get(name, by_section.get(SECTION_OF[name], True))
         and default_of(name) is not None
     }
+    limits = keys.get("limits", {})
+    is_exported = keys.get("version") == 3 and "seed" in keys  # we leave out the usual value
+    if limits.get("papr_db") is not None and "oversampling" not in limits and not is_exported:
+        used["limits.oversampling"] = default_of("oversampling")
     needs_seed = bool(drawn) or "symbols" not in keys
     return used | {"seed": 0} if needs_seed and "seed" not in keys else used
 
@@ -83,7 +87,7 @@ def refuse_assumed(assumed: Mapping[str, Any]) -> None:
 
 def listed_values(values: Mapping[str, Any]) -> str:
     return ", ".join(
-        f"{key} = {value if isinstance(value, list) else format(value, 'g')}"
+        f"{key} = {value if isinstance(value, list | str) else format(value, 'g')}"
         for key, value in values.items()
     )
 

@@ -154,7 +154,7 @@ def _shown(label: float | str) -> str:
 
 def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
     """The header, wherever it stands and whatever separates it, and the non-blank rows below."""
-    text = read_text(path)
+    text, likeliest = read_text(path), list[str]()
     for delimiter in ",;\t| ":
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -171,7 +171,18 @@ def _table(path: Path) -> tuple[list[str], list[tuple[int, list[str]]]]:
                     if (c[0][:1] != "#" or _SHEET_ERROR.fullmatch(c[0])) and _names(c) != header
                 ]
                 return header, body
+            below = rows[index + 1][1] if rows[index + 1 :] else []
+            if len(cells) > len(likeliest) and _stands_above(cells, below):
+                likeliest = header
+    if likeliest:
+        raise InputError(f"{path}: found the columns {', '.join(likeliest)}; expected {EXPECTED}")
     raise InputError(f"{path}: no header row found; expected the columns {EXPECTED}")
+
+
+def _stands_above(cells: list[str], below: list[str]) -> bool:
+    """Whether the cells are names, with numbers in the row below."""
+    are_names = len(cells) == len(below) > 1 and all(as_number(cell) is None for cell in cells)
+    return are_names and any(as_number(cell) is not None for cell in below)
 
 
 def _names(cells: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from crossval.files.containers.formats import is_array_file
+from crossval.files.containers.selection import last_name
 from crossval.files.containers.variable import Variable, listing
 from crossval.files.draw import build_instance
 from crossval.files.export import scenario_keys, write_instance
@@ -113,7 +114,12 @@ def warn_of_another_scenario(
     """Variables beside a design may show that it was made for something else than `instance`."""
     found, own = keys_beside(scope)
     if not own:  # nothing there, or a user's own use of names such as `power`
-        if found:
+        if any(last_name(variable).lower() == "limits" for variable in found) and own is None:
+            remarks.warn(
+                f"{found[0].path} holds {listing(found)} beside the design. They cannot be read as "
+                "a scenario's keys. Only the limits of the scenario were used."
+            )
+        elif found:
             remarks.note(f"Beside the design, {listing(found)} played no part.")
         return
     keys = scenario_keys(instance)

@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import (
@@ -17,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from crossval.files.outside_model import SECOND_TARGET, outside_model
 from solvers.problem import SPEED_OF_LIGHT, InputError
 from solvers.problem.instance import OVERSAMPLING
 
@@ -25,6 +26,20 @@ MAX_USERS = 64
 MAX_WAVEFORM_ENTRIES = 2**23  # n_tx x subcarriers x symbols
 MAX_CI_ENTRIES = 2**25  # the same times the number of users
 MAX_AMBIGUITY_SAMPLES = 2**30  # angles x subcarriers x symbols
+_CLOSE = 0.65  # difflib's ratio for a misspelt key
+_MOST_NAMED = 5
+
+
+def _one_target(value: Any) -> Any:
+    if isinstance(value, list | tuple) and len(value) > 1:
+        raise ValueError(SECOND_TARGET)
+    return value
+
+
+def _not_qam(value: Any) -> Any:
+    if isinstance(value, str) and outside_model(value):
+        raise ValueError(outside_model(value))
+    return value
 
 
 def _not_boolean(value: Any) -> Any:
@@ -79,7 +94,7 @@ class OfdmSection(Section):
 
 
 class SensingSection(Section):
-    target_deg: Real = Field(10.0, ge=-90, le=90)
+    target_deg: Annotated[Real, BeforeValidator(_one_target)] = Field(10.0, ge=-90, le=90)
     mainlobe_halfwidth_deg: Real = Field(3.0, ge=0, le=180)
     grid_step_deg: Real = Field(1.0, ge=0.01, le=90)
     radar_noise_dbm: Real | None = Field(None, ge=-250, le=100)
@@ -91,7 +106,7 @@ class PowerSection(Section):
 
 
 class CommSection(Section):
-    psk_order: Whole = Field(4, ge=2, le=1024)
+    psk_order: Annotated[Whole, BeforeValidator(_not_qam)] = Field(4, ge=2, le=1024)
     qos_db: Annotated[float | list[float], _one_or_each(-100, 200)] = 6.0
     noise_dbm: Annotated[float | list[float], _one_or_each(-250, 100)] = -70.0
     n_users: Whole = Field(2, ge=1, le=MAX_USERS)
@@ -281,19 +296,40 @@ def validate(model: type[Model], data: object, source: str) -> Model:
         if errors[0]["type"] == "missing":
             errors.sort(key=lambda found: not _meant(model, found))
         first, *others = errors
+        if first["type"] == "extra_forbidden" and model is Scenario:
+            raise InputError(f"{source}: {_unknown_keys(errors)}") from None
         more = f" (and {len(others)} more)" if others else ""
         raise InputError(f"{source}: {_describe(first)}{more}{_meant(model, first)}") from None
+
+
+def close_key(name: str) -> str | None:
+    """The dotted scenario key that this name is nearest to, or is a part of."""
+    close = difflib.get_close_matches(name.lower(), SECTION_OF, 1, _CLOSE)
+    close = close or [key for key in SECTION_OF if name.lower() in key.split("_")[:-1]]
+    return f"{SECTION_OF[close[0]]}.{close[0]}" if len(close) == 1 else None
+
+
+def _unknown_keys(errors: Sequence[Mapping[str, Any]]) -> str:
+    """Each unknown key of a scenario, so that none is left for a second try."""
+    unknown = [error for error in errors if error["type"] == "extra_forbidden"]
+    clauses = []
+    for error in unknown[:_MOST_NAMED]:
+        label = error["input"] if isinstance(error["input"], str) else ""
+        reason = outside_model(str(error["loc"][-1])) or outside_model(label)
+        clauses.append(_describe(error) + (f"; {reason}" if reason else _meant(Scenario, error)))
+    text = ". Also: ".join(clauses).replace("?.", "?")
+    return f"{text} (and {len(errors) - len(clauses)} more)" if errors[len(clauses) :] else text
 
 
 def _meant(model: type[BaseModel], error: Mapping[str, Any]) -> str:
     """The known key that is nearest to an unknown one, as the end of a message."""
     if error["type"] != "extra_forbidden":
         return ""
-    known = {name: name for name in model.model_fields} if len(error["loc"]) == 1 else {}
-    if model is Scenario:
-        known |= {name: f"{section}.{name}" for name, section in SECTION_OF.items()}
-    close = difflib.get_close_matches(str(error["loc"][-1]), known, 1, 0.65)
-    return f"; did you mean {known[close[0]]}?" if close else ""
+    name, known = str(error["loc"][-1]), model.model_fields if len(error["loc"]) == 1 else {}
+    keys = SECTION_OF if model is Scenario else {}
+    close = next(iter(difflib.get_close_matches(name, [*known, *keys], 1, _CLOSE)), None)
+    meant = close if close in known or model is not Scenario else close_key(name)
+    return f"; did you mean {meant}?" if meant else ""
 
 
 def _describe(error: Mapping[str, Any]) -> str:
@@ -302,6 +338,8 @@ def _describe(error: Mapping[str, Any]) -> str:
         return f"unknown key {key}"
     if error["type"] == "missing":
         return f"{key} is missing"
+    if error["type"] == "model_type" and key == "sensing" and isinstance(error["input"], list):
+        return f"sensing must be one table; {SECOND_TARGET}"
     if error["type"] == "model_type":
         return f"{key or 'the file'} must be a table of keys and values"
     reason = error["msg"].removeprefix("Value error, ").removeprefix("Input ")

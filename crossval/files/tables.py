@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from crossval.files.containers.variable import dimensions, squeezed
+from crossval.files.outside_model import NULL_SUBCARRIERS, QAM
 from crossval.files.remarks import Remarks
 from crossval.files.schema import Scenario
 from solvers.problem import Array, InputError
@@ -60,7 +61,7 @@ def channel_matrices(scenario: Scenario, remarks: Remarks) -> Array:
         user, subcarrier = silent[0] + 1
         raise InputError(
             f"H({user},:,{subcarrier}) is zero (counting from 1), so nothing can reach that user "
-            "there; the model has no unused subcarriers"
+            f"there; {NULL_SUBCARRIERS}"
         )
     return np.broadcast_to(matrices, tuple(axes.values())).astype(complex, order="C")
 
@@ -88,11 +89,14 @@ def listed_symbols(scenario: Scenario, remarks: Remarks) -> tuple[Array, float |
     else:
         meaning = "the order is [user][subcarrier][symbol]"
         values = _arranged(table, "symbols", axes, meaning, remarks)
-    if values.imag.any() or ((values.real < 0).any() and np.allclose(np.abs(values), 1)):
+    is_bpsk = (values.real < 0).any() and np.allclose(np.abs(values[values != 0]), 1)
+    if values.imag.any() or is_bpsk:
         return _from_phases(_phases(values, remarks), scenario, remarks)
     values = values.real
     if not 0 <= values.min() <= values.max() < order:
         advice = "; subtract 1 if they count from 1" if values.max() == order else ""
+        if values.min() == -1:
+            advice = f". If -1 marks an unused subcarrier: {NULL_SUBCARRIERS}"
         raise InputError(
             f"symbols must be complex points, or PSK indices from 0 to {order - 1} for "
             f"comm.psk_order = {order}, but run from {values.min():g} to {values.max():g}{advice}"
@@ -106,10 +110,17 @@ def listed_symbols(scenario: Scenario, remarks: Remarks) -> tuple[Array, float |
 
 def _phases(points: Array, remarks: Remarks) -> Array:
     moduli = np.abs(points)
-    if np.ptp(moduli) > _MODULUS_TOLERANCE * moduli.max():
+    is_silent = moduli <= _MODULUS_TOLERANCE * moduli.max()
+    if np.ptp(moduli[~is_silent]) > _MODULUS_TOLERANCE * moduli.max():
         raise InputError(
             f"symbols are not PSK points: their moduli run from {moduli.min():.4g} to "
-            f"{moduli.max():.4g}"
+            f"{moduli.max():.4g}. {QAM}"
+        )
+    if is_silent.any():
+        subcarrier = np.argwhere(is_silent)[0, 1] + 1
+        raise InputError(
+            f"symbols are not PSK points: some are 0, as on subcarrier {subcarrier} (counting from "
+            f"1); {NULL_SUBCARRIERS}"
         )
     if abs(moduli.max() - 1) > _MODULUS_TOLERANCE:
         remarks.note(f"The symbols have modulus {moduli.max():.4g}; only their phases count.")
@@ -175,7 +186,10 @@ def _table(given: Any, name: str) -> StoredArray:
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"{name} must be an array of numbers, with rows of equal length") from None
     if is_boolean or not values.size or not np.isfinite(values).all():
-        raise InputError(f"{table.label} must hold finite numbers")
+        advice = f"; if NaN marks an unused subcarrier: {NULL_SUBCARRIERS}"
+        raise InputError(
+            f"{table.label} must hold finite numbers{advice if np.isnan(values).any() else ''}"
+        )
     return StoredArray(values, table.label, table.cell_axes)
 
 

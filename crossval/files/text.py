@@ -3,11 +3,14 @@
 import codecs
 import os
 import re
+import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 from solvers.problem import InputError
 
 MAX_TEXT_BYTES = 2**29
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,9 +43,23 @@ def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot read {path}: {reason}")
 
 
+def refuse_spreadsheet(path: Path, head: bytes) -> None:
+    """Raise for Excel's and OpenDocument's formats. `head` holds the file's first bytes."""
+    is_sheet = head.startswith(_OLD_EXCEL) or b"opendocument.spreadsheet" in head[:100]
+    if head.startswith(b"PK"):
+        with suppress(zipfile.BadZipFile, OSError, ValueError), zipfile.ZipFile(path) as archive:
+            is_sheet |= any(name.startswith("xl/workbook.") for name in archive.namelist())
+    if is_sheet:
+        raise InputError(
+            f"{path} is a spreadsheet, such as Excel's .xlsx, which is not read. Save a table of "
+            "paths as CSV, a scenario as TOML, and a design as .mat or .npz"
+        )
+
+
 def read_text(path: Path, legacy: str = "latin-1") -> str:
     """Unicode text, or else `legacy` text, with plain newlines, spaces and minus signs."""
     content = read_bytes(path)
+    refuse_spreadsheet(path, content)
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:

@@ -1,7 +1,7 @@
 """A waveform and its positions, from the layouts and containers that people keep them in."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +55,9 @@ def read_waveform(
         def read(trial: Variable) -> Array:
             return read_waveform(trial, instance, order, Remarks(quiet=True), may_be_reversed).x
 
-        _require_equal(variable, trials, read, "--x-name", remarks)
+        axes = _spare_axes(variable, instance, order)
+        others = [_along(variable, axis) for axis in axes[:-1]]
+        _require_equal(variable, trials, read, "--x-name", remarks, others)
         return read_waveform(trials[0], instance, order, remarks, may_be_reversed)
     variable.refuse_huge()
     values = None if variable.is_numeric else stacked(variable)
@@ -162,10 +164,10 @@ def read_positions(variable: Variable, n_tx: int, remarks: Remarks) -> Array:
         return lines[0][0]
     advice = "check array.n_tx"
     if lines:
-        one = "(1,:)" if axes[0] else "(:,1)"
+        flags = (f'--positions-name "{variable.name}{"(1,:)" if a else "(:,1)"}"' for a in axes)
         advice = (
             "only linear arrays are supported, so other coordinates must be zero. If these are "
-            f'trials, choose one with --positions-name "{variable.name}{one}"'
+            f"trials, choose one with {' or '.join(flags)}"
         )
     raise InputError(f"{variable.path}: {variable} is not a row or column of {n_tx}; {advice}")
 
@@ -213,14 +215,23 @@ def _require_equal(
     read: Callable[[Variable], Array],
     flag: str,
     remarks: Remarks,
+    rivals: Sequence[list[Variable]] = (),
 ) -> Array:
-    """Equal trials leave nothing to choose."""
+    """Equal trials leave nothing to choose. `rivals` are the trials along each other axis that
+    could hold them."""
     first = read(trials[0])
     if not all(np.array_equal(read(trial), first) for trial in trials[1:]):
+        choices = [
+            f'{_which_axis(variable, own[0])}; choose one, from {flag} "{own[0].name}" to {flag} '
+            f'"{own[-1].name}"'
+            for own in (*rivals, trials)
+        ]
+        doubt = ". Its shape does not show which axis holds them. If they lie" if rivals else ""
+        if rivals:
+            choices = [choice.removeprefix(",").replace(";", ",") for choice in choices]
         raise InputError(
-            f"{variable.path}: {variable} holds {len(trials)} trials that differ"
-            f'{_which_axis(variable, trials[0])}; choose one, from {flag} "{trials[0].name}" to '
-            f'{flag} "{trials[-1].name}"'
+            f"{variable.path}: {variable} holds {len(trials)} trials that differ{doubt}"
+            f"{'. If they lie'.join(choices)}"
         )
     remarks.note(f"The {len(trials)} trials in {variable.name} are equal.")
     return first

@@ -80,6 +80,7 @@ class Change:
     infeasible` or `no design`. `had_result` and `has_result` say whether the cell gave a design or
     a proof of infeasibility, in the baseline and now. `is_within_scatter` says that the cell moved
     by more than the tolerance, and is `unchanged` only because its runs differ from each other.
+    `is_infeasible` says that it now gives a design which is infeasible.
     """
 
     cell: str
@@ -89,6 +90,7 @@ class Change:
     had_result: bool = True
     has_result: bool = True
     is_within_scatter: bool = False
+    is_infeasible: bool = False
 
     @property
     def is_news(self) -> bool:
@@ -129,9 +131,9 @@ class Gate(Summarised):
 
     @property
     def is_all_infeasible(self) -> bool:
-        """Whether every design is infeasible, as in the baseline. No ISLR is compared then."""
-        kinds = {change.kind for change in self.changes}
-        return kinds - {"no design"} == {"still infeasible"}
+        """Whether every design is infeasible, and none regressed. No ISLR is compared then."""
+        results = [change for change in self.changes if change.has_result]
+        return not self.regressions and {change.is_infeasible for change in results} == {True}
 
     @property
     def verdict(self) -> str:
@@ -183,12 +185,12 @@ class Gate(Summarised):
             return "failure"
         if self.verdict == "nothing tested" or (self.stale and change.kind == "instance changed"):
             return "error"
-        return "skipped" if change.kind == "still infeasible" or not change.has_result else None
+        return "skipped" if change.is_infeasible or not change.has_result else None
 
     def write_junit(self, path: str | Path) -> None:
         """Write JUnit XML to `path`, with one test for each cell.
 
-        A cell without a result is never written as a passed test.
+        A cell without a result, or with an infeasible design, is never written as a passed test.
         """
         counts = Counter(map(self._junit_tag, self.changes))
         suite = ElementTree.Element(
@@ -205,7 +207,7 @@ class Gate(Summarised):
             )
             text = _printable(f"{change.kind}: {change.detail}")
             if tag := self._junit_tag(change):
-                ElementTree.SubElement(case, tag, message=text)
+                ElementTree.SubElement(case, tag, message=text).text = text  # GitLab reads the text
             elif change.is_news:
                 ElementTree.SubElement(case, "system-out").text = text
         ElementTree.indent(suite)
@@ -228,7 +230,12 @@ def compare(
         before = old.pop(now.name, None)
         change = _change(before, now, tolerance_db, time_ratio)
         had_result = before is not None and before.is_result
-        changes.append(replace(change, had_result=had_result, has_result=now.is_result))
+        change = replace(change, had_result=had_result, has_result=now.is_result)
+        if now.status.claims_success and not now.feasible:
+            is_told = change.kind not in _ACCEPTABLE or now.message in change.detail
+            detail = change.detail if is_told else f"{change.detail}. {now.message}"
+            change = replace(change, detail=detail, is_infeasible=True)
+        changes.append(change)
         accepted.append(now if before is None or change.kind in _ACCEPTABLE else before)
     changes += [Change(name, "missing", "the study no longer has this cell") for name in old]
     return Gate(tuple(changes)), accepted

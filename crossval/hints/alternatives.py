@@ -5,14 +5,14 @@ Every function returns the reading in force first, with no words.
 
 import itertools
 from dataclasses import replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from crossval.files.axes import ORDERS, arranged, order_name
 from crossval.files.loaded_design import LoadedDesign
 from crossval.referee import definitions
-from solvers.problem import SPEED_OF_LIGHT, Array, Instance
+from solvers.problem import SPEED_OF_LIGHT, Array, Instance, Problem
 
 Value = TypeVar("Value")
 
@@ -79,18 +79,54 @@ def channels(instance: Instance) -> list[Alternative[Instance]]:
     return found
 
 
-def fft_order(
+def domains(
+    instance: Instance, design: LoadedDesign, problem: Problem
+) -> list[Alternative[tuple[Instance, LoadedDesign]]]:
+    """What the second axis of x runs over."""
+    found = [Alternative((), (instance, design))]
+    if instance.n_subcarriers == 1:
+        return found
+    for norm, call in (
+        ("ortho", "fft(x, [], 2) / sqrt(n_subcarriers)"),
+        ("backward", "fft(x, [], 2)"),
+    ):
+        text = f"x held time samples, and not subcarriers (in MATLAB, save {call} as x)"
+        spectra = np.fft.fft(design.x, axis=1, norm=cast(Any, norm))
+        found.append(Alternative((text,), (instance, replace(design, x=spectra))))
+    has_own_order = problem is Problem.RADAR or not instance.origin.drawn_symbols
+    return [*found, _fft_order(instance, design)] if has_own_order else found
+
+
+def _fft_order(
     instance: Instance, design: LoadedDesign
 ) -> Alternative[tuple[Instance, LoadedDesign]]:
     """The subcarriers as `fftfreq` lists them: 0, 1, ..., and then the negative ones."""
-    first = -(instance.n_subcarriers // 2)
     x, symbols = (np.fft.fftshift(values, axes=1) for values in (design.x, instance.symbols))
-    text = (
-        "the subcarriers were in the FFT's order (apply fftshift to x and to the symbols along the "
-        f"subcarriers, and set conventions.first_subcarrier = {first})"
-    )
-    shifted = replace(instance, symbols=symbols, first_subcarrier=first)
+    if instance.channel_matrices is None:
+        first = -(instance.n_subcarriers // 2)
+        shifted = replace(instance, symbols=symbols, first_subcarrier=first)
+        steps = (
+            "x and to the symbols along the subcarriers, and set conventions.first_subcarrier = "
+            f"{first}"
+        )
+    else:
+        matrices = np.fft.fftshift(instance.channel_matrices, axes=2)
+        shifted = replace(instance, symbols=symbols, channel_matrices=matrices)
+        steps = "x, to H and to the symbols along the subcarriers"
+    text = f"the subcarriers were in the FFT's order (apply fftshift to {steps})"
     return Alternative((text,), (shifted, replace(design, x=x)))
+
+
+def oversamplings(instance: Instance) -> list[Alternative[Instance]]:
+    """Lower ones, where a workspace has left ours to be assumed. The highest comes first."""
+    is_assumed = "limits.oversampling" in dict(instance.origin.defaults)
+    return [Alternative((), instance)] + [
+        Alternative(
+            (f"the PAPR were measured with less oversampling (limits.oversampling = {factor})",),
+            replace(instance, oversampling=factor),
+        )
+        for factor in ((4, 2, 1) if is_assumed else ())
+    ]
 
 
 def labellings(instance: Instance) -> list[Alternative[Array]]:

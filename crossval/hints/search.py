@@ -35,15 +35,12 @@ def hints(instance: Instance, stored: Design, problem: Problem) -> list[str]:
     tolerance = FEASIBILITY_TOLERANCE + rounding_allowance(instance, stored)
     read = stored if isinstance(stored, LoadedDesign) else LoadedDesign(stored.x, stored.positions)
     read = replace(read, x=precise.x, positions=precise.positions)
-    screened = list(_screened(instance, read, problem, tolerance))
-    has_order = instance.channel_matrices is None and not instance.origin.drawn_symbols
-    if has_order and problem is not Problem.RADAR and instance.n_subcarriers > 1:
-        shift, (shifted, shifted_design) = alternatives.fft_order(instance, read)
-        screened += [
-            Alternative(shift + changes, both)
-            for changes, both in _screened(shifted, shifted_design, problem, tolerance)
-            if both[0].first_subcarrier == shifted.first_subcarrier
-        ]
+    screened = [
+        Alternative(domain + changes, both)
+        for domain, (restated, reread) in alternatives.domains(instance, read, problem)
+        for changes, both in _screened(restated, reread, problem, tolerance)
+        if restated is instance or both[0].first_subcarrier == restated.first_subcarrier
+    ]
     screened.sort(key=lambda candidate: len(candidate.changes))
     # A lower QoS fits many designs, so it is the last resort and counts for more.
     cures: dict[tuple[str, ...], float] = {}
@@ -51,8 +48,10 @@ def hints(instance: Instance, stored: Design, problem: Problem) -> list[str]:
         if len(changes) > min(cures.values(), default=math.inf):
             break
         for more, weight, last in _completions(restated, design, problem, tolerance):
-            if max(violations(*last, problem).values()) <= tolerance:
-                cures[changes + more] = len(changes) + weight
+            for fewer, sampled in alternatives.oversamplings(last[0]):
+                if max(violations(sampled, last[1], problem).values()) <= tolerance:
+                    cures[changes + more + fewer] = len(changes + fewer) + weight
+                    break
     least = min(cures.values(), default=0)
     best = [changes for changes, weight in cures.items() if weight == least and changes]
     return [f"It would be feasible if {_listed(changes)}." for changes in best[:_MOST_HINTS]]

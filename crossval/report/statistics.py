@@ -19,7 +19,9 @@ def scored(table: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
     """Add `score_db`, `above_best_db`, `proven_gap_db`, and `charged_seconds`.
 
     A failure is charged its time limit. A proof of infeasibility is an answer, not a failure.
+    A swept key whose values are not all numbers becomes text, and a value of None becomes "none".
     """
+    table = table.assign(**{key: _of_one_type(table[key]) for key in sweep})
     score = table["objective_db"].where(table["feasible"]).fillna(math.inf)
     best = score.groupby([table[key] for key in ("problem", "array", "seed", *sweep)]).transform(
         "min"
@@ -33,6 +35,12 @@ def scored(table: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
         seconds=seconds,
         charged_seconds=seconds.where(answered, table["time_limit_s"]),
     )
+
+
+def _of_one_type(values: pd.Series) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(values) and values.notna().all():
+        return values
+    return values.map(lambda value: "none" if pd.isna(value) else str(value).removesuffix(".0"))
 
 
 def quantile(values: ArrayLike, share: float) -> float:

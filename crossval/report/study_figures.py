@@ -94,11 +94,12 @@ def _draw_sweep(data: pd.DataFrame, key: str) -> Drawing:
     figure, axes = panels(len(groups))
     styles, unit = solver_styles(data["solver"]), _UNITS.get(key.rpartition("_")[2])
     for ax, ((problem, array), group) in zip(axes, groups, strict=True):
-        solvers = group.sort_values(key).groupby("solver", sort=False)
+        is_numeric = pd.api.types.is_numeric_dtype(data[key])  # text keeps the study's order
+        solvers = (group.sort_values(key) if is_numeric else group).groupby("solver", sort=False)
         own = layered([styles[str(solver)] for solver, _ in solvers])
         for (_, rows), style in zip(solvers, own, strict=True):
             draw_band(ax, rows, key, style)
-        if pd.api.types.is_numeric_dtype(data[key]) and data[key].nunique() <= 10:
+        if is_numeric and data[key].nunique() <= 10:
             ax.set_xticks(sorted(data[key].unique()))
         ylabel = "-20·log10(CI margin) (dB)" if problem == "comm" else "3D ISLR (dB)"
         ax.set(

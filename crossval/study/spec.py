@@ -99,7 +99,8 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
     for values in itertools.product(*study.sweep.values()):
         setting = dict(zip(study.sweep, values, strict=True))
         tags = {
-            key: str(value) if isinstance(value, list) else value for key, value in setting.items()
+            key: str(value) if isinstance(value, list | dict) else value
+            for key, value in setting.items()
         }
         for seed in seeds:
             changes = setting if seed is None else setting | {"seed": seed}

@@ -17,6 +17,7 @@ from solvers.problem.radar_beam import radar_model
 from solvers.problem.scaled import angle_weights
 
 _ARRAYS_AT_ONCE = 2**13
+_TABLE_ENTRIES = 2**19  # distances times angles, in one block
 _BISECTIONS = 14  # for the illumination multiplier, on a logarithmic scale
 _LEAST_MULTIPLIER, _MOST_MULTIPLIER = 1e-3, 1e4
 _SAFELY = 1 - 1e-7  # of a computed ratio, so that the test which follows passes
@@ -56,18 +57,40 @@ def positions_of(instance: Instance, steps: Array) -> Array:
     return np.asarray(instance.rail[0] + step_of(instance) * steps)
 
 
+class _LagTables:
+    """The entries of B_SL and B_ML for each distance in steps. A fine grid has millions of
+    distances, so each block of them is computed when it is first needed."""
+
+    def __init__(self, instance: Instance, beam_slope: complex) -> None:
+        slopes, *weights = angle_weights(instance)
+        self._slopes, self._weights = slopes - beam_slope, np.transpose(weights)
+        self._step, count = step_of(instance), grid_size(instance)[1] + 1
+        self._size = min(count, max(_TABLE_ENTRIES // slopes.size, 1))
+        self._first_block = np.exp(np.outer(self._step * np.arange(self._size), self._slopes))
+        self._is_filled = np.zeros(-(-count // self._size), bool)
+        self._values = np.empty((2, self._is_filled.size * self._size), complex)
+
+    def at(self, lags: Array) -> Array:
+        """(2, *lags.shape), for whole `lags` of either sign."""
+        distances = np.abs(lags)
+        if not self._is_filled.all():
+            blocks = distances // self._size
+            for block in np.unique(blocks[~self._is_filled[blocks]]).tolist():
+                spend(self._first_block.size)
+                start = block * self._size
+                turned = np.exp(self._step * start * self._slopes)[:, None] * self._weights
+                self._values[:, start : start + self._size] = (self._first_block @ turned).T
+                self._is_filled[block] = True
+        values = self._values[:, distances]
+        return np.conjugate(values, out=values, where=lags < 0)
+
+
 class GridScreen:
     """The eigenvalue bound on a grid, where each entry of a Gram matrix is a table look-up."""
 
     def __init__(self, instance: Instance) -> None:
         model = radar_model(instance, np.linspace(*instance.rail, instance.n_tx))
-        slopes, *weights = angle_weights(instance)
-        lags = step_of(instance) * np.arange(grid_size(instance)[1] + 1)
-        blocks = np.array_split(lags, 1 + lags.size * slopes.size // 2**21)
-        half = np.vstack(
-            [np.exp(np.outer(b, slopes - model.beam_slope)) @ np.transpose(weights) for b in blocks]
-        )
-        self._tables = np.vstack([half, half[:0:-1].conj()]).T
+        self._tables = _LagTables(instance, model.beam_slope)
         floor = (
             model.floor * (1 - 1.001 * FEASIBILITY_TOLERANCE) / (1 + 1.001 * FEASIBILITY_TOLERANCE)
         )
@@ -115,7 +138,7 @@ class GridScreen:
             for j, here in enumerate(steps.T):
                 factor.append([])
                 for i in range(j + 1):
-                    side, main = self._tables[:, here - steps[:, i]]
+                    side, main = self._tables.at(here - steps[:, i])
                     entry = side - ratios * main - multipliers * self._light[j, i]
                     entry -= sum(factor[j][k] * factor[i][k].conj() for k in range(i))
                     factor[j].append(
@@ -126,7 +149,7 @@ class GridScreen:
 
     def _ratios(self, steps: Array, multipliers: Array) -> tuple[Array, Array]:
         """What each multiplier proves, and whether a larger one would prove more."""
-        side, main = self._tables[:, steps[:, :, None] - steps[:, None]]
+        side, main = self._tables.at(steps[:, :, None] - steps[:, None])
         side = side - multipliers[:, None, None] * self._light
         values, vectors = np.linalg.eigh(side)
         values = values - 4 * self._rounding * (1 + multipliers[:, None])

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -34,7 +35,7 @@ def kernel(signature: str | tuple[Any, ...]) -> Callable[[Function], Function]:
     @_without_garbage_collection()
     def decorate(function: Function) -> Function:
         # Numba checks only the kernel's own file for changes, but names its cache after this.
-        sources = b"".join(Path(name).read_bytes() for name in sorted(_helper_files(function)))
+        sources = b"".join(sorted(set(_compiled_from(function))))
         function.__qualname__ += f"_{zlib.crc32(sources):08x}"
         try:
             return cast(Function, compiler(cache=True)(function))
@@ -93,8 +94,29 @@ class _HelperCompiler(Compiler):
         return super().define_pipelines()
 
 
-def _helper_files(function: Callable[..., Any]) -> set[str]:
-    """The files of `function` and of all the compiled functions that it calls."""
-    used: list[Any] = [function.__globals__.get(name) for name in function.__code__.co_names]
-    called = (_helper_files(other.py_func) for other in used if is_jitted(other))
-    return {function.__code__.co_filename}.union(*called)
+def _compiled_from(function: Callable[..., Any]) -> Iterator[bytes]:
+    """The files of `function` and of the compiled functions that it calls, and their constants."""
+    yield Path(function.__code__.co_filename).read_bytes()
+    names = _names_in(function.__code__)
+    scopes = [function.__globals__]
+    for scope in scopes:  # it grows by our own modules, as for `tree.LEAF`
+        for name in sorted(names & scope.keys()):
+            if is_jitted(value := scope[name]):
+                yield from _compiled_from(value.py_func)
+            elif isinstance(value, ModuleType):
+                is_new = all(vars(value) is not known for known in scopes)
+                scopes += [vars(value)] if is_new and _is_beside(value, function) else []
+            elif isinstance(value, int | float | complex | str | tuple | np.ndarray | np.generic):
+                yield f"{function.__name__} {name} {np.asarray(value, object).tolist()}".encode()
+            elif isinstance(value, type):  # a named tuple's fields, or an enum's values
+                layout = getattr(value, "_fields", ()), getattr(value, "__members__", ())
+                yield f"{function.__name__} {name} {layout}".encode()
+
+
+def _is_beside(module: ModuleType, function: Callable[..., Any]) -> bool:
+    return module.__name__.partition(".")[0] == function.__module__.partition(".")[0]
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = (_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)

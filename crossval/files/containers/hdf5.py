@@ -17,7 +17,7 @@ from crossval.files.containers.variable import (
     joined,
     structs,
 )
-from solvers.problem import Array, library
+from solvers.problem import Array, InputError, library
 
 Read = TypeVar("Read")
 _NUMERIC = {"", "double", "single", "logical", "canonical empty"} | {
@@ -44,7 +44,25 @@ class Place:
         with library("h5py").File(self._path, "r") as item:
             for step in self._steps:
                 item = item[step]
-            return read(item, self)
+            try:
+                return read(item, self)
+            except OSError:
+                _refuse_missing_filter(self._path, item)
+                raise
+
+
+def _refuse_missing_filter(path: Path, item: Any) -> None:
+    if hasattr(item, "keys"):
+        return
+    settings = item.id.get_create_plist()
+    for number, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not library("h5py").h5z.filter_avail(number):
+            title = name.decode(errors="replace").partition(";")[0].strip()
+            raise InputError(
+                f"{path}: {item.name.lstrip('/')} is compressed with the HDF5 filter "
+                f"{f'{number} {title:.40}'.strip()}, which is not installed. Save it with gzip or "
+                "without compression, or set HDF5_PLUGIN_PATH to the folder of that filter"
+            ) from None
 
 
 def _members(group: Any, place: Place) -> dict[str, Stored]:

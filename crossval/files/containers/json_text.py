@@ -10,22 +10,36 @@ import numpy as np
 from crossval.files.containers.npz import grouped
 from crossval.files.containers.selection import walk
 from crossval.files.containers.variable import CELL, TEXT, Stored, Variable, unwrapped
+from crossval.files.schema import SECTION_OF
+from solvers.problem import InputError
 
 _JSON = "JSON text"
 
 
 def json_structs(variables: Mapping[str, Variable]) -> list[Variable]:
     """A struct for each text, at any depth, that holds a JSON object. It keeps the text's name."""
-    found = []
-    for variable in map(unwrapped, walk(variables)):
-        if variable.text.lstrip().startswith("{"):
-            try:
-                content = json.loads(variable.text)
-            except (ValueError, RecursionError):
-                continue
-            stored = Stored(_JSON, fields=partial(_fields, content))
-            found.append(Variable(variable.path, variable.name, stored))
-    return found
+    return [found for variable in walk(variables) if (found := json_struct(unwrapped(variable)))]
+
+
+def json_struct(variable: Variable) -> Variable | None:
+    """None unless it is text that holds a JSON object."""
+    if not variable.text.lstrip().startswith("{"):
+        return None
+    try:
+        content = json.loads(variable.text, object_pairs_hook=partial(_unique, variable))
+    except InputError:
+        raise
+    except (ValueError, RecursionError):
+        return None
+    return Variable(variable.path, variable.name, Stored(_JSON, fields=partial(_fields, content)))
+
+
+def _unique(variable: Variable, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    for key, value in pairs:
+        if key.lower() in SECTION_OF.keys() | SECTION_OF.values() and value is not table[key]:
+            raise InputError(f"{variable.path}: the text {variable.name} gives {key} twice")
+    return table
 
 
 def _fields(table: Mapping[str, Any]) -> dict[str, Stored]:

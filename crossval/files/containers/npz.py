@@ -1,8 +1,11 @@
 """NumPy's .npz archives. Nothing is unpickled."""
 
+import math
 import zipfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -45,11 +48,39 @@ def _describe(path: Path, archive: zipfile.ZipFile, member: str) -> Stored:
         old = np.lib.format.read_magic(file) == (1, 0)
         header = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, _, dtype = header(file)
+    if dtype.hasobject:
+        return Stored(PICKLED, shape)
+    return _value(dtype, shape, partial(_read, path, member))
+
+
+def _value(dtype: Any, shape: tuple[int, ...], load: Callable[[], Array]) -> Stored:
+    if dtype.names:
+        return record_struct(dtype, shape, load, _value)
     if dtype.kind in "biufc":
-        return Stored(dtype.name, shape, partial(_read, path, member))
+        return Stored(dtype.name, shape, lambda: without_booleans(load()))
     if dtype.kind in "SU":
-        return Stored(TEXT, shape, text=lambda: as_text(_read(path, member)))
-    return Stored(PICKLED if dtype.hasobject else "records", shape)
+        return Stored(TEXT, shape, text=lambda: as_text(load()))
+    return Stored("records", shape)
+
+
+def record_struct(
+    dtype: Any, shape: tuple[int, ...], load: Callable[[], Array], describe: Callable[..., Stored]
+) -> Stored:
+    """Records as one struct, whose fields are their columns.
+
+    `describe` takes a column's dtype, its shape, and a function that loads it.
+    """
+    if math.prod(shape) * dtype.itemsize > 16 * MAX_ENTRIES:
+        return Stored("records", shape)
+
+    def column(name: str) -> Stored:
+        return describe(dtype[name].base, shape + dtype[name].shape, lambda: load()[name])
+
+    return Stored(STRUCT, fields=lambda: {name: column(name) for name in dtype.names})
+
+
+def without_booleans(values: Array) -> Array:
+    return values.astype(np.uint8) if values.dtype == bool else values
 
 
 def as_text(values: Array) -> str:
@@ -65,5 +96,4 @@ def _archived_text(path: Path, member: str) -> str:
 
 def _read(path: Path, member: str) -> Array:
     with zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        values = np.lib.format.read_array(file, allow_pickle=False)
-    return values.astype(np.uint8) if values.dtype == bool else values
+        return np.asarray(np.lib.format.read_array(file, allow_pickle=False))

@@ -62,7 +62,7 @@ _MEANINGS = {
 }
 _PER_USER = ("qos_db", "noise_dbm")
 _OUTCOME = re.compile(r"achiev|eval|result|metric|measur|actual|final|hist|out\b", re.IGNORECASE)
-_SETTING_IN_TEXT = re.compile(r"""([A-Za-z_]\w*)['"]?\s*[:=]\s*[-+[(]?\.?\d""")
+_SETTING_IN_TEXT = re.compile(r"""([A-Za-z_]\w*)['"]?\s*[:=]\s*(?:[-+[(]?\.?\d|[Tt]rue)""")
 _MISSPELT = 0.85  # difflib's ratio
 
 
@@ -74,9 +74,14 @@ def resembled_keys(variable: Variable) -> list[str]:
     found = _misspelt(name)
     if holds_numbers(variable) and max(variable.shape, default=1) == variable.size:
         found += _by_alias(name) or _by_meaning(name, variable.size)
-    for setting in _SETTING_IN_TEXT.findall(variable.text):
+    for setting in settings_in(variable.text):
         found += _misspelt(setting) or _by_alias(setting) or _by_meaning(setting, 1)
     return found
+
+
+def settings_in(text: str) -> list[str]:
+    """The names that a text gives a number or a truth value, as in `papr = 3`."""
+    return _SETTING_IN_TEXT.findall(text)
 
 
 def is_outcome(variable: Variable) -> bool:

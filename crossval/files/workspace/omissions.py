@@ -1,5 +1,6 @@
 """Catching a workspace whose own variables would be replaced by a default or a draw."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -7,13 +8,22 @@ from typing import Any
 from crossval.files.assumed import defaults_used, unset_keys
 from crossval.files.containers.selection import last_name, walk
 from crossval.files.containers.variable import Variable, is_label, is_opaque, listing
+from crossval.files.outside_model import outside_model
+from crossval.files.remarks import Remarks
 from crossval.files.schema import SECTION_OF, default_of
-from crossval.files.workspace.look_alikes import is_outcome, resembled_keys
+from crossval.files.workspace.look_alikes import is_outcome, resembled_keys, settings_in
 from solvers.problem import InputError
 
 _PER_SYMBOL = " (watts per OFDM symbol)"
 _UNITS = {"budget_w": _PER_SYMBOL, "illumination_w": _PER_SYMBOL}
 _PATH_NAMES = ("gain", "delay_s", "angle_deg", "distance_m")
+_LIKE_A_LIMIT = {
+    "papr_db": r"papr|crest",
+    "constant_modulus": r"modulus|const\w*_?env",
+    "antenna_w": r"per_?ant|antenna_?(w|pow)",
+    "position_step_wavelengths": r"pos\w*_?step",
+}
+_LABEL_LENGTH = 12  # a longer text is a sentence or code, and may mention anything
 _MOST_NAMED = 4  # variables, for one key
 _NO_CHANNELS = (
     "It gives no channels: save paths, a struct with the columns user (from 1), gain (complex), "
@@ -56,6 +66,27 @@ def refuse_omissions(
             f"{path} is not a whole scenario. {' '.join(problems)} It holds "
             f"{listing(sorted(everything.values(), key=lambda variable: -variable.size), 20)}."
         )
+
+
+def warn_of_unread(
+    path: Path, keys: Mapping[str, Any], unread: list[Variable], remarks: Remarks
+) -> None:
+    """Of variables that seem to state a limit which is not set, or what the model lacks."""
+    unset = [words for key, words in _LIKE_A_LIMIT.items() if key not in keys.get("limits", {})]
+    pattern = re.compile("|".join(unset) or "(?!)", re.IGNORECASE)
+    alike = [v for v in unread if any(map(pattern.search, [last_name(v), *settings_in(v.text)]))]
+    if alike:
+        remarks.warn(
+            f"{path}: {listing(alike, _MOST_NAMED)} was not read as a limit. To judge the design "
+            "under a limit, set a field of the struct limits, such as limits.papr_db."
+        )
+    for variable in unread:
+        is_number = variable.is_numeric and variable.size == 1
+        reason = outside_model(variable.text if len(variable.text) < _LABEL_LENGTH else "")
+        if is_number and variable.load().real.item() > 1:
+            reason = outside_model(last_name(variable))
+        if reason:
+            remarks.warn(f"{path}: {variable} was not used, because {reason}.")
 
 
 def _look_alikes(variables: list[Variable], unset: list[str]) -> list[str]:

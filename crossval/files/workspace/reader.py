@@ -1,7 +1,7 @@
 """Sorting a workspace's variables into the scenario's and the rest."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ from crossval.files.containers.formats import is_plain_hdf5, read_variables
 from crossval.files.containers.json_text import json_structs
 from crossval.files.containers.selection import last_name, walk
 from crossval.files.containers.variable import (
+    CELL,
     Variable,
-    is_label,
     listing,
     squeezed,
     stacked,
@@ -22,15 +22,16 @@ from crossval.files.keys import tidy_keys
 from crossval.files.remarks import Remarks
 from crossval.files.schema import SECTION_OF, OfdmSection, validate
 from crossval.files.tables import StoredArray
-from crossval.files.workspace.omissions import refuse_omissions
+from crossval.files.workspace.omissions import refuse_omissions, warn_of_unread
+from crossval.files.workspace.sections import as_struct, is_plot_range, section_fields
 from crossval.files.workspace.users import listed_users, numbers, users_of_paths
 from solvers.problem import InputError
 
 _SECTIONS = set(SECTION_OF.values())
+_SECTION_PREFIXES = tuple(f"{name}." for name in _SECTIONS)
 _PARTS = {*_SECTIONS, "paths", "users", "symbols", "H", "path_table"}
 # Alone, these two names are as likely to hold a measurement as a limit.
 _LOOSE_KEYS = SECTION_OF.keys() - {"papr_db", "oversampling"}
-_LIKE_A_LIMIT = re.compile(r"papr|modulus|per_?ant|antenna_?(w|pow)|pos\w*_?step", re.IGNORECASE)
 _NAMES = {*_PARTS, *_LOOSE_KEYS, "version", "seed", "task"}
 _DATA = ({"paths", "users", "H"}, {"symbols"})
 _DESIGN = re.compile(r"x(_?(re|im|real|imag))?|positions|crossval_version", re.IGNORECASE)
@@ -58,6 +59,7 @@ def _is_consistent(path: Path, variables: dict[str, Variable]) -> bool:
 
 def _read(path: Path, variables: dict[str, Variable], remarks: Remarks) -> dict[str, Any]:
     top, texts = _named(variables), json_structs(variables)
+    limits = _every_limits([*variables.values(), *texts])
     whole = {t.name: t for t in texts if any(part & t.fields.keys() for part in _DATA)}
     home = _home(variables | whole, top, remarks)
     inner = _named(home.fields) if home else {}
@@ -68,57 +70,88 @@ def _read(path: Path, variables: dict[str, Variable], remarks: Remarks) -> dict[
         for variable in (*variables.values(), *(home.fields.values() if home else ()))
         if variable.name not in used and not _DESIGN.fullmatch(last_name(variable))
     ]
-    keys = _keys([inner, top, *_settings(texts, others)], others, remarks)
+    ranges = [variable for variable in limits if is_plot_range(variable)]
+    scopes = [inner, top, *_settings(texts, others)]
+    scopes += [{"limits": variable} for variable in limits if not is_plot_range(variable)]
+    others = [variable for variable in others if not _is_among(variable, limits)]
+    keys = _keys(scopes, others, remarks)
+    others = _with_oversampling(keys, others, remarks)
     refuse_omissions(path, keys, others, variables)
-    unread = walk({variable.name: variable for variable in others})
-    if "limits" not in keys and (
-        alike := [v for v in unread if _LIKE_A_LIMIT.search(last_name(v))]
-    ):
-        remarks.warn(
-            f"{path}: {listing(alike, 4)} was not read as a limit. To judge the design under a "
-            "limit, set a field of the struct limits, such as limits.papr_db."
-        )
+    unread = walk({variable.name: variable for variable in others}, into_arrays=True)
+    warn_of_unread(path, keys, [v for v in unread if not _is_among(v, limits)], remarks)
     remarks.defaults = defaults_used(keys)
     if remarks.defaults:
         listed = listed_values(remarks.defaults)
         remarks.note(f"These keys are not set, so they have the paper's values: {listed}.")
+    if ranges:
+        remarks.warn(
+            f"{path}: {listing(ranges, 4)} looks like the range of a plot, so it was not read as "
+            "the transmitter's limits. Those are a struct, with fields such as limits.papr_db."
+        )
+        remarks.defaults |= {} if keys.get("limits") else {"limits": "none"}
     if others:
         remarks.note(f"Not part of the scenario: {listing(others, 12)}.")
     return keys
 
 
+def _every_limits(variables: Iterable[Variable]) -> list[Variable]:
+    """Each variable called `limits`, at any depth. No default would show that one was lost."""
+    found: dict[str, Variable] = {}
+    for variable in variables:
+        for inner in walk({variable.name: variable}, into_arrays=True):
+            if last_name(inner).strip().lower() == "limits":
+                each = inner.items if inner.kind == CELL else [inner]  # as across a struct array
+                if len({frozenset(k for k, v in one.fields.items() if v.size) for one in each}) > 1:
+                    raise InputError(
+                        f"{inner.path}: the elements of {inner} state different limits; save only "
+                        "the one that the design was made for"
+                    )
+                found |= {one.name: one for one in each if one.size}
+    return list(found.values())
+
+
+def _is_among(variable: Variable, sections: list[Variable]) -> bool:
+    """Whether it is one of the `limits`, or a field of one."""
+    return bool(sections) and "limits" in re.split(r"\W+", variable.name.lower())
+
+
+def _with_oversampling(
+    keys: dict[str, Any], others: list[Variable], remarks: Remarks
+) -> list[Variable]:
+    """Beside a PAPR limit, a lone `oversampling` belongs to it. Returns the other variables."""
+    limits = keys.get("limits", {})
+    if limits.get("papr_db") is None or "oversampling" in limits:
+        return others
+    lone = [v for v in others if last_name(v).lower() == "oversampling" and v.is_numeric]
+    for variable in lone:
+        _set(limits, "oversampling", variable, "limits")
+        remarks.note(f"{variable.name} was read as limits.oversampling.")
+    return [variable for variable in others if variable not in lone]
+
+
 def _settings(texts: list[Variable], others: list[Variable]) -> list[dict[str, Variable]]:
     """Each value in the JSON `texts` that has a key's name. The rest are added to `others`."""
     leaves = [v for text in texts for v in walk(text.fields) if not v.is_struct]
-    is_key = [last_name(v).lower() in _LOOSE_KEYS or _is_under_limits(v) for v in leaves]
-    others += [leaf for leaf, used in zip(leaves, is_key, strict=True) if not used]
-    return [{last_name(v).lower(): v} for v, used in zip(leaves, is_key, strict=True) if used]
-
-
-def _is_under_limits(leaf: Variable) -> bool:
-    return leaf.name.lower().endswith((".limits.papr_db", ".limits.oversampling"))
+    leaves = [leaf for leaf in leaves if not leaf.name.lower().startswith(_SECTION_PREFIXES)]
+    others += [leaf for leaf in leaves if last_name(leaf).lower() not in _LOOSE_KEYS]
+    return [{last_name(v).lower(): v} for v in leaves if last_name(v).lower() in _LOOSE_KEYS]
 
 
 def _named(variables: Mapping[str, Variable]) -> dict[str, Variable]:
     """By the scenario's own spelling. Case matters only for H, or where two names differ in it."""
     found = {name.lower(): v for name, v in variables.items() if name.lower() in _NAMES}
     found |= {name: v for name, v in variables.items() if name in _NAMES}
-    return {name: v for name, v in found.items() if name != "limits" or _holds_limits(v)}
-
-
-def _holds_limits(variable: Variable) -> bool:
-    """A variable called `limits` is often something else, such as the range of a plot."""
-    section = unwrapped(variable)
-    return section.is_struct and any(
-        SECTION_OF.get(name.lower()) == "limits" or _LIKE_A_LIMIT.search(name)
-        for name in section.fields
-    )
+    return {name: v for name, v in found.items() if name != "limits" or as_struct(v)}
 
 
 def keys_beside(scope: Mapping[str, Variable]) -> tuple[list[Variable], dict[str, Any] | None]:
     """A scope's variables that have a scenario's names, and their keys if they can be read."""
     ours = {name: v for name, v in _named(scope).items() if name in _PARTS | SECTION_OF.keys()}
-    settings = _settings(json_structs(scope), [])
+    texts = json_structs(scope)
+    if "limits" in scope and scope["limits"].size and not is_plot_range(scope["limits"]):
+        ours["limits"] = scope["limits"]
+    settings = _settings(texts, [])
+    settings += [{"limits": text.fields["limits"]} for text in texts if "limits" in text.fields]
     found = [variable for named in (ours, *settings) for variable in named.values()]
     try:
         return found, _keys([ours, *settings], [], Remarks(quiet=True))
@@ -144,7 +177,7 @@ def _home(
 def _completes(inner: dict[str, Variable], top: dict[str, Variable]) -> bool:
     if any(part & inner.keys() and part & top.keys() for part in _DATA):
         return False
-    has_section = any(inner[name].is_struct for name in _SECTIONS & inner.keys())
+    has_section = any(as_struct(inner[name]) for name in _SECTIONS & inner.keys())
     return has_section or (any(part & inner.keys() for part in _DATA) and not _PARTS & top.keys())
 
 
@@ -157,11 +190,10 @@ def _keys(
         for name in sorted({"version", "seed"} & scope.keys()):
             _set(keys, name, scope[name])
         for name in sorted(_SECTIONS & scope.keys()):
-            for key, field in _section(name, scope[name]).fields.items():
-                if key.lower() not in SECTION_OF and (is_label(field) or not field.shape):
-                    others.append(field)
-                else:
-                    _set(keys.setdefault(name, {}), key, field, name)
+            fields, descriptions = section_fields(name, scope[name])
+            others += descriptions
+            for key, field in fields.items():
+                _set(keys.setdefault(name, {}), key.strip().lower(), field, name)
     ours = {name: variable for scope in scopes for name, variable in scope.items()}
     for scope in scopes:
         for name in sorted(SECTION_OF.keys() & scope.keys()):
@@ -184,17 +216,6 @@ def _keys(
     if "paths" in ours:
         _add_paths(keys, ours, remarks)
     return keys
-
-
-def _section(name: str, variable: Variable) -> Variable:
-    section = unwrapped(variable)
-    if not section.is_struct:
-        example = next(key for key, home in SECTION_OF.items() if home == name)
-        raise InputError(
-            f"{section.path}: {section} has the name of a scenario section, which is a struct "
-            f"with fields such as {name}.{example}; if it is something else, rename or clear it"
-        )
-    return section
 
 
 def _set(table: dict[str, Any], key: str, variable: Variable, section: str = "") -> None:

@@ -4,7 +4,7 @@ import sys
 from functools import cache
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, cast
+from typing import Any
 
 import cloudpickle
 
@@ -54,7 +54,7 @@ def definition_name(item: Any) -> Name | None:
         return None
     try:
         name = Name(
-            item.__module__, getattr(item, "__qualname__", None) or cast(Any, item).__name__
+            item.__module__, getattr(item, "__qualname__", None) or getattr(item, "__name__", "")
         )
         found: Any = sys.modules[name.module]
         for part in name.variable.split("."):

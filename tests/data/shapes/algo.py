@@ -77,7 +77,7 @@ def library_setting(instance, positions, seed):
 
 def global_generator(instance, positions, seed):
     np.random.seed(seed)  # noqa: NPY002
-    return beam(instance, positions, TAPER + uniform(0, 0.1))
+    return beam(instance, positions, TAPER + uniform(0, 0.1))  # noqa: NPY002
 
 
 @functools.cache
