@@ -18,7 +18,7 @@ from solvers.problem.clock import Clock, spend
 INTERRUPTED = "Interrupted; this is the bound proven so far."
 TIME_UP = "Stopped by the time limit."
 _GRACE_SHARE, _GRACE_S = 1.03, 0.05
-_LONGEST_LOAD_S, _LOAD_SHARE = 1.0, 0.25
+_LONGEST_LOAD_S, _LOAD_SHARE = 2.0, 0.4
 _NOT_SHOWN = "A higher bound may exist."
 STALLS = {
     Stall.MIXING: (

@@ -67,7 +67,7 @@ class Constraints:
         powers = (x.conj() * weighted).real.sum(axis=0)
         by_row = excess("ci", (margins - level - margin) * self.row_scales) * self.row_scales
         gradient = -np.einsum("cr,cri->ci", by_row, model.rows.view(float)).view(complex)
-        violations.append(level - margins.min(initial=level))
+        violations.append((level - margins.min(initial=level)) / max(level, 1))
         if not instance.constant_modulus:
             gradient += excess("power", (1 - margin - powers.sum()) / 2) * weighted
             violations.append(powers.sum() - 1)

@@ -16,10 +16,12 @@ from solvers.problem.lbfgs import minimise
 from solvers.problem.limits import Constraints, Shifts, restore_within_limits
 from solvers.problem.scaled import Scaled
 
-_FIRST_WEIGHT, _MOST_WEIGHT = 1.0, 1e4  # of the penalty
+_FIRST_WEIGHT, _STRONG_WEIGHT, _MOST_WEIGHT = 1.0, 100.0, 1e4  # of the penalty
 # From this round on, the weight grows faster whenever the violation falls less than so much.
 _PATIENT_ROUNDS, _PROGRESS, _HASTY_GROWTH = 30, 0.8, 1.5
 _ROUNDS = 70  # updates of the multipliers
+_KEPT_MARGINS = 0.999, 0.99, 0.9, 0.5, 0.0  # shares of the margin that the descent reached
+_RESTARTS = 40
 _FLAT = 1e-3  # of the ISLR: a gradient this small ends a round
 
 
@@ -50,13 +52,15 @@ def best_within_limits(
     *,
     movable: bool = False,
     rough: bool = False,
+    weight: float = _FIRST_WEIGHT,
 ) -> Limited:
     """Descend from the scaled waveform `x`. If `movable`, the antennas move too.
 
-    A `rough` descent only scores the array. Its waveform may break the limits slightly.
+    A `rough` descent only scores the array. Its waveform may break the limits slightly. `weight` is
+    the penalty's at the start.
     """
     steps, growth, enough = _ROUGH if rough else _FINE
-    lagrangian = _Lagrangian(model, x, problem, movable)
+    lagrangian = _Lagrangian(model, x, problem, movable, weight)
     point, rounds, violation = lagrangian.start, 0, np.inf
     is_stuck, least = False, np.inf
     for rounds in clock.while_running(range(1, _ROUNDS + 1)):
@@ -77,9 +81,36 @@ def best_within_limits(
     score = 1 / max(level, 1e-100) ** 2 if is_comm else islr(model, x).value
     if rough:
         return Limited(model, x, rounds, score * (1 + violation), lagrangian.antenna_prices)
-    level = max(level * (1 - enough), 0.0) if is_comm else level
-    restored = restore_within_limits(Constraints(model, 0.0 if is_comm else model.floor), x, level)
+    constraints = Constraints(model, 0.0 if is_comm else model.floor)
+    # Comm-only is feasible at any margin from 0, so it gives up margin before it gives up.
+    levels = [max(level, 0.0) * share for share in _KEPT_MARGINS] if is_comm else [level]
+    for kept in levels:
+        if (restored := restore_within_limits(constraints, x, kept)) is not None:
+            score = 1 / max(kept, 1e-100) ** 2 if is_comm else score
+            break
     return Limited(model, restored, rounds, score, lagrangian.antenna_prices)
+
+
+def from_any_feasible(
+    model: Scaled, x: Array, problem: Problem, rng: np.random.Generator, clock: Clock
+) -> Limited | None:
+    """For when the descent from `x` ends outside the limits: first meet them, and then descend.
+
+    The starts lie ever further from `x`. The penalty starts strong, to keep the design feasible.
+    """
+    is_comm = problem is Problem.COMM
+    constraints = Constraints(model, 0.0 if is_comm else model.floor)
+    for spread in clock.while_running(np.geomspace(0.1, 10, _RESTARTS)):
+        start = x + spread / np.sqrt(2 * x.shape[1]) * rng.standard_normal((*x.shape, 2)) @ [1, 1j]
+        start /= np.sqrt(model.power(start))
+        feasible = restore_within_limits(constraints, start, 0.0 if is_comm else 1.0)
+        if feasible is not None:
+            found = best_within_limits(model, feasible, problem, clock, weight=_STRONG_WEIGHT)
+            margin = max(model.margins(feasible).min(initial=1e100), 1e-100)
+            score = 1 / margin**2 if is_comm else islr(model, feasible).value
+            is_better = found.x is not None and found.score < score
+            return found if is_better else found._replace(x=feasible, score=score)
+    return None
 
 
 class _Lagrangian:
@@ -88,13 +119,15 @@ class _Lagrangian:
     When an antenna moves, its waveform keeps its phase towards the target.
     """
 
-    def __init__(self, model: Scaled, x: Array, problem: Problem, movable: bool) -> None:
+    def __init__(
+        self, model: Scaled, x: Array, problem: Problem, movable: bool, weight: float
+    ) -> None:
         self._model, self._is_comm, self._movable = model, problem is Problem.COMM, movable
         self._constraints = Constraints(model, 0.0 if self._is_comm else model.floor)
         self._roots, self._size = np.sqrt(model.weight)[:, None], 2 * x.size
         self._shifts, self._weight, self._rail_shifts = (
             Shifts(),
-            _FIRST_WEIGHT,
+            weight,
             np.zeros(x.shape[1] + 1),
         )
         # In this unit the level pulls on the CI rows as one distance does.
@@ -154,7 +187,7 @@ class _Lagrangian:
         growth = min(growth, _MOST_WEIGHT / self._weight)
         self._shifts = {name: excess / growth for name, excess in penalty.excesses.items()}
         self._rail_shifts, self._weight = self._crowding(model) / growth, self._weight * growth
-        return max(penalty.violation / max(level, 1), -_room(model).min() if self._movable else 0.0)
+        return max(penalty.violation, -_room(model).min() if self._movable else 0.0)
 
     @property
     def antenna_prices(self) -> Array:

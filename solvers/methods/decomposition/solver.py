@@ -8,7 +8,7 @@ from solvers.methods import eigen
 from solvers.methods.decomposition.audition import finalists
 from solvers.methods.decomposition.exploring import explore
 from solvers.methods.decomposition.grid import ranked_on_grid
-from solvers.methods.decomposition.limited import best_within_limits
+from solvers.methods.decomposition.limited import best_within_limits, from_any_feasible
 from solvers.methods.decomposition.positions import (
     ArrayWithoutWaveform,
     best_joint_design,
@@ -92,6 +92,8 @@ def _solve_within_limits(
     model = limited_model(instance, first.design.positions, task.problem)
     start = limited_start(model, first.design, task.problem, rng)
     found = best_within_limits(model, start, task.problem, clock, movable=movable)
+    if found.x is None and not clock.expired:
+        found = from_any_feasible(model, start, task.problem, rng, clock) or found
     if found.x is None:
         message = (
             "No design within the limits was found, though one may exist. Without the limits, a "
