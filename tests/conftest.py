@@ -1,6 +1,8 @@
 import importlib
 import json
 import os
+import shlex
+import shutil
 import subprocess
 import sys
 from collections import defaultdict
@@ -41,6 +43,8 @@ _FORKING = {
         "empty_gate",
         "study",
         "python_files",
+        "parcels",
+        "reuse",
     )
 }
 # `import crossval` leaves the name solvers alone, but monkeypatch follows its attributes.
@@ -167,3 +171,34 @@ def cli(monkeypatch, capsys):
         return ended.value.code, json.loads(out) if "--json" in arguments else out, err
 
     return run
+
+
+@pytest.fixture
+def fault(cli, tmp_path, monkeypatch):
+    """Enter a copy of a folder of tests/data/faults. Returns a command's exit code and JSON."""
+
+    def run(folder, line=None):
+        if not (tmp_path / folder).exists():
+            shutil.copytree(ROOT / "tests/data/faults" / folder, tmp_path / folder)
+        monkeypatch.chdir(tmp_path / folder)
+        return line and cli(*shlex.split(line), "--json")[:2]
+
+    return run
+
+
+@pytest.fixture
+def users_module(tmp_path, monkeypatch):
+    """Write a module and import it. The test's own modules are forgotten afterwards."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    earlier = set(sys.modules)
+
+    def imported(source, name="mine"):
+        (tmp_path / f"{name}.py").write_text(source)
+        importlib.invalidate_caches()
+        return importlib.import_module(name)
+
+    yield imported
+    for name in set(sys.modules) - earlier:
+        if Path(getattr(sys.modules[name], "__file__", None) or "").is_relative_to(tmp_path):
+            del sys.modules[name]

@@ -2,6 +2,7 @@
 
 python tests/benchmarks/limits.py solve                  each reference, on one core
 python tests/benchmarks/limits.py ipopt                  other draws on small frames, beside IPOPT
+python tests/benchmarks/limits.py planted [COUNT]        how often a design is found, if one exists
 python tests/benchmarks/limits.py antenna                bounds at each reference array
 python tests/benchmarks/limits.py grid CASE STEP SECONDS [--audit]    the gap against time
 """
@@ -9,10 +10,13 @@ python tests/benchmarks/limits.py grid CASE STEP SECONDS [--audit]    the gap ag
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from cases import LIMITED, case, limited_case, with_limits
+from planted import outcome
 
 import crossval
 
@@ -29,6 +33,14 @@ def solve():
                 f"{found['islr_db'] - row['islr_db']:+.3f} dB, {found['solve_seconds']:.1f} s",
                 flush=True,
             )
+
+
+def planted(count=200):
+    with ProcessPoolExecutor() as pool:
+        for problem in ("isac", "radar", "comm"):
+            rows = pool.map(partial(outcome, problem=problem), range(int(count)))
+            failed = [seed for seed, row in enumerate(rows) if not row["feasible"]]
+            print(f"{problem}: {int(count) - len(failed)} of {count}; failed seeds: {failed}")
 
 
 def ipopt():

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from cases import LIMITED, limited_case, random_design, solved, study_table, tiny, write_study
+from cases import LIMITED, ROOT, limited_case, random_design, solved, study_table, tiny, write_study
+from planted import outcome
 
 import crossval
 from solvers.problem.classes import separate_classes
@@ -127,3 +128,18 @@ def test_run_respects_the_limits(tmp_path):
     assert (
         best["global_gap_db"] < 0.2 and best["global_bound_ignores"] == best["bound_ignores"] == ""
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "array", "problem"), [("s.toml", "sparse", "comm"), ("radar.json", [0, 1, 2], "radar")]
+)
+def test_the_stored_instances_get_a_design(name, array, problem):
+    instance = crossval.load_scenario(ROOT / "tests/data/faults/limits-no-design" / name)
+    assert solved(instance, "decomposition", array, problem).row["feasible"]
+
+
+@pytest.mark.parametrize("seed", range(1, 200, 4))
+@pytest.mark.parametrize("problem", ["comm", "radar", "isac"])
+@pytest.mark.sweep(9)
+def test_a_design_is_found_where_one_was_planted(seed, problem):
+    assert outcome(seed, problem)["feasible"]

@@ -209,3 +209,23 @@ def test_statistics_count_failures():
     )
     assert (pair["pairs"], pair["first_failed"], pair["second_failed"]) == (3, 0, 1)
     assert statistics.time_ratios(cells, []).tolist() == [1] * 7 + [math.inf]
+
+
+def test_a_stored_sweep_over_numbers_and_lists(fault):
+    code, result = fault("mixed-sweep", "study study.toml --out out")
+    assert code == 0
+    assert [row["limits.antenna_w"] for row in result["rows"]] == [4, "[5, 2, 5]"]
+
+
+@pytest.mark.parametrize(
+    ("sweep", "labels"),
+    [
+        ({"limits.papr_db": [None, 9]}, ["none", "9"]),
+        ({"limits": [{}, {"papr_db": 9}]}, ["{}", "{'papr_db': 9}"]),
+    ],
+)
+def test_no_swept_value_is_lost_from_the_figure(sweep, labels, tmp_path):
+    study = {"scenario": tiny_keys(), "solvers": ["zf"], "positions": ["dense"], "sweep": sweep}
+    study_table(study, tmp_path)
+    figure = crossval.plot.report_figure(crossval.Results(tmp_path), f"sweep-{next(iter(sweep))}")
+    assert [label.get_text() for label in figure.axes[0].get_xticklabels()] == labels

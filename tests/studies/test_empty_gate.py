@@ -52,3 +52,23 @@ def test_a_proof_of_infeasibility_is_a_result(cli, tmp_path):
     code, out, _ = _record(cli, tmp_path, solvers=["decomposition"], scenario=scenario)
     assert code == 0 and "1 gave a proof of infeasibility" in out
     assert _check(cli, tmp_path)[::2] == (0, [[]])
+
+
+def test_an_update_to_an_infeasible_design_passes_no_test(fault, cli):
+    fault("update-hides-infeasible", "baseline g.toml --out b.json --probes 0")
+    code, out, _ = cli(
+        "check", "b.json", "--study", "g-tighter.toml", "--update", "--junit", "j.xml"
+    )
+    assert code == 0
+    assert "no design is feasible, so the gate compares no ISLR" in out
+    (outcome,) = ElementTree.parse("j.xml").getroot()[0]
+    assert outcome.tag == "skipped"
+    assert "violates an antenna's power" in outcome.text
+
+
+def test_a_crash_that_becomes_an_infeasible_design_passes_no_test(cli, tmp_path):
+    _record(cli, tmp_path, solvers=["broken.py:solve"])
+    (tmp_path / "broken.py").write_text("def solve(i, p, s):\n    return [[[9] * 2] * 4] * 4, p")
+    _, out, _ = cli("check", tmp_path / "b.json", "--update", "--junit", tmp_path / "j.xml")
+    assert "no design is feasible" in out
+    assert ElementTree.parse(tmp_path / "j.xml").getroot().get("skipped") == "1"

@@ -58,6 +58,7 @@ def test_seeded_faults_are_caught(cli, project, fault, kind):
     assert (project / "baseline.json").read_bytes() == before
     suite = ElementTree.parse(project / "junit.xml").getroot()
     assert int(suite.get("failures")) == len(suite.findall("testcase/failure")) >= 1
+    assert any(kind in failure.text for failure in suite.findall("testcase/failure"))
 
 
 def test_an_improvement_passes_and_update_accepts_it(cli, project):
