@@ -13,6 +13,18 @@ assert result.feasible and audit.valid and not crossval.verify(too_loud, instanc
 assert (verification.verdict, poor.verdict) == ("certified", "suboptimal")
 assert len(table) == 9 and [change.kind for change in gate.regressions] == ["worse"]
 
+import functools
+
+
+@functools.cache
+def scale():
+    return 0.5
+
+
+x, array = result.design.x, result.design.positions
+quiet = crossval.solve(instance, lambda i, p, s: (scale() * x, p), array)
+assert (quiet.design.x == 0.5 * x).all()
+
 
 def broken(instance, positions, seed):
     return {}["the missing key"]

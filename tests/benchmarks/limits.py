@@ -105,4 +105,6 @@ def grid(name, step, seconds, *flags):
 
 
 if __name__ == "__main__":
-    {"solve": solve, "ipopt": ipopt, "antenna": antenna, "grid": grid}[sys.argv[1]](*sys.argv[2:])
+    {"solve": solve, "planted": planted, "ipopt": ipopt, "antenna": antenna, "grid": grid}[
+        sys.argv[1]
+    ](*sys.argv[2:])

@@ -110,7 +110,7 @@ def test_limits_are_used(load, suffix, further):
 @pytest.mark.parametrize(
     ("suffix", "further", "words"),
     [
-        *((s, {"limits": {"papr": 3}}, "Did you mean limits.papr_db") for s in ("npz", "h5")),
+        *((s, {"limits": {"papr": 3}}, "did you mean limits.papr_db") for s in ("npz", "h5")),
         ("npz", {"limits": {"antenna_w": 1, "peak": 3}}, "limits.peak cannot be used"),
         ("npz", {"limits": '{"antenna_w": 1, "par_db": 3}'}, "limits.par_db cannot be used"),
         ("npz", {"limits": '{"papr_db": 3, "papr_db": 9}'}, "gives papr_db twice"),

@@ -3,6 +3,8 @@
 import dataclasses
 import pickle
 import shutil
+import subprocess
+import sys
 
 import pytest
 from cases import ROOT
@@ -65,8 +67,9 @@ def test_a_version_two_certificate():
 
 
 @pytest.mark.parametrize("kind", ["run", "study", "reproduce"])
-def test_folders_of_the_second_release(kind, tmp_path):
-    shutil.unpack_archive(FILES / "8fa3b86" / f"{kind}.zip", tmp_path)
+@pytest.mark.parametrize("release", ["8fa3b86", "f580d46"])
+def test_folders_of_later_releases(release, kind, tmp_path):
+    shutil.unpack_archive(FILES / release / f"{kind}.zip", tmp_path)
     results = (
         crossval.Results(tmp_path) if kind == "reproduce" else crossval.rebuild_report(tmp_path)
     )
@@ -80,8 +83,9 @@ def test_folders_of_the_second_release(kind, tmp_path):
         assert stored_settings(manifest_of(results)["settings"], kind).n_tx == [4, 5]
 
 
-def test_a_baseline_of_the_second_release():
-    assert crossval.check_baseline(FILES / "8fa3b86/baseline.json").passed
+@pytest.mark.parametrize("release", ["8fa3b86", "f580d46"])
+def test_baselines_of_later_releases(release):
+    assert crossval.check_baseline(FILES / release / "baseline.json").passed
 
 
 def test_reproduce_settings_without_a_version():
@@ -121,3 +125,42 @@ def test_certificates_with_limits(name):
         FILES / f"v5/{name}.json", FILES / "v5/instance.json", jobs=1
     )
     assert result.valid and result.bound_ignores == ("papr_db",)
+
+
+@pytest.mark.parametrize("suffix", ["json", "mat"])
+@pytest.mark.parametrize(
+    ("version", "fingerprint"), [(1, "42b7324aedb3"), (2, "8d91417e5b12"), (3, "2c909b7cee7f")]
+)
+def test_instances_of_the_third_release(version, fingerprint, suffix):
+    instance = crossval.load_scenario(FILES / f"f580d46/instance-{version}.{suffix}")
+    assert instance.fingerprint[:12] == fingerprint
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat"])
+def test_designs_of_the_third_release(suffix):
+    third = FILES / "f580d46"
+    result = crossval.verify(third / f"design.{suffix}", third / "instance-3.mat", strict=True)
+    assert result.feasible
+    assert result.islr_db == pytest.approx(1.739851, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("version", "bound_db"), [*enumerate([1.739851, 0.851657, 1.049915, 1.049915, 1.189446], 1)]
+)
+def test_certificates_of_the_third_release(version, bound_db):
+    result = crossval.check_certificate(FILES / f"f580d46/certificate-{version}.json", jobs=1)
+    assert result.valid
+    assert result.lower_bound_db == pytest.approx(bound_db, abs=1e-6)
+
+
+def test_settings_and_pickles_of_the_third_release():
+    assert load_settings(FILES / "f580d46/settings.toml", False).first_seed == 7
+    objects = pickle.loads((FILES / "f580d46/objects.pickle").read_bytes())
+    for holder in (objects["result"], objects["bound"]):
+        result = crossval.verify(holder, objects["instance"])
+        assert result.islr_db == pytest.approx(1.739851, abs=1e-4)
+
+
+def test_a_kept_audit_of_the_third_release(tmp_path):
+    shutil.unpack_archive(FILES / "f580d46/witness.zip", tmp_path)
+    subprocess.run([sys.executable, "check.py"], cwd=tmp_path, capture_output=True, check=True)

@@ -3,11 +3,15 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from cases import tiny, tiny_keys
+from cases import ROOT, tiny, tiny_keys
 
 import crossval
+from crossval.files.keys import read_keys
+from solvers.positions.grid import GridScreen
 from solvers.problem import clock
+from solvers.problem.radar_beam import optimal_beam, radar_model
 
 CALLER = """
 import crossval
@@ -60,3 +64,18 @@ def test_a_large_proof_ends_at_its_time_limit(scenario, positions):
     watch = clock.Clock()
     proof = crossval.bound(scenario, positions, time_limit_s=0.2, jobs=1)
     assert (proof.status, proof.design) == ("time_limit", None) and watch.elapsed < 0.4
+
+
+@pytest.mark.parametrize("rail", [200, 1000])
+def test_a_fine_grid_is_tabulated_only_where_it_is_needed(rail):
+    """The first is tests/data/faults/fine-steps-time-limit, whose table has 2 million rows."""
+    keys = read_keys(ROOT / "tests/data/faults/fine-steps-time-limit/s.toml")
+    keys["array"]["aperture_wavelengths"] = rail
+    instance, steps = crossval.load_scenario(keys), np.array([[0, 1_234_567]])
+    with clock.Clock(0.1).enforced():
+        screen = GridScreen(instance)
+        (ratio,) = screen.screen(steps, 1e3).ratios
+        with pytest.raises(clock.TimeUp):
+            screen.screen(np.arange(5000, 2_000_000, 1000)[:, None] * [0, 1], 1e3)
+    exact = optimal_beam(radar_model(instance, 1e-4 * steps[0])).islr
+    assert ratio == pytest.approx(exact, rel=1e-5)

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ROOT, case_path, design_path, tiny_keys, write_study
+from cases import ROOT, case_path, design_path, study_table, tiny_keys, write_study
 from scipy import stats
 
 import crossval

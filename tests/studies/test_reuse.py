@@ -104,7 +104,8 @@ def test_a_setting_of_a_module(level, users_module):
     assert level(mine.solve) == 2
 
 
-def test_recomputing_one_solver(level, cli, tmp_path):
+def test_recomputing_one_solver(level, cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("crossval.comparing.bound_rails", lambda *_, **__: None)
     data = tmp_path / "data.txt"
     (tmp_path / "mine.py").write_text(FLAT.format(f"    level = np.loadtxt({str(data)!r})"))
     data.write_text("1")
@@ -113,8 +114,6 @@ def test_recomputing_one_solver(level, cli, tmp_path):
     study = write_study(
         tmp_path,
         solvers=["zf", {"name": "mine.py:solve", "label": "mine"}],
-        positions=["dense"],
-        problem="comm",
     )
     words = "study", study, "--out", tmp_path / "two", "--json"
     assert [cli(*words, *more)[1]["computed"] for more in ([], ["--recompute", "mine"])] == [2, 1]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import psutil
@@ -191,6 +192,19 @@ def test_a_cluster_that_lacks_the_package_says_so(cli, tmp_path):
         finally:
             lacking.kill()
     assert code == 3 and "cannot run isac-crossval (ModuleNotFoundError" in err
+
+
+@pytest.mark.parametrize("machine", ["scheduler", "worker"])
+def test_a_cluster_with_another_python_gets_nothing(machine):
+    pytest.importorskip("distributed")
+    own, other = ({"host": {"python": f"3.{n}.0.final.0"}} for n in (sys.version_info[1], 99))
+    scheduler, worker = (other, own) if machine == "scheduler" else (own, other)
+    client = mock.Mock(status="running")
+    client.nthreads.return_value = {"a": 1, "b": 1}
+    client.get_versions.return_value = {"scheduler": scheduler, "workers": {"a": own, "b": worker}}
+    with pytest.raises(InputError, match=rf"Dask {machine} at \w+ runs Python 3\.99, but this is"):
+        next(cluster.Cluster(client, "here", "").results([("label", "request")]))
+    client.submit.assert_not_called()
 
 
 def test_a_job_holds_nothing_that_another_system_cannot_unpickle(tmp_path):

@@ -61,5 +61,5 @@ def _cause(section: str, unknown: dict[str, Variable], keys: Iterable[str]) -> s
         if reason := outside_model(name) or outside_model(field.text):
             return reason
     guesses = dict.fromkeys(filter(None, map(close_key, unknown)))
-    guess = f" Did you mean {' and '.join(guesses)}?" if guesses else ""
-    return f"the keys of {section} are {', '.join(keys)}.{guess} Rename or remove any other field"
+    guess = f"did you mean {' and '.join(guesses)}? The" if guesses else "the"
+    return f"{guess} keys of {section} are {', '.join(keys)}. Rename or remove any other field"
