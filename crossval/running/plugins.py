@@ -57,7 +57,8 @@ def run_plugin(
     loading_seconds = time.perf_counter() - began
     solution = call_function(function, task, options)
     hide_users_solvers()
-    return replace(solution, setup_seconds=loading_seconds)
+    message = " ".join([solution.message, *(code.parcel.remarks if code.parcel else ())])
+    return replace(solution, message=message.strip(), setup_seconds=loading_seconds)
 
 
 def call_function(function: Callable[..., Any], task: Task, options: Mapping[str, Any]) -> Solution:

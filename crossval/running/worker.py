@@ -38,12 +38,7 @@ class Worker:
         solution, logged = self._answer(code, cell.task(), cell.options, cell.time_limit_s)
         # A library may have looked for the missing module, and then the log would not show it.
         is_missing = solution.status is Status.CRASHED and _IMPORT_ERROR.search(solution.message)
-        remarks = code.parcel.remarks if code.parcel else ()
-        solution = replace(
-            solution,
-            message=" ".join([solution.message, *remarks]).strip(),
-            traceback=with_source_lines(solution.traceback),
-        )
+        solution = replace(solution, traceback=with_source_lines(solution.traceback))
         return replace(
             judge(cell, solution),
             dependencies=None if is_missing else logged.dependencies,

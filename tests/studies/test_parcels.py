@@ -168,3 +168,20 @@ def test_the_command_without_isolation(cli, users_module, tmp_path):
     (tmp_path / "mine.py").write_text("def solve(*_):\n    open('absent')")
     with pytest.raises(FileNotFoundError, match="absent"):
         cli(*words, "--solver", f"{tmp_path / 'mine.py'}:solve")
+
+
+@pytest.mark.long
+def test_objects_of_libraries_after_a_direct_call(users_module):
+    mine = users_module(
+        f"import concurrent.futures, typing, cvxpy{FLAT}"
+        "POOL = concurrent.futures.ThreadPoolExecutor(1)\n"
+        "class Box(typing.Generic[typing.TypeVar('T')]):\n    level = 1\n"
+        "X, DATA = cvxpy.Variable(), {'level': cvxpy.Parameter()}\n"
+        "PROBLEM = cvxpy.Problem(cvxpy.Minimize(cvxpy.square(X - DATA['level'])))\n"
+        "def solve(i, p, s):\n    DATA['level'].value = Box.level\n"
+        "    POOL.submit(PROBLEM.solve, solver='CLARABEL').result()\n    return flat(i, p, X.value)"
+    )
+    mine.solve(INSTANCE, None, 0)
+    mine.Box.level = 2
+    with pytest.warns(InputWarning, match=r"mine\.POOL was not sent"):
+        assert _level(mine.solve) == pytest.approx(2)

@@ -14,7 +14,7 @@ import weakref
 from collections.abc import Container, Iterator
 from contextlib import contextmanager, suppress
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 
@@ -61,6 +61,13 @@ class Recipes:
             return kind, (item.func,), {"attrname": item.attrname}
         if kind in (weakref.WeakKeyDictionary, weakref.WeakValueDictionary):
             return kind, (), None, None, iter(dict(item).items())
+        if kind is TypeVar:  # or its whole module would travel with it
+            return functools.partial(kind, bound=item.__bound__), (
+                item.__name__,
+                *item.__constraints__,
+            )
+        if (kind.__module__, kind.__name__) == ("cvxpy.problems.problem", "Problem"):
+            return kind, (item.objective, item.constraints)  # without the solver that it caches
         if kind.__module__.startswith("numba.") and hasattr(kind, "_reduce_states"):
             return _numba_recipe(item)
         return self._library_object(item)

@@ -1,9 +1,13 @@
 """One value's digest, and the code and objects inside it."""
 
+import concurrent.futures
+import ctypes
 import enum
 import hashlib
 import pickle
+import threading
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -15,6 +19,8 @@ from crossval.running.parcel.recipes import PROTOCOL, CachedFunction, Recipes
 
 _ATOMS = {type(None), bool, int, float, complex, str, bytes, bytearray, type(...)}
 _WITHOUT_IDENTITY = (tuple, frozenset, CodeType, str, enum.Enum, np.dtype, np.generic)
+# What is inside these belongs to one process, and is no setting.
+_HANDLES = (ctypes.CDLL, concurrent.futures.Executor, threading.Thread)
 _OF_CODE = (
     "code consts names varnames freevars cellvars flags argcount posonlyargcount kwonlyargcount "
     "exceptiontable"
@@ -105,14 +111,13 @@ class Survey:
         return self._recipe_parts(item)
 
     def _recipe_parts(self, item: Any) -> list[Any]:
-        try:
-            recipe = self._recipes.of(item)
-            if not isinstance(recipe, str):
-                return [list(part) if isinstance(part, Iterator) else part for part in recipe]
-            if not is_users_module(getattr(item, "__module__", "")):  # it goes by its name
-                return [recipe]
-        except Exception:  # any object's `__reduce__` can raise anything
-            pass
+        if not issubclass(type(item), _HANDLES):
+            with suppress(Exception):  # any object's `__reduce__` can raise anything
+                recipe = self._recipes.of(item)
+                if not isinstance(recipe, str):
+                    return [list(part) if isinstance(part, Iterator) else part for part in recipe]
+                if not is_users_module(getattr(item, "__module__", "")):  # it goes by its name
+                    return [recipe]
         self.obstacle = self.obstacle or type(item).__name__
         return []
 
