@@ -4,6 +4,7 @@ import concurrent.futures
 import ctypes
 import enum
 import hashlib
+import inspect
 import pickle
 import threading
 from collections.abc import Iterable, Iterator
@@ -32,7 +33,9 @@ _BOOKKEEPING = {
     "__doc__",
     "__slotnames__",
     "__firstlineno__",
+    "__annotations__",
     "__annotations_cache__",
+    "__annotate_func__",
     "_abc_impl",
 }
 
@@ -103,7 +106,7 @@ class Survey:
             return [getattr(item, f"co_{part}") for part in _OF_CODE.split()]
         if issubclass(kind, type):
             own = ((k, v) for k, v in sorted(vars(item).items()) if k not in _BOOKKEEPING)
-            return [kind, item.__qualname__, item.__bases__, *_flat(own)]
+            return [kind, item.__qualname__, item.__bases__, _annotations(item), *_flat(own)]
         if kind.__module__.startswith("numba.core.types"):  # it holds a serial number
             return [str(item)]
         self.functions += [item] if kind is FunctionType else []
@@ -120,6 +123,12 @@ class Survey:
                     return [recipe]
         self.obstacle = self.obstacle or type(item).__name__
         return []
+
+
+def _annotations(kind: type) -> list[Any]:
+    with suppress(NameError):  # Python 3.14 evaluates them only now
+        return _flat(inspect.get_annotations(kind).items())
+    return []
 
 
 def _flat(pairs: Iterable[tuple[Any, Any]]) -> list[Any]:
