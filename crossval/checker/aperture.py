@@ -7,13 +7,13 @@ import numpy as np
 from .balls import Ball
 from .functions import TWO_PI, cis
 from .matrices import is_definite
-from .problem import Problem
+from .problem import ScaledProblem
 from .witness import Part, portions, require
 
 _STEP = 2.0**-7  # wavelengths between samples
 
 
-def prove_by_aperture(problem: Problem, ratio: float, head: Part) -> None:
+def prove_by_aperture(problem: ScaledProblem, ratio: float, head: Part) -> None:
     """Prove ISLR ≥ `ratio` for every admissible array, without the users."""
     lobe, rest = np.flatnonzero(problem.in_mainlobe), np.flatnonzero(~problem.in_mainlobe)
     interpolator = Ball(head.get("interpolator", lobe.size + 1, rest.size))

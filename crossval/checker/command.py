@@ -1,6 +1,7 @@
 """The theorem: reading a claim, choosing its proof, and saying whether it holds."""
 
 import argparse
+import hashlib
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -17,32 +18,38 @@ from .fixed import prove_at
 from .functions import from_decibels
 from .grid import prove_on_grid
 from .isac import prove_isac
-from .problem import Problem, read_json, real, with_keys
+from .problem import ScaledProblem, parse_json, real, with_keys
 from .radar import prove_radar
 from .witness import NotProven, Part, Run, require
 
 
-def main(folder: Path) -> int:
+def main(own_folder: Path) -> int:
     """Print the statement that was proved and return 0, or print what failed and return 1."""
     parser = argparse.ArgumentParser(add_help=False)  # only a proof may exit with 0
     parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
-    pool = ProcessPoolExecutor(min(max(parser.parse_args().jobs, 1), 60))
+    parser.add_argument("folder", nargs="?", type=Path, default=own_folder)
+    arguments = parser.parse_args()
+    pool = ProcessPoolExecutor(min(max(arguments.jobs, 1), 60))
     try:
-        print(prove(folder, partial(_run, pool)))
+        print(f"Folder: {_printable(arguments.folder.resolve())}")
+        print(prove(arguments.folder, partial(_run, pool), print))
         return 0
     except NotProven as error:
-        print(f"Not proven: {error}.")
+        print(f"Not proven: {_printable(error)}.")
     except Exception as error:
-        print(f"Not proven: the files cannot be used ({type(error).__name__}: {error}).")
+        cause = _printable(f"{type(error).__name__}: {error}")
+        print(f"Not proven: the files cannot be used ({cause}).")
     finally:
         pool.shutdown(cancel_futures=True)
     return 1
 
 
-def prove(folder: Path, run: Run) -> str:
+def prove(folder: Path, run: Run, say: Callable[[str], object] = str) -> str:
     """Return the statement that the files in `folder` prove. Raise an exception if they do not."""
-    problem = Problem(read_json(folder / "instance.json"))
-    claim = with_keys(read_json(folder / "claim.json"), "problem positions lower_bound_db")
+    instance = (folder / "instance.json").read_bytes()
+    say(f"SHA-256 of instance.json: {hashlib.sha256(instance).hexdigest()}")
+    problem, keys = ScaledProblem(parse_json(instance)), "problem positions lower_bound_db"
+    claim = with_keys(parse_json((folder / "claim.json").read_bytes()), keys)
     bound_db, head = real(claim["lower_bound_db"]), Part(folder / "witness" / "head.npz")
     ratio, method = float(from_decibels(bound_db).upper), head.text("method")
     require(claim["problem"] in ("isac", "radar"), "the claim's problem must be isac or radar")
@@ -68,6 +75,11 @@ def prove(folder: Path, run: Run) -> str:
         f"Proved: {where}, no design that is feasible for the {claim['problem']} problem of "
         f"instance.json, within a tolerance of 1e-6, has an ISLR below {bound_db} dB."
     )
+
+
+def _printable(text: object) -> str:
+    """Names come from the author. They must not start a line of their own, or move the cursor."""
+    return "".join(letter if letter.isprintable() else "?" for letter in str(text))
 
 
 def _run(pool: ProcessPoolExecutor, work: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:

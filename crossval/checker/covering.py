@@ -32,20 +32,20 @@ class Inequalities(NamedTuple):
 
 def prove_by_covering(array: OneArray, ratio: float, head: Part, run: Run) -> None:
     """Prove ISLR ≥ `ratio` from the cuts and the boxes of a witness."""
-    level = float((1 + Ball(ratio)).upper)
-    reduction = reduce_to_directions(array, level, head)
+    energy_ratio = float((1 + Ball(ratio)).upper)
+    reduction = reduce_to_directions(array, energy_ratio, head)
     reach = reduction.directions.abs2().sum(0).sqrt().upper.repeat(2)
-    settle = partial(_check_boxes, _inequalities(reduction, head, run), level)
+    settle = partial(_check_boxes, _inequalities(reduction, head, run), energy_ratio)
     cover(np.array([-reach, reach]), settle, head.path.parent, run)
 
 
-def reduce_to_directions(array: OneArray, level: float, head: Part) -> Reduction:
-    """Lemma 8: after this, T′ ≥ level·‖s‖² is enough."""
+def reduce_to_directions(array: OneArray, energy_ratio: float, head: Part) -> Reduction:
+    """Lemma 8: after this, T′ ≥ L·‖s‖² is enough."""
     size, (gram, mainlobe) = array.problem.n_tx, array.grams()
     directions = Ball(head.get("directions", size, -1, kind=complex))
     rest = mainlobe - directions @ directions.H + head.nonnegative("ridge") * np.eye(size)
     require(is_definite(rest), "Lemma 8: the directions hold more than the mainlobe does")
-    require(head.get("cap") >= level, "Lemma 8: the claim is above the witness's cap")
+    require(head.get("cap") >= energy_ratio, "Lemma 8: the claim is above the witness's cap")
     return Reduction(array, array.channels(), directions, gram - rest * head.get("cap"))
 
 
@@ -114,14 +114,14 @@ def _inequalities(reduction: Reduction, head: Part, run: Run) -> Inequalities:
     return Inequalities(drops.repeat(2, axis=1), scale[:, None] * centres.view(float), constants)
 
 
-def _check_boxes(proven: Inequalities, level: float, part: Part, boxes: Array) -> None:
-    """Lemma 11: on each box, a weighted sum of the inequalities gives T′ ≥ level·‖s‖²."""
+def _check_boxes(proven: Inequalities, energy_ratio: float, part: Part, boxes: Array) -> None:
+    """Lemma 11: on each box, a weighted sum of the inequalities gives T′ ≥ L·‖s‖²."""
     all_rows = part.nonnegative("rows", len(boxes), -1, kind=int)
     all_weights = part.nonnegative("weights", *all_rows.shape)
     require(all_weights.sum(axis=1) > 0, f"Lemma 11: a box of {part.name} has no weights")
     for some in portions(len(boxes), all_rows.shape[1] * boxes.shape[2]):
         rows, weights, ends = all_rows[some], all_weights[some], boxes[some].swapaxes(0, 1)
-        square = ((Ball(proven.squares[rows]) - level) * weights[..., None]).sum(1).lower
+        square = ((Ball(proven.squares[rows]) - energy_ratio) * weights[..., None]).sum(1).lower
         slope = (proven.slopes[rows] * weights[..., None]).sum(1)
         # A convex square is replaced by a tangent, so the least value is at an end of the range.
         touch = np.clip(-slope.mid / np.where(square > 0, square, 1), *ends)

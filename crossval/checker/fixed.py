@@ -4,12 +4,12 @@ from .balls import Ball
 from .covering import prove_by_covering
 from .eigenvalue import prove_by_eigenvalue
 from .one_array import OneArray
-from .problem import Problem
+from .problem import ScaledProblem
 from .witness import Part, Run, require
 
 
 def prove_at(
-    problem: Problem, positions: Ball, ratio: float, head: Part, run: Run, *, has_users: bool
+    problem: ScaledProblem, positions: Ball, ratio: float, head: Part, run: Run, *, has_users: bool
 ) -> None:
     """Prove ISLR ≥ `ratio` at `positions` (n_tx,). The proof may use CI only if `has_users`."""
     array, method = OneArray(problem, positions, head), head.text("method")

@@ -15,13 +15,15 @@ from .balls import Array, Ball
 from .fixed import prove_at
 from .functions import cis
 from .matrices import factorises
-from .problem import TOLERANCE, Problem
+from .problem import TOLERANCE, ScaledProblem
 from .witness import Part, Run, require
 
 _ARRAYS_AT_ONCE = 2**13
 
 
-def prove_on_grid(problem: Problem, ratio: float, head: Part, run: Run, *, has_users: bool) -> None:
+def prove_on_grid(
+    problem: ScaledProblem, ratio: float, head: Part, run: Run, *, has_users: bool
+) -> None:
     """Prove ISLR ≥ `ratio` on each array: by Lemma 7, or else from that array's own folder."""
     require(problem.step and problem.step > 2 * TOLERANCE, "Lemma 21: the rail has no steps")
     require(not has_users or problem.matrices is None, "Lemma 21: H holds for one array only")
@@ -46,7 +48,7 @@ def folder_of(witness: Path, steps: Iterable[int]) -> Path:
     return witness / "-".join(["array", *map(str, steps)])
 
 
-def _all_arrays(problem: Problem, least: int, length: int) -> Iterator[Array]:
+def _all_arrays(problem: ScaledProblem, least: int, length: int) -> Iterator[Array]:
     """In lexicographic order and in blocks (count, n_tx). Gaps are at least `least` steps."""
     size, held = problem.n_tx, (0,) * problem.is_pinned
     spare = range(length - least * (size - 1) + 1)
@@ -55,7 +57,7 @@ def _all_arrays(problem: Problem, least: int, length: int) -> Iterator[Array]:
         yield np.array(block) + least * np.arange(size)
 
 
-def _is_screened(problem: Problem, values: Ball, steps: Array, multipliers: Ball) -> Array:
+def _is_screened(problem: ScaledProblem, values: Ball, steps: Array, multipliers: Ball) -> Array:
     """Whether B_SL - ratio·B_ML - m·C ≻ 0. `values` has the entry of the first two for each lag."""
     light = multipliers / problem.n_tx
     rows = [
@@ -68,7 +70,7 @@ def _is_screened(problem: Problem, values: Ball, steps: Array, multipliers: Ball
 
 
 def _prove_survivor(
-    problem: Problem, ratio: float, has_users: bool, job: tuple[Path, Array]
+    problem: ScaledProblem, ratio: float, has_users: bool, job: tuple[Path, Array]
 ) -> None:
     positions, head = problem.start + Ball(job[1]) * problem.step, Part(job[0] / "head.npz")
     prove_at(

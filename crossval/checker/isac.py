@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from .balls import Array, Ball
-from .problem import Problem
+from .problem import ScaledProblem
 from .radar import RadarTest, all_gaps
 from .region_cut import corner_bounds
 from .series import corner_signs
@@ -18,7 +18,7 @@ from .witness import Part, Run, cover, divide, require
 EMPTY, RADAR = -2, -1  # why a region holds; any other reason is the number of a cut
 
 
-def prove_isac(problem: Problem, ratio: float, head: Part, run: Run) -> None:
+def prove_isac(problem: ScaledProblem, ratio: float, head: Part, run: Run) -> None:
     """Prove ISLR ≥ `ratio` for every admissible array, with the users."""
     require(problem.matrices is None, "H says nothing about the channels of other arrays")
     settle = partial(
@@ -27,13 +27,13 @@ def prove_isac(problem: Problem, ratio: float, head: Part, run: Run) -> None:
     cover(all_regions(problem), settle, head.path.parent, run)
 
 
-def all_regions(problem: Problem) -> Array:
+def all_regions(problem: ScaledProblem) -> Array:
     """Lemma 15: the region that holds every feasible design which has an ISLR."""
     beams = np.repeat([[-np.inf], [np.inf]], 2 * problem.n_tx - 2, axis=1)
     return np.hstack([problem.rail, [[np.clip(problem.floor.lower, 0, 1)], [1]], beams])
 
 
-def _check_regions(radar: RadarTest, level: float, part: Part, regions: Array) -> None:
+def _check_regions(radar: RadarTest, energy_ratio: float, part: Part, regions: Array) -> None:
     problem, size = radar.problem, radar.problem.n_tx
     reasons = part.get("reasons", len(regions), kind=int)
     empty = regions[reasons == EMPTY, :, size:]
@@ -46,14 +46,14 @@ def _check_regions(radar: RadarTest, level: float, part: Part, regions: Array) -
     spacing_prices = part.nonnegative("spacing_prices", len(regions), size - 1)
     for number in np.unique(reasons[(reasons != EMPTY) & (reasons != RADAR)]):
         cut, chosen = part.section(f"cut{number}"), reasons == number
-        bounds = corner_bounds(problem, level, cut)
+        bounds = corner_bounds(problem, energy_ratio, cut)
         for region, prices in zip(regions[chosen], spacing_prices[chosen], strict=True):
             holds = least_on_region(problem, cut, bounds, region, prices) >= 0
             require(holds, f"Lemma 19: {cut.name} does not prove the bound on its region")
 
 
 def least_on_region(
-    problem: Problem, cut: Part, bounds: Array, region: Array, prices: Array
+    problem: ScaledProblem, cut: Part, bounds: Array, region: Array, prices: Array
 ) -> float:
     """Lemma 19: a bound below T - L·ML on `region`, from the cut's `bounds` (V,) at its corners.
 

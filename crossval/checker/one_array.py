@@ -4,7 +4,7 @@ import numpy as np
 
 from .balls import Ball
 from .functions import cis
-from .problem import Problem
+from .problem import ScaledProblem
 from .witness import Part, require
 
 
@@ -14,7 +14,7 @@ class OneArray:
     Antenna i's signal is in units of `scales`.
     """
 
-    def __init__(self, problem: Problem, positions: Ball, head: Part) -> None:
+    def __init__(self, problem: ScaledProblem, positions: Ball, head: Part) -> None:
         self.problem, self._positions, self._scales = problem, positions, _scales(problem, head)
         gain = self._scales.abs2().sum()
         self.beam, self.floor = self._scales / gain.sqrt(), problem.floor * problem.n_tx / gain
@@ -33,7 +33,7 @@ class OneArray:
         return problem.gains @ cis(problem.path_rates[..., None] * positions) * self._scales
 
 
-def _scales(problem: Problem, head: Part) -> Ball:
+def _scales(problem: ScaledProblem, head: Part) -> Ball:
     """Lemma 20: a feasible design has Σ mean|x_i/scale_i|² ≤ 1."""
     if not head.has("power_prices"):
         return Ball(np.ones(problem.n_tx))

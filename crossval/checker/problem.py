@@ -8,7 +8,6 @@ so â is constant.
 import json
 import math
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,7 +31,7 @@ _SECTIONS = {
 }
 
 
-class Problem:
+class ScaledProblem:
     """Enclosures of all that the proofs use. There are G angles, K users and C classes."""
 
     def __init__(self, keys: Any) -> None:
@@ -123,10 +122,10 @@ class Problem:
     def _read_channels(self, given: dict[str, float], keys: Any, element_w: Ball) -> None:
         """Set `gains` (K, subcarriers, paths) and `path_rates` (K, paths), or `matrices`."""
         users = [with_keys(user, "", "paths qos_db noise_dbm") for user in keys["users"]]
-        levels = [
+        decibels = [
             [real((given | user)[name]) for name in ("qos_db", "noise_dbm")] for user in users
         ]
-        required_w = stack([from_decibels(*level, -30) for level in levels])
+        required_w = stack([from_decibels(*own, -30) for own in decibels])
         scale = ((element_w / required_w).sqrt() / (1 - Ball(TOLERANCE)))[:, None, None]
         subcarriers, self.matrices = int(given["n_subcarriers"]), None
         if "H" in keys:
@@ -147,8 +146,8 @@ class Problem:
         self.path_rates = sine(Ball(table[3, :, 0])) - self.target
 
 
-def read_json(path: Path) -> Any:
-    return json.loads(path.read_text(encoding="utf-8-sig"), object_pairs_hook=_without_repeats)
+def parse_json(content: bytes) -> Any:
+    return json.loads(content.decode("utf-8-sig"), object_pairs_hook=_without_repeats)
 
 
 def with_keys(entries: Any, required: str, optional: str = "") -> dict[str, Any]:

@@ -10,14 +10,14 @@ import numpy as np
 from .balls import EPS, Array, Ball
 from .lags import LagFunction
 from .matrices import factorises
-from .problem import Problem
+from .problem import ScaledProblem
 from .witness import Part, Run, cover, portions, require
 
 
 class RadarTest:
     """Tests ISLR ≥ `ratio` on sets of arrays. Each of the witness's tapers gives one function f."""
 
-    def __init__(self, problem: Problem, ratio: float, head: Part) -> None:
+    def __init__(self, problem: ScaledProblem, ratio: float, head: Part) -> None:
         tapers = head.nonnegative("tapers", -1, problem.in_mainlobe.size)
         require(tapers <= 1, "Lemma 13: a taper raises a sidelobe")
         self.problem, longest = problem, float(np.ptp(problem.rail))
@@ -73,7 +73,7 @@ class RadarTest:
         return factorises(rows)
 
 
-def lag_limits(problem: Problem, gaps: Array, positions: Array) -> Array:
+def lag_limits(problem: ScaledProblem, gaps: Array, positions: Array) -> Array:
     """(n_tx, n_tx, boxes): entry (i, j) is above d_j - d_i for the admissible arrays in a box."""
     low, high = np.broadcast_to(positions, (len(gaps), 2, problem.n_tx)).transpose(1, 2, 0)
     limits, place = np.nextafter(high - low[:, None], np.inf), np.arange(problem.n_tx)
@@ -86,12 +86,12 @@ def lag_limits(problem: Problem, gaps: Array, positions: Array) -> Array:
     return limits
 
 
-def all_gaps(problem: Problem) -> Array:
+def all_gaps(problem: ScaledProblem) -> Array:
     """The root box. `lag_limits` makes each of its parts finite."""
     return np.repeat([[-np.inf], [np.inf]], problem.n_tx - 1, axis=1)
 
 
-def without_mirror_images(problem: Problem, gaps: Array) -> tuple[Array, Array]:
+def without_mirror_images(problem: ScaledProblem, gaps: Array) -> tuple[Array, Array]:
     """Lemma 14: the boxes cut down to first gap ≤ last gap, and the positions of arrays from 0."""
     gaps, positions = gaps.copy(), np.repeat([[-np.inf], [np.inf]], problem.n_tx, axis=1)
     positions[1, -1] = (Ball(problem.rail[1, -1]) - problem.rail[0, 0]).upper
@@ -102,7 +102,7 @@ def without_mirror_images(problem: Problem, gaps: Array) -> tuple[Array, Array]:
     return gaps, positions
 
 
-def prove_radar(problem: Problem, ratio: float, head: Part, run: Run) -> None:
+def prove_radar(problem: ScaledProblem, ratio: float, head: Part, run: Run) -> None:
     """Prove ISLR ≥ `ratio` for every admissible array, without the users."""
     test = RadarTest(problem, ratio, head)
     cover(all_gaps(problem), partial(_check_boxes, test), head.path.parent, run)

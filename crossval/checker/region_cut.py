@@ -10,7 +10,7 @@ import numpy as np
 from .balls import Array, Ball, below, stack, where
 from .functions import cis, cosine_basis
 from .matrices import diagonal_below, is_definite
-from .problem import Problem
+from .problem import ScaledProblem
 from .series import enclose
 from .witness import Part, divide, least_by_owner, portions, require
 
@@ -37,10 +37,10 @@ def beam_limits(region: Array) -> Array:
     return np.array([np.maximum(region[0, 1:], -reach), np.minimum(region[1, 1:], reach)])
 
 
-def corner_bounds(problem: Problem, level: float, cut: Part) -> Array:
-    """Bounds (V,) whose interpolation is below T - level·ML for the designs in the region."""
+def corner_bounds(problem: ScaledProblem, energy_ratio: float, cut: Part) -> Array:
+    """Bounds (V,) whose interpolation is below T - L·ML for the designs in the region."""
     region, price = cut.get("region", 2, 2 * problem.n_tx - 1), cut.nonnegative("price")
-    costs, common = _class_costs(problem, level, cut, beam_limits(region))
+    costs, common = _class_costs(problem, energy_ratio, cut, beam_limits(region))
     # Without a price on power, the bound only rises with t, so its lower end is enough.
     ends = region[::-1, 0] if price > 0 else region[1:, 0]
     thresholds = Ball(ends).inverse().sqrt()
@@ -62,7 +62,7 @@ def corner_bounds(problem: Problem, level: float, cut: Part) -> Array:
 
 
 def _class_costs(
-    problem: Problem, level: float, cut: Part, beams: Array
+    problem: ScaledProblem, energy_ratio: float, cut: Part, beams: Array
 ) -> tuple[ClassCosts, Ball]:
     """Lemma 17: the classes' costs, and the terms (V,) that belong to no class, but for -μt²."""
     size, enclosures = problem.n_tx, enclose(problem, cut)
@@ -71,7 +71,7 @@ def _class_costs(
     axes = cosine_basis(size) @ shear
     expected = Ball(cut.get("expected", problem.subcarrier.size, size, kind=complex))
     mean = where(np.arange(size) == 0, 1, (expected * problem.share[:, None]).sum(0))
-    mainlobe = axes.H @ enclosures.mainlobe @ axes * level
+    mainlobe = axes.H @ enclosures.mainlobe @ axes * energy_ratio
     spread, box_prices, in_box = _concave_part(
         cut, mainlobe, Ball(beams) - (mean[1:] + lean).parts()
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from .balls import Array, Ball, stack
 from .functions import TWO_PI, bessel, cis
-from .problem import Problem
+from .problem import ScaledProblem
 from .witness import Part
 
 _ORDERS = 5  # Chebyshev terms; the first two are a line in x
@@ -28,13 +28,13 @@ class Enclosures(NamedTuple):
     channel_errors: Ball  # (K, C, n_tx): how far each true entry can be from that product
 
 
-def corner_signs(problem: Problem) -> Array:
+def corner_signs(problem: ScaledProblem) -> Array:
     """x at each corner: (V, n_tx). A pinned antenna stays at 0, and its drift is an error."""
     pinned = int(problem.is_pinned)
     return np.array([*itertools.product(*[[0.0]] * pinned, *[[-1, 1]] * (problem.n_tx - pinned))])
 
 
-def enclose(problem: Problem, cut: Part) -> Enclosures:
+def enclose(problem: ScaledProblem, cut: Part) -> Enclosures:
     """Expand the steering vectors and the channels on the cut's box."""
     x = corner_signs(problem)[..., None]
     centre, half = cut.get("centre", problem.n_tx), cut.nonnegative("half", problem.n_tx)
@@ -54,7 +54,7 @@ def enclose(problem: Problem, cut: Part) -> Enclosures:
 
 
 @lru_cache(_REMEMBERED)
-def _antenna(problem: Problem, centre: float, half: float, is_held: bool) -> tuple[Ball, ...]:
+def _antenna(problem: ScaledProblem, centre: float, half: float, is_held: bool) -> tuple[Ball, ...]:
     """One antenna's row of the steering matrix as terms (orders, G) and a tail (G,).
 
     Then its channels as a line (2, K, subcarriers), and the error (K, subcarriers) of that line.

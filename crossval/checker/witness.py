@@ -31,13 +31,8 @@ class Part:
     """One file of a witness, or a section of it whose arrays' names share a prefix."""
 
     def __init__(self, path: Path, prefix: str = "", arrays: Any = None) -> None:
-        is_there = arrays is not None or path.is_file()
-        require(
-            is_there,
-            f"the witness lacks {path.parent.name}/{path.name}, so a part of the proof is open",
-        )
         self.path, self._prefix = path, prefix
-        self._arrays = np.load(path, allow_pickle=False) if arrays is None else arrays
+        self._arrays = _load(path) if arrays is None else arrays
         self.name = f"{path.name} {prefix}".strip(" .")
 
     def section(self, name: str) -> "Part":
@@ -65,6 +60,14 @@ class Part:
         values = self.get(name, *shape, kind=kind)
         require(values >= 0, f"{self.name}: {name} must not be negative")
         return values
+
+
+def _load(path: Path, *names: str) -> dict[str, Array]:
+    """These arrays, or else all. Each is read once, so it cannot change between two uses."""
+    lacking = f"the witness lacks {path.parent.name}/{path.name}, so a part of the proof is open"
+    require(path.is_file(), lacking)
+    with np.load(path, allow_pickle=False) as file:
+        return {name: file[name] for name in names or file.files}
 
 
 def divide(roots: Array, part: Part) -> tuple[Array, Array]:
@@ -98,7 +101,8 @@ def cover(root: Array, settle: Callable[[Part, Array], None], folder: Path, run:
     while len(queue):
         jobs = []
         while len(queue):
-            part = Part(folder / f"boxes-{number}.npz")
+            path = folder / f"boxes-{number}.npz"
+            part = Part(path, arrays=_load(path, "roots"))  # a worker reads the rest
             count = int(part.get("roots", kind=int))
             require(0 < count <= len(queue), f"{part.name} takes boxes that do not exist")
             jobs.append((part.path, queue[:count]))

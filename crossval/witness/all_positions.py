@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 from crossval.checker import radar as checker_radar
 from crossval.checker.balls import Ball
-from crossval.checker.problem import Problem as CheckerProblem
+from crossval.checker.problem import ScaledProblem
 from crossval.checker.radar import RadarTest
 from crossval.checker.witness import NotProven
 from crossval.running.process import Child, Receive, Send
@@ -69,7 +69,7 @@ class _Done(NamedTuple):
 
 def expand_all_positions(
     certificate: RailCertificate,
-    checked: CheckerProblem,
+    checked: ScaledProblem,
     ratio: float,
     folder: Path,
     jobs: int,
@@ -168,13 +168,13 @@ def _radar(job: _Job) -> tuple[Arrays, _Done]:
 def _isac(job: _Job) -> tuple[Arrays, _Done]:
     from crossval.witness.regions import RecordingSearch
 
-    level = float((1 + Ball(job.ratio)).upper)
+    energy_ratio = float((1 + Ball(job.ratio)).upper)
     proof = RecordingSearch(
         series_model(job.instance),
         job.space,
         job.ratio,
         job.test,
-        level,
+        energy_ratio,
         is_careful=job.is_careful,
     )
     untouched = Subtree(BoxOutcome.UNFINISHED, np.full(1, LEAF, np.int8), np.zeros(1))

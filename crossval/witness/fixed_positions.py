@@ -15,7 +15,7 @@ from crossval.checker import covering
 from crossval.checker.balls import Ball
 from crossval.checker.element import ElementCost
 from crossval.checker.one_array import OneArray
-from crossval.checker.problem import TOLERANCE, Problem
+from crossval.checker.problem import TOLERANCE, ScaledProblem
 from crossval.checker.witness import NotProven
 from crossval.witness.splits import (
     Arrays,
@@ -46,7 +46,7 @@ _LOWERED = 1e-12  # of the cost's terms, so that a cell which passes here passes
 
 def expand_fixed(
     certificate: Certificate,
-    problem: Problem,
+    problem: ScaledProblem,
     folder: Path,
     jobs: int,
     progress: Callable[[str], None],

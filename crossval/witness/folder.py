@@ -11,8 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import crossval.checker
 from crossval.checker.functions import from_decibels
-from crossval.checker.problem import Problem as CheckerProblem
-from crossval.checker.problem import read_json
+from crossval.checker.problem import ScaledProblem, parse_json
 from crossval.files.export import write_instance
 from solvers.certificate.grid.record import GridCertificate
 from solvers.certificate.kinds import AnyCertificate
@@ -67,7 +66,10 @@ def write_witness(
     progress: Callable[[str], None],
 ) -> None:
     """Write `folder`/witness. Raises NotProven if some step could not be expanded."""
-    problem, witness = CheckerProblem(read_json(folder / "instance.json")), folder / "witness"
+    problem, witness = (
+        ScaledProblem(parse_json((folder / "instance.json").read_bytes())),
+        folder / "witness",
+    )
     witness.mkdir()
     with threadpool_limits(1), np.errstate(all="ignore"):
         ratio = float(from_decibels(bound_db).upper)

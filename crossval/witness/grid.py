@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from crossval.checker.grid import folder_of
-from crossval.checker.problem import Problem
+from crossval.checker.problem import ScaledProblem
 from crossval.witness.fixed_positions import expand_fixed
 from crossval.witness.splits import write_part
 from solvers.certificate.grid.check import proofs_for, require_grid
@@ -17,7 +17,7 @@ from solvers.positions.grid import GridScreen, all_arrays
 
 def expand_grid(
     certificate: GridCertificate,
-    problem: Problem,
+    problem: ScaledProblem,
     folder: Path,
     jobs: int,
     progress: Callable[[str], None],

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crossval.checker.isac import EMPTY, RADAR, all_regions, least_on_region
-from crossval.checker.problem import Problem
+from crossval.checker.problem import ScaledProblem
 from crossval.checker.radar import RadarTest, all_gaps
 from crossval.checker.region_cut import corner_bounds
 from crossval.checker.witness import NotProven
@@ -43,8 +43,8 @@ _JUST_SHORT = -1e-9  # the value of a cut that the checker cannot evaluate
 class _Draft:
     """A cut that may go into the witness."""
 
-    problem: Problem
-    level: float
+    problem: ScaledProblem
+    energy_ratio: float
     region: Array
     cut: RegionCut
     origins: Array
@@ -68,7 +68,7 @@ class _Draft:
 
     @cached_property
     def bounds(self) -> Array:
-        return corner_bounds(self.problem, self.level, in_memory(self.arrays))
+        return corner_bounds(self.problem, self.energy_ratio, in_memory(self.arrays))
 
 
 class RecordingSearch(IsacSearch):
@@ -84,12 +84,12 @@ class RecordingSearch(IsacSearch):
         space: Space,
         ratio: float,
         test: RadarTest,
-        level: float,
+        energy_ratio: float,
         *,
         is_careful: bool,
     ) -> None:
         super().__init__(model, space, ratio, stubborn=True)
-        self._test, self._level, self._root = test, level, all_regions(test.problem)
+        self._test, self._energy_ratio, self._root = test, energy_ratio, all_regions(test.problem)
         self._sure_margin = math.inf if is_careful else _SURE_MARGIN
         self._refusals = 0
         classes = len(model.frame.weight)
@@ -147,7 +147,7 @@ class RecordingSearch(IsacSearch):
             return None
         rows = log.rows[: log.length[0]].copy()
         draft = _Draft(
-            self._test.problem, self._level, self._region(box), cut, log.origins.copy(), rows
+            self._test.problem, self._energy_ratio, self._region(box), cut, log.origins.copy(), rows
         )
         return cut._replace(record=draft)
 

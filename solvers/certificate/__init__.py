@@ -1,1 +1,1 @@
-"""Proven lower bounds on the ISAC problem at fixed positions; see docs/certificates.md."""
+"""Proven lower bounds on the ISAC problem at fixed positions; see docs/prover.md."""

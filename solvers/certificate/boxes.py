@@ -21,7 +21,7 @@ _MOST_CUTS_PER_BOX = 30
 
 
 class Claims(NamedTuple):
-    """Row j is T' - level·‖s‖² ≥ Σ squares·s² + 2·centres·s + offset, over the real axes.
+    """Row j is T' - L·‖s‖² ≥ Σ squares·s² + 2·centres·s + offset, over the real axes.
 
     Row JENSEN is Jensen's inequality, and the others are cuts. `depths` are their values at their
     own centres.
@@ -118,14 +118,14 @@ def _widest(claims: Claims, tree: BoxSearch, strongest: int) -> tuple[int, float
 
 
 @helper
-def _decide(claims: Claims, tree: BoxSearch, level: float, tableau: Tableau) -> int:
+def _decide(claims: Claims, tree: BoxSearch, energy_ratio: float, tableau: Tableau) -> int:
     """LEAF, the axis to split, or past the last axis if a cut is needed."""
     top, axes = tree.counters[DEPTH] - 1, tree.point.size
     low, high = tree.stack[top, 0], tree.stack[top, 1]
     cuts, weights = tree.leaf_cuts[tree.counters[LEAVES]], tree.leaf_weights[tree.counters[LEAVES]]
     margin = 0.0
     for a in range(axes):
-        margin += _MARGIN * level * max(-low[a], high[a]) ** 2
+        margin += _MARGIN * energy_ratio * max(-low[a], high[a]) ** 2
     if _extreme(claims, JENSEN, low, high, -1.0) >= margin:
         for a in range(axes + 1):
             cuts[a], weights[a] = JENSEN, a == 0
@@ -174,7 +174,7 @@ def _decide(claims: Claims, tree: BoxSearch, level: float, tableau: Tableau) -> 
         1,
     )
 )
-def advance(claims: Claims, tree: BoxSearch, level: float, steps: int) -> int:
+def advance(claims: Claims, tree: BoxSearch, energy_ratio: float, steps: int) -> int:
     """Work through up to `steps` boxes, and say why it stopped."""
     axes, stack, counters = tree.point.size, tree.stack, tree.counters
     tableau = Tableau(
@@ -188,7 +188,7 @@ def advance(claims: Claims, tree: BoxSearch, level: float, steps: int) -> int:
         top = counters[DEPTH] - 1
         if top < 0:
             return COVERED
-        axis = _decide(claims, tree, level, tableau)
+        axis = _decide(claims, tree, energy_ratio, tableau)
         if axis == axes:
             counters[CUTS_HERE] += 1
             return NEEDS_CUT

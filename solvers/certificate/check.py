@@ -45,9 +45,9 @@ def check(certificate: Certificate, threads: int, progress: Callable[[str], None
         raise CertificateError(str(error)) from None
 
 
-def check_boxes(cover: Cover, reduction: Reduction, level: float) -> None:
+def check_boxes(cover: Cover, reduction: Reduction, energy_ratio: float) -> None:
     """Raise CertificateError unless the leaves tile the root box and each holds (step 6)."""
-    if not 1 <= level <= cover.cap:
+    if not 1 <= energy_ratio <= cover.cap:
         raise CertificateError("the stated bound is outside the range that the proof was built for")
     boxes, claims = _leaf_boxes(cover.tree, reduction.reach), _inequalities(cover, reduction)
     cuts, weights = cover.leaf_cuts, cover.leaf_weights
@@ -57,7 +57,7 @@ def check_boxes(cover: Cover, reduction: Reduction, level: float) -> None:
         raise CertificateError("a box names a missing cut or a negative weight")
     for first in range(0, len(boxes), _LEAVES_AT_ONCE):
         part = slice(first, first + _LEAVES_AT_ONCE)
-        if not _leaves_hold(claims, level, boxes[part], cuts[part], weights[part]):
+        if not _leaves_hold(claims, energy_ratio, boxes[part], cuts[part], weights[part]):
             raise CertificateError("the cuts do not prove the stated bound on every box")
 
 
@@ -94,23 +94,23 @@ def _inequalities(cover: Cover, reduction: Reduction) -> _Inequalities:
 
 
 def _leaves_hold(
-    claims: _Inequalities, level: float, boxes: Array, cuts: Array, weights: Array
+    claims: _Inequalities, energy_ratio: float, boxes: Array, cuts: Array, weights: Array
 ) -> bool:
     """Whether the weighted mean of its cuts gives the claim on each of `boxes` (leaves, 2, 2k)."""
     weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
     drops, centres, offsets = (rows[cuts] for rows in claims)
     convex = np.repeat(np.einsum("lw,lwk->lk", weights, drops), 2, axis=1)
     # The claim is Σ square·t² + linear·t + constant ≥ 0, minimised exactly on each axis.
-    square, linear = convex - level, 2 * np.einsum("lw,lwa->la", weights, centres)
+    square, linear = convex - energy_ratio, 2 * np.einsum("lw,lwa->la", weights, centres)
     low, high = boxes[:, 0], boxes[:, 1]
     vertex = np.clip(-linear / (2 * np.where(square > 0, square, 1.0)), low, high)
     least = np.min([t * (square * t + linear) for t in (low, high, vertex)], axis=0)
     extent = np.maximum(-low, high)
     slopes = 2 * np.einsum("lw,lwa->la", weights, np.abs(centres))
     # An axis that is clearly convex and has no slope is least at its point nearest to 0.
-    is_bowl = (slopes == 0) & (square > _ROUNDING * (convex + level))
+    is_bowl = (slopes == 0) & (square > _ROUNDING * (convex + energy_ratio))
     extent = np.where(is_bowl, np.abs(vertex), extent)
-    magnitude = extent * ((convex + level) * extent + slopes)
+    magnitude = extent * ((convex + energy_ratio) * extent + slopes)
     constant = (weights * (offsets - _ROUNDING * np.abs(offsets))).sum(axis=1)
     return bool(((least - _ROUNDING * magnitude).sum(axis=1) + constant >= 0).all())
 

@@ -23,7 +23,7 @@ def cover_level(
     pool: CutPool, finder: CutFinder, clock: Clock, tick: Callable[[], None]
 ) -> Cover | Obstacle | Stall | None:
     """Branch on boxes, adding cuts to `pool` where none helps. None if time runs out."""
-    pool.aim_at(finder.level, finder.branched)
+    pool.aim_at(finder.energy_ratio, finder.branched)
     tree = _root(pool.reduction.reach[: 2 * finder.branched], len(pool))
     while not clock.expired:
         if (
@@ -33,7 +33,7 @@ def cover_level(
         ):
             return Stall.SIZE
         tick()
-        outcome = boxes.advance(pool.claims, tree, finder.level, _BOXES_PER_CALL)
+        outcome = boxes.advance(pool.claims, tree, finder.energy_ratio, _BOXES_PER_CALL)
         nodes, leaves = tree.counters[boxes.NODES], tree.counters[boxes.LEAVES]
         if outcome == boxes.COVERED:
             return pool.cover(

@@ -17,7 +17,7 @@ _LARGEST_SCALE = 0.995  # a copy nearer than this to its cut adds nothing
 
 
 class CutPool:
-    """Proven cuts as rows, after Jensen's inequality. They hold at every level.
+    """Proven cuts as rows, after Jensen's inequality. They hold at every energy ratio.
 
     Each keeps the `Hint` with which it was found, to start its neighbours from.
     """
@@ -36,7 +36,7 @@ class CutPool:
         self._offsets, self._tolerances, self._depths = np.zeros((3, _FIRST_ROOM))
         self._limits, self._scales = np.zeros((2, _FIRST_ROOM))
         self._originals = np.zeros(_FIRST_ROOM, np.int64)
-        self._drops[JENSEN], self._level = reduction.jensen, 1.0
+        self._drops[JENSEN], self._energy_ratio = reduction.jensen, 1.0
 
     def __len__(self) -> int:
         return len(self.hints) - 1
@@ -48,15 +48,15 @@ class CutPool:
             self._squares[rows], self._slopes[rows], self._offsets[rows], self._depths[rows]
         )
 
-    def aim_at(self, level: float, branched: int) -> None:
-        """State the claims for this level, on the first `branched` directions.
+    def aim_at(self, energy_ratio: float, branched: int) -> None:
+        """State the claims for this energy ratio, on the first `branched` directions.
 
         That count must never fall. Cuts drop the other directions whole, so those add nothing.
         """
         if 2 * branched != self._squares.shape[1]:
             self._squares, self._slopes = np.zeros((2, len(self._offsets), 2 * branched))
             self.hints = [hint and hint.widened(branched) for hint in self.hints]
-        self._level = level
+        self._energy_ratio = energy_ratio
         self._restate(slice(len(self.hints)))
 
     def hints_for(self, rows: Array, weights: Array) -> list[tuple[int, Hint]]:
@@ -134,7 +134,7 @@ class CutPool:
     def _restate(self, rows: slice) -> None:
         axes = self._squares.shape[1]
         self._squares[rows] = squares = (
-            self._drops[rows, : axes // 2].repeat(2, axis=1) - self._level
+            self._drops[rows, : axes // 2].repeat(2, axis=1) - self._energy_ratio
         )
         self._slopes[rows] = slopes = self._centres[rows, :axes]
         lifts = slopes**2 / np.maximum(-squares, 1e-300)

@@ -28,7 +28,7 @@ _RESHIFTS = 12  # further choices of shifts alone
 _PROBES = 5  # choices of shifts, to estimate what some directions can prove
 _NEWTON_SWEEPS = 4  # for one shape
 _PLANE_SWEEPS = 80
-_DIMMEST = 100  # times the least price: about where level·‖s‖² leaves no depth to find
+_DIMMEST = 100  # times the least price: about where L·‖s‖² leaves no depth to find
 _MAX_CELLS = 1000
 _LOWEST = np.array([LEAST_PRICE, 0.0])
 
@@ -38,7 +38,7 @@ class _Style(NamedTuple):
 
     most_drop: float  # of a direction's curvature; near 1 the classes react wildly
     most_first_drop: float  # the same for the first direction, along which power is traded
-    stiffening: float  # of the level: CI and the price of power keep classes from spreading freely
+    stiffening: float  # of L: CI and the price of power keep classes from spreading freely
     disappointing: float  # of the depth with no drops: a shallower cut is tried again
     least_learning: float  # the slowest that shifts follow the deviations
 
@@ -46,7 +46,7 @@ class _Style(NamedTuple):
 _USUAL = _Style(0.7, 0.4, 0.2, 0.15, 0.2)
 # Where several beams nearly tie, round cuts are too small to cover them. Flat ones still can.
 _CROWDED = _Style(0.998, 0.998, 2.0, 0.0, 0.02)
-_RIVAL = 0.9  # a direction's share of the mainlobe, times the level
+_RIVAL = 0.9  # a direction's share of the mainlobe, times L
 
 
 class Hint(NamedTuple):
@@ -90,29 +90,29 @@ class Obstacle:
 
 
 class CutFinder:
-    """For one level. `room` is the distance from it to the incumbent's, and `start` a waveform."""
+    """For one energy ratio L. `room` is its distance to the incumbent's, and `start` a waveform."""
 
     def __init__(
         self,
         reduction: Reduction,
         branched: int,
-        level: float,
+        energy_ratio: float,
         room: float,
         start: Array,
         threads: int,
     ) -> None:
-        self.branched, self.level = branched, level
+        self.branched, self.energy_ratio = branched, energy_ratio
         self._reduction, self._room, self._threads = reduction, room, threads
         self._last: Array | Sweep = start
         model, jensen = reduction.model, reduction.jensen[:branched]
         # Per unit of ‖s‖², Jensen's inequality alone settles what lies beyond these.
-        extents = (level - jensen[0]) / np.maximum(jensen - level, 1e-300)
+        extents = (energy_ratio - jensen[0]) / np.maximum(jensen - energy_ratio, 1e-300)
         self._extents = np.clip(extents, 1e-12, 1.0)
-        crowded = (level > _RIVAL * reduction.jensen[branched:]).sum() > 1
+        crowded = (energy_ratio > _RIVAL * reduction.jensen[branched:]).sum() > 1
         self._style = style = _CROWDED if crowded else _USUAL
-        self._most = np.minimum(level, style.most_drop * jensen)
-        self._most[0] = min(level, style.most_first_drop * jensen[0])
-        self._stiffness = jensen + style.stiffening * level
+        self._most = np.minimum(energy_ratio, style.most_drop * jensen)
+        self._most[0] = min(energy_ratio, style.most_first_drop * jensen[0])
+        self._stiffness = jensen + style.stiffening * energy_ratio
         mean = model.weight @ (start * (start.conj() @ model.beam)[:, None])
         self._dimmest = (
             model.floor
@@ -144,7 +144,7 @@ class CutFinder:
         for attempt in clock.while_running(range(_RESHAPES + _RESHIFTS)):
             most = self._most if attempt < _RESHAPES else 0 * self._most
             drops, expected = best_drops(
-                hint.depth, hint.spreads, self._stiffness, most, extents, self.level
+                hint.depth, hint.spreads, self._stiffness, most, extents, self.energy_ratio
             )
             expected = max(abs(expected), finest)
             shape = self._shape(point, drops, shifts, expected)
@@ -197,7 +197,7 @@ class CutFinder:
         reduction, weight = self._reduction, self._reduction.model.weight
         drops, centre = np.full(reduction.jensen.size, reduction.cap), np.zeros(2 * len(shifts))
         drops[: self.branched] = chosen
-        centre[: point.size] = (self.level - chosen).repeat(2) * point
+        centre[: point.size] = (self.energy_ratio - chosen).repeat(2) * point
         worth = drops * (np.abs(shifts) ** 2 @ weight) > _WORTH_SHIFTING * depth
         return reduction.shape(drops, centre, rounded(shifts, weight, worth.astype(float)))
 
@@ -253,7 +253,7 @@ class CutFinder:
     ) -> Found | Obstacle:
         """Go on until the point is covered, or the tangent planes rule that out for this shape."""
         lift = _lift(shape, point)
-        is_dim = bool(self.level * point @ point < _DIMMEST * LEAST_PRICE)
+        is_dim = bool(self.energy_ratio * point @ point < _DIMMEST * LEAST_PRICE)
         trials = [self._trial(shape, point, hint.multipliers, max(abs(hint.depth), finest))]
         for _ in clock.while_running(range(_PLANE_SWEEPS)):
             if not (promise := plane_promise(trials, self._scale)):

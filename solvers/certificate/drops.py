@@ -33,7 +33,12 @@ def without_drops(seen: Array, drops: Array, stiffness: Array) -> tuple[Array, f
 
 @kernel("(f8, f8[::1], f8[::1], f8[::1], f8[::1], f8)")
 def best_drops(
-    depth: float, spreads: Array, stiffness: Array, limits: Array, extents: Array, level: float
+    depth: float,
+    spreads: Array,
+    stiffness: Array,
+    limits: Array,
+    extents: Array,
+    energy_ratio: float,
 ) -> tuple[Array, float]:
     """The drops that maximise a cut's volume, and the depth that they should leave of `depth`.
 
@@ -44,16 +49,16 @@ def best_drops(
     for turn in range(2 * drops.size if depth > 0 else 0):
         i = drops.size - 1 - turn % drops.size
         left += _loss(spreads[i], drops[i], stiffness[i])
-        most, best, concavity = limits[i], -np.inf, level
+        most, best, concavity = limits[i], -np.inf, energy_ratio
         kept = 0.0
         for _ in range(_STEPS):
-            drops[i] = min(level - concavity, most)
+            drops[i] = min(energy_ratio - concavity, most)
             rest = left - _loss(spreads[i], drops[i], stiffness[i])
             if rest <= 0:
                 break
             volume = 0.0
             for k in range(drops.size):
-                volume -= math.log((level - drops[k]) / rest + 1 / extents[k])
+                volume -= math.log((energy_ratio - drops[k]) / rest + 1 / extents[k])
             if volume > best:
                 best, kept = volume, drops[i]
             if drops[i] == most:

@@ -1,6 +1,9 @@
 """Raising the proven bound rung by rung, so that stopping at any time leaves a certificate.
 
-This is step 7 of the covering bound in docs/certificates.md. A rung is one level to prove.
+This is step 7 of the covering bound in docs/prover.md. A rung is one level to prove.
+
+A level is always an ISLR: linear, or in dB if its name says so. The `energy_ratio` L = T/ML that a
+proof works with is 1 + level.
 """
 
 from collections.abc import Callable
@@ -118,7 +121,7 @@ class Prover:
         outcome = cover_level(pool, finder, Clock(seconds), tick)
         self._boldness = self._boldness / 2 if outcome is None else min(1.5 * self._boldness, 1.0)
         if isinstance(outcome, Cover):
-            check_boxes(outcome, pool.reduction, finder.level)
+            check_boxes(outcome, pool.reduction, finder.energy_ratio)
             ratio = 10 ** (level_db / 10)
             self.certificate = replace(self.certificate, islr=ratio, multiplier=0.0, cover=outcome)
         elif isinstance(outcome, Obstacle):

@@ -19,7 +19,7 @@ _FEWEST_TO_SCALE = 16  # resource elements
 class Reduction:
     """Splits B_ML ⪯ FFᴴ + R with R ⪰ 0 and moves R into T, which leaves T' = mean zᴴB'z.
 
-    For every level up to `cap`, T' ≥ level·‖Fᴴz̄‖² then implies T ≥ level·ML. Raises
+    For every energy ratio L up to `cap`, T' ≥ L·‖Fᴴz̄‖² then implies T ≥ L·ML. Raises
     ArithmeticError unless both matrix inequalities behind this hold beyond rounding.
     """
 

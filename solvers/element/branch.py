@@ -19,7 +19,7 @@ _LEAST_R = 0.05  # a first guess below this says nothing about the scale of r
 _OUTER_R = 1.5  # times the first guess
 _LOWEST_SOLVE = 0.125  # of a cell's greatest r; multipliers grow without limit towards r = 0
 _DIM = 1.5  # cells are DARK up to where the sidelobes cost this many times the power
-_SPARE = 0.1  # of the tolerance: aim this far above the level, so that the arc passes
+_SPARE = 0.1  # of the tolerance: aim this far above the goal, so that the arc passes
 _EXTRA_SHARE = 1.03  # what is just enough at one point must not fall short beside it
 _ARC_TRIES = 3  # each half as long as the last
 _THINNEST = 0.25  # the least share of a cell's range of r that a split leaves to either side
@@ -68,17 +68,17 @@ def _solve(
 
 
 @helper
-def _soften(search: Search, cell: Array, value: float, level: float) -> float:
-    """Scale λ down to just what lifts the cell to `level`; a weaker one reaches further.
+def _soften(search: Search, cell: Array, value: float, goal: float) -> float:
+    """Scale λ down to just what lifts the cell to `goal`; a weaker one reaches further.
 
     Scaled by θ, the multipliers add θ·(2 - θ) times the price of CI at their own point.
     """
     least, at, curvature = search.valley[0], search.valley[1], search.valley[2]
     apart = max(cell[LOW] ** 2 - at, at - cell[HIGH] ** 2, 0.0)
-    wanted, price_of_ci = level - least - curvature * apart * apart, 0.0
+    wanted, price_of_ci = goal - least - curvature * apart * apart, 0.0
     for a in range(search.multipliers.size):
         price_of_ci += search.multipliers[a] * search.scratch.shortfall[a] / 2
-    wanted = max(wanted, level - value + price_of_ci, 0.0)
+    wanted = max(wanted, goal - value + price_of_ci, 0.0)
     share = min(_EXTRA_SHARE * math.sqrt(wanted / (abs(price_of_ci) + 1e-300)), 1.0)
     for i in range(search.row_sum.size):
         search.row_sum[i] = times(search.row_sum[i], share)
@@ -87,10 +87,10 @@ def _soften(search: Search, cell: Array, value: float, level: float) -> float:
 
 @helper
 def _arc_bound(
-    relaxed: Relaxed, cell: Array, r: float, first: float, last: float, level: float
+    relaxed: Relaxed, cell: Array, r: float, first: float, last: float, goal: float
 ) -> tuple[float, float]:
     phasor, half = _phasor((first + last) / 2), _phasor(min((last - first) / 2, math.pi))
-    return strip_bound(relaxed, cell[LOW], cell[HIGH], r, phasor, half, level)
+    return strip_bound(relaxed, cell[LOW], cell[HIGH], r, phasor, half, goal)
 
 
 @helper
@@ -109,10 +109,10 @@ def _find_valley(cost: Cost, r: float, search: Search) -> None:
 
 
 @helper
-def _bound_without_ci(cost: Cost, cell: Array, level: float, search: Search) -> float:
+def _bound_without_ci(cost: Cost, cell: Array, goal: float, search: Search) -> float:
     r = max(cell[RADIUS], 1e-3 * min(cell[HIGH], 1.0))
     relaxed = _relax_without_ci(cost, r, cell[HIGH], search)
-    return strip_bound(relaxed, cell[LOW], cell[HIGH], r, 1 + 0j, 1 + 0j, level)[0]
+    return strip_bound(relaxed, cell[LOW], cell[HIGH], r, 1 + 0j, 1 + 0j, goal)[0]
 
 
 @helper
@@ -131,13 +131,13 @@ def _settle_lit(
     phasor = _phasor(phase)
     solved_at = r
     value, total = _solve(cost, rows, r, phase, phasor, search)
-    level = search.best[0] - tolerance
-    total *= _soften(search, cell, value, level + _SPARE * tolerance)
+    goal = search.best[0] - tolerance
+    total *= _soften(search, cell, value, goal + _SPARE * tolerance)
     relaxed = relax(cost, search.row_sum, total, r, phasor, high)
     r = best_radius(relaxed, r, phasor, low, high)
-    back, forth = covered_arc(relaxed, r, phasor, low, high, level + _SPARE * tolerance)
+    back, forth = covered_arc(relaxed, r, phasor, low, high, goal + _SPARE * tolerance)
     if final:
-        return _arc_bound(relaxed, cell, r, first, last, level)[0]
+        return _arc_bound(relaxed, cell, r, first, last, goal)[0]
     if last - first >= _FULL_TURN:  # a whole circle may be opened anywhere
         back = min(back, _FULL_TURN - min(forth, math.pi))
         first = phase - back
@@ -145,16 +145,16 @@ def _settle_lit(
     begin, end = max(phase - back, first), min(phase + forth, last)
     weakest = r
     for attempt in range(_ARC_TRIES if min(back, forth) > 0 else 0):
-        bound, weakest = _arc_bound(relaxed, cell, r, begin, end, level)
-        if bound >= level:
+        bound, weakest = _arc_bound(relaxed, cell, r, begin, end, goal)
+        if bound >= goal:
             if begin > first:
                 _queue(search, low, high, first, begin, solved_at, LIT)
             if end < last:
                 _queue(search, low, high, end, last, solved_at, LIT)
             return bound
         if attempt == 0:
-            bound, weakest = strip_bound(relaxed, low, high, r, phasor, 1 + 0j, level)
-            if bound < level:
+            bound, weakest = strip_bound(relaxed, low, high, r, phasor, 1 + 0j, goal)
+            if bound < goal:
                 break
         begin, end = (begin + phase) / 2, (end + phase) / 2
     # No arc holds over this range of r, so split it between here and where the bound fails.
@@ -176,9 +176,9 @@ def _settle_dark(
     low, high, first, last = cell[LOW], cell[HIGH], cell[FIRST], cell[LAST]
     phase, r = (first + last) / 2, (low + high) / 2
     phasor, half = _phasor(phase), _phasor(min((last - first) / 2, math.pi))
-    total, level = _solve(cost, rows, r, phase, phasor, search)[1], search.best[0] - tolerance
+    total, goal = _solve(cost, rows, r, phase, phasor, search)[1], search.best[0] - tolerance
     bound = cell_bound(cost, search.row_sum, total, low, high, phasor, half)
-    if bound >= level or final:
+    if bound >= goal or final:
         return bound
     at_centre = cell_bound(cost, search.row_sum, total, r, r, phasor, 1 + 0j)
     if cell_bound(cost, search.row_sum, total, r, r, phasor, half) > (at_centre + bound) / 2:
@@ -214,11 +214,11 @@ def search_class(
     lower, index = math.inf, 0
     while index < search.tally[0]:
         cell, index = search.cells[index], index + 1
-        final, level = search.tally[0] + 2 > len(search.cells), search.best[0] - tolerance
+        final, goal = search.tally[0] + 2 > len(search.cells), search.best[0] - tolerance
         bound = -math.inf
         if cell[KIND] == OUTER or final:
-            bound = _bound_without_ci(cost, cell, level, search)
-        if not bound >= level:
+            bound = _bound_without_ci(cost, cell, goal, search)
+        if not bound >= goal:
             if cell[KIND] == DARK:
                 bound = max(bound, _settle_dark(cost, rows, cell, tolerance, final, search))
             else:

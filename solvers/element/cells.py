@@ -5,7 +5,7 @@ the rest of the Gram matrix is diagonal. With z = r·(r, ξ) the cost is
 
     zᴴBz - 2Re(yᴴz) + μ‖x‖²      subject to      Re(gᴴx) ≥ threshold for each row g.
 
-This is the bound "in x" of the covering bound's step 5, in docs/certificates.md. There, the
+This is the bound "in x" of the covering bound's step 5, in docs/prover.md. There, the
 `row_sum` is t = ½Σλg, a `phasor` is e^{jφ}, and the `phase_term` is S.
 """
 

@@ -19,9 +19,9 @@ def best_radius(relaxed: Relaxed, r: float, phasor: complex, low: float, high: f
 
 @helper
 def covered_arc(
-    relaxed: Relaxed, r: float, phasor: complex, low: float, high: float, level: float
+    relaxed: Relaxed, r: float, phasor: complex, low: float, high: float, goal: float
 ) -> tuple[float, float]:
-    """How far φ can turn back and forth from `phasor` before the relaxation falls below `level`.
+    """How far φ can turn back and forth from `phasor` before the relaxation falls below `goal`.
 
     At one r it is a sinusoid in φ. Letting r follow lowers it further, by its `_dip`.
     Both angles are 0 if it is below already.
@@ -29,9 +29,7 @@ def covered_arc(
     p = r * r
     phase_term = relaxed.phase_term + times(relaxed.phase_slope, p)
     size = math.sqrt(square(phase_term)) + 1e-300
-    room = (
-        (relaxed.quadratic * p + relaxed.linear) * p + relaxed.constant + relaxed.root * r - level
-    )
+    room = (relaxed.quadratic * p + relaxed.linear) * p + relaxed.constant + relaxed.root * r - goal
     towards, dip = times(phase_term, 1 / size), _dip(relaxed, r, phasor, low, high)
     cosine = max(min((room - dip) / (2 * size), 1.0), -1.0)
     edge = complex(cosine, math.sqrt(1 - cosine * cosine))

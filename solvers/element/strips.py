@@ -3,7 +3,7 @@
 The cost is stiff in r, and the bound of `cells.py` pays for that with narrow cells. In z = (p, w)
 with p = r² the stiff part is a convex quadratic, which is minimised exactly here. What is left of
 the Lagrangian is concave in p, so its chords lie below it.
-This is the bound "in z" of the covering bound's step 5, in docs/certificates.md.
+This is the bound "in z" of the covering bound's step 5, in docs/prover.md.
 """
 
 import math

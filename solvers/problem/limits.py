@@ -55,8 +55,10 @@ class Constraints:
             self._peaks = Envelope(model, instance.oversampling, is_equality=False)
             self._modulus = Envelope(model, 1, is_equality=True)
 
-    def penalty(self, x: Array, shifts: Shifts, margin: float = 0.0, level: float = 1.0) -> Penalty:
-        """Each inequality is tightened by the share `margin`. CI must reach `level`."""
+    def penalty(
+        self, x: Array, shifts: Shifts, margin: float = 0.0, ci_goal: float = 1.0
+    ) -> Penalty:
+        """Each inequality is tightened by the share `margin`. CI must reach `ci_goal`."""
         model, instance, excesses, violations = self.model, self.model.instance, Shifts(), [0.0]
 
         def excess(name: str, slack: Array) -> Array:
@@ -65,9 +67,9 @@ class Constraints:
 
         weighted, margins = x * model.weight[:, None], model.margins(x)
         powers = (x.conj() * weighted).real.sum(axis=0)
-        by_row = excess("ci", (margins - level - margin) * self.row_scales) * self.row_scales
+        by_row = excess("ci", (margins - ci_goal - margin) * self.row_scales) * self.row_scales
         gradient = -np.einsum("cr,cri->ci", by_row, model.rows.view(float)).view(complex)
-        violations.append((level - margins.min(initial=level)) / max(level, 1))
+        violations.append((ci_goal - margins.min(initial=ci_goal)) / max(ci_goal, 1))
         if not instance.constant_modulus:
             gradient += excess("power", (1 - margin - powers.sum()) / 2) * weighted
             violations.append(powers.sum() - 1)
@@ -95,8 +97,8 @@ class Constraints:
             )
             violations.append((over.highest / ceilings).max() ** 2 - 1)
         if instance.constant_modulus:
-            levels = np.full(instance.n_tx, instance.n_tx**-0.5)
-            over = self._modulus.overshoot(x, levels, shifts.get("modulus"))
+            amplitudes = np.full(instance.n_tx, instance.n_tx**-0.5)
+            over = self._modulus.overshoot(x, amplitudes, shifts.get("modulus"))
             excesses["modulus"], gradient = over.excesses, gradient + over.gradient
             violations.append(
                 np.abs(np.append(over.highest, over.lowest) ** 2 * instance.n_tx - 1).max()
@@ -105,7 +107,7 @@ class Constraints:
         return Penalty(value, gradient, excesses, float(np.max(violations)))
 
 
-def restore_within_limits(constraints: Constraints, x: Array, level: float = 1.0) -> Array | None:
+def restore_within_limits(constraints: Constraints, x: Array, ci_goal: float = 1.0) -> Array | None:
     """A waveform close to `x` that meets every constraint, or None if none is found."""
     roots, worst = np.sqrt(constraints.model.weight)[:, None], [np.inf]
 
@@ -113,12 +115,12 @@ def restore_within_limits(constraints: Constraints, x: Array, level: float = 1.0
         return point.view(complex).reshape(x.shape) / roots
 
     point = (x * roots).view(float).ravel()
-    if constraints.penalty(x, {}, 0.0, level).violation <= _ACCEPTED:
+    if constraints.penalty(x, {}, 0.0, ci_goal).violation <= _ACCEPTED:
         return x
     for margin in _MARGINS:
 
         def penalty(point: Array, margin: float = margin) -> tuple[float, Array]:
-            found = constraints.penalty(unpacked(point), {}, margin, level)
+            found = constraints.penalty(unpacked(point), {}, margin, ci_goal)
             worst[0] = found.violation
             return found.value, (found.gradient / roots).view(float).ravel()
 
@@ -126,6 +128,6 @@ def restore_within_limits(constraints: Constraints, x: Array, level: float = 1.0
             return bool(worst[0] <= _ACCEPTED or gradient @ gradient < 1e-10 * value)
 
         point = minimise(penalty, point, _RESTORING_STEPS, is_done)
-        if constraints.penalty(unpacked(point), {}, 0.0, level).violation <= _ACCEPTED:
+        if constraints.penalty(unpacked(point), {}, 0.0, ci_goal).violation <= _ACCEPTED:
             return unpacked(point)
     return None

@@ -14,7 +14,7 @@ from odd_instances import examine_audit
 
 import crossval
 from crossval.checker.command import prove
-from crossval.checker.problem import Problem
+from crossval.checker.problem import ScaledProblem
 from crossval.checker.radar import RadarTest, all_gaps
 from crossval.checker.witness import NotProven, divide
 from crossval.files.export import scenario_keys
@@ -263,7 +263,7 @@ def test_a_long_array_leaves_room_for_the_enclosures(tmp_path):
 def test_with_the_checkers_lines_far_fewer_boxes_need_halving():
     instance, ratio = crossval.load_scenario({"array": {"n_tx": 8}}), 0.02
     head = in_memory({"tapers": rail.tapers_of(instance)})
-    test = RadarTest(Problem(scenario_keys(instance)), ratio, head)
+    test = RadarTest(ScaledProblem(scenario_keys(instance)), ratio, head)
     root, limits = rail.all_gaps(instance), rail.all_positions(instance, anywhere=True)
     goal = search.Goal(ratio, ratio, ratio, 2000, mirror=True)
 

@@ -13,7 +13,7 @@ from crossval.checker.balls import Ball
 from crossval.checker.lags import LagFunction
 from crossval.checker.matrices import factorises, is_definite
 from crossval.checker.one_array import OneArray
-from crossval.checker.problem import TOLERANCE, Problem
+from crossval.checker.problem import TOLERANCE, ScaledProblem
 from crossval.checker.series import corner_signs, enclose
 from crossval.files.export import scenario_keys
 from crossval.referee import definitions
@@ -130,7 +130,7 @@ def test_lines_enclose_the_lag_function(seed):
 @SEEDS
 def test_the_radar_matrix_holds_its_exact_entries_at_every_corner(seed, monkeypatch):
     rng, size, seen = np.random.default_rng(seed), 4, []
-    problem = Problem(scenario_keys(tiny(seed)))
+    problem = ScaledProblem(scenario_keys(tiny(seed)))
     gaps = np.sort(rng.uniform(0.5, 1.5, (1, 2, size - 1)), axis=1)
     limits = radar.lag_limits(problem, gaps, np.array([[-9.0], [9.0]]))
     values, slopes = 1e3 * rng.normal(size=(2, size, size, 1, 2)).view(complex)[..., 0]
@@ -164,7 +164,7 @@ def test_the_checkers_problem_is_the_referees(sections):
     if sections == "matrices":
         matrices = definitions.channel(instance, design.positions).conj().swapaxes(1, 2)
         keys |= {"users": [{}, {}], "H": np.stack([matrices.real, matrices.imag], -1).tolist()}
-    problem, score = Problem(keys), crossval.verify(design, instance)
+    problem, score = ScaledProblem(keys), crossval.verify(design, instance)
     towards = definitions.steering(design.positions, instance.target_deg)
     x = design.x * towards.conj()[:, None, None] * definitions.psk_symbols(instance)[0].conj()
     x = x.reshape(4, -1) / np.sqrt(instance.budget_w / instance.n_subcarriers * (1 + TOLERANCE))
@@ -185,7 +185,7 @@ def test_the_checkers_problem_is_the_referees(sections):
 @SEEDS
 def test_the_corners_enclose_the_matrices_and_the_channels(seed):
     rng, array = np.random.default_rng(seed), {"rail_start_wavelengths": 0} if seed % 2 else {}
-    problem = Problem(scenario_keys(tiny(seed, array=array)))
+    problem = ScaledProblem(scenario_keys(tiny(seed, array=array)))
     centre, half = np.array([0, 2, 4.5, 8]), 0.17 * rng.random(4)
     cut = {"centre": centre, "half": half, "aim": rng.uniform(-1, 1, 4)}
     cut["twists"] = rng.normal(0, 0.3, (problem.subcarrier.size, 4))

@@ -10,7 +10,7 @@ from odd_instances import odd_keys
 
 import crossval
 from crossval.checker.aperture import prove_by_aperture
-from crossval.checker.problem import Problem as CheckerProblem
+from crossval.checker.problem import ScaledProblem
 from crossval.checker.witness import NotProven
 from crossval.files.certificate import load_certificate, save_certificate
 from crossval.files.export import scenario_keys
@@ -27,7 +27,7 @@ SAMPLE = ROOT / "tests/data/released/v5/aperture.json"
 
 def _checked(instance, ratio, head):
     keys = json.loads(json.dumps(plain(scenario_keys(instance))))
-    prove_by_aperture(CheckerProblem(keys), ratio, in_memory(head))
+    prove_by_aperture(ScaledProblem(keys), ratio, in_memory(head))
 
 
 def _radar_ratio(instance, positions):

@@ -154,7 +154,7 @@ def _series_excess():
         lines = model.series(centre + np.outer([-1, 1], rng.uniform(0.01, 0.16, 3)))
         x = np.column_stack([rng.uniform(-1, 1, (3, 5)), model.signs[:, 1:]])
         gram, axes, _, _ = cut._gram_below(model, lines, x, np.eye(3, dtype=complex))
-        lobes = cut._lobe_above(model, lines, model.signs[:, 1:].copy(), axes, level=1)
+        lobes = cut._lobe_above(model, lines, model.signs[:, 1:].copy(), axes, energy_ratio=1)
         for point, below in zip(x.T, gram.transpose(2, 0, 1), strict=True):
             truth = Scaled(instance, centre + point * lines.half, merged_classes(instance))
             turned = truth.beam[:, None] * np.sqrt(3) * axes

@@ -39,7 +39,7 @@ class Recipes:
 
     def special(self, item: Any) -> Recipe | None:
         """The recipe, where those of pickle and cloudpickle would lose something or fail."""
-        kind = type(item)
+        kind: Any = type(item)
         if isinstance(item, ModuleType):
             if name := loaded_name(item):
                 return importlib.import_module, (name,)
@@ -61,7 +61,7 @@ class Recipes:
             return kind, (item.func,), {"attrname": item.attrname}
         if kind in (weakref.WeakKeyDictionary, weakref.WeakValueDictionary):
             return kind, (), None, None, iter(dict(item).items())
-        if kind is TypeVar:  # or its whole module would travel with it
+        if isinstance(item, TypeVar):  # or its whole module would travel with it
             return functools.partial(kind, bound=item.__bound__), (
                 item.__name__,
                 *item.__constraints__,

@@ -74,17 +74,17 @@ def best_within_limits(
             rounds >= _PATIENT_ROUNDS and violation > _PROGRESS * least,
             min(least, violation),
         )
-    model, x, level = lagrangian.unpacked(point)
+    model, x, ci_goal = lagrangian.unpacked(point)
     if movable:
         model = model.at(project_positions(model.instance, model.positions))
     is_comm = problem is Problem.COMM
-    score = 1 / max(level, 1e-100) ** 2 if is_comm else islr(model, x).value
+    score = 1 / max(ci_goal, 1e-100) ** 2 if is_comm else islr(model, x).value
     if rough:
         return Limited(model, x, rounds, score * (1 + violation), lagrangian.antenna_prices)
     constraints = Constraints(model, 0.0 if is_comm else model.floor)
     # Comm-only is feasible at any margin from 0, so it gives up margin before it gives up.
-    levels = [max(level, 0.0) * share for share in _KEPT_MARGINS] if is_comm else [level]
-    for kept in levels:
+    goals = [max(ci_goal, 0.0) * share for share in _KEPT_MARGINS] if is_comm else [ci_goal]
+    for kept in goals:
         if (restored := restore_within_limits(constraints, x, kept)) is not None:
             score = 1 / max(kept, 1e-100) ** 2 if is_comm else score
             break
@@ -114,7 +114,7 @@ def from_any_feasible(
 
 
 class _Lagrangian:
-    """The variables are the waveform in the unit of its norm, then the CI level or the positions.
+    """The variables are the waveform in the unit of its norm, then the CI goal or the positions.
 
     When an antenna moves, its waveform keeps its phase towards the target.
     """
@@ -130,32 +130,32 @@ class _Lagrangian:
             weight,
             np.zeros(x.shape[1] + 1),
         )
-        # In this unit the level pulls on the CI rows as one distance does.
-        self._level_unit = 1 / max(float(np.linalg.norm(self._constraints.row_scales)), 1e-100)
+        # In this unit the goal pulls on the CI rows as one distance does.
+        self._goal_unit = 1 / max(float(np.linalg.norm(self._constraints.row_scales)), 1e-100)
         ratio = 0.0 if self._is_comm else islr(model, x).value
         self._unit, self._flat = 1 + ratio, _FLAT * (0.1 if self._is_comm else ratio / (1 + ratio))
-        level = [model.margins(x).min() / self._level_unit] if self._is_comm else []
+        ci_goal = [model.margins(x).min() / self._goal_unit] if self._is_comm else []
         moves = np.zeros(x.shape[1] if movable else 0)
-        self.start = np.concatenate([(x * self._roots).view(float).ravel(), level, moves])
+        self.start = np.concatenate([(x * self._roots).view(float).ravel(), ci_goal, moves])
 
     def unpacked(self, point: Array) -> tuple[Scaled, Array, float]:
-        """The model at this point's positions, the waveform, and the level that CI must reach."""
+        """The model at this point's positions, the waveform, and the margin that CI must reach."""
         model = self._model
         x = point[: self._size].view(complex).reshape(len(self._roots), -1) / self._roots
         if self._movable:
             moves = point[-x.shape[1] :]
             model, x = model.at(model.positions + moves), x * np.exp(model.beam_slope * moves)
         self._constraints.model = model
-        return model, x, point[self._size] * self._level_unit if self._is_comm else 1.0
+        return model, x, point[self._size] * self._goal_unit if self._is_comm else 1.0
 
     def __call__(self, point: Array) -> tuple[float, Array]:
-        model, x, level = self.unpacked(point)
-        penalty, weight = self._constraints.penalty(x, self._shifts, level=level), self._weight
+        model, x, ci_goal = self.unpacked(point)
+        penalty, weight = self._constraints.penalty(x, self._shifts, ci_goal=ci_goal), self._weight
         value, gradient = weight * penalty.value, weight * penalty.gradient
         by_row, rest = weight * penalty.excesses["ci"] * self._constraints.row_scales, []
         if self._is_comm:
             value -= point[self._size]
-            rest.append([by_row.sum() * self._level_unit - 1])
+            rest.append([by_row.sum() * self._goal_unit - 1])
         else:
             here = islr(model, x)
             value, gradient = value + here.value / self._unit, gradient + here.gradient / self._unit
@@ -182,8 +182,8 @@ class _Lagrangian:
 
     def update(self, point: Array, growth: float) -> float:
         """Move the multipliers, and raise the penalty's weight. Returns the worst violation."""
-        model, x, level = self.unpacked(point)
-        penalty = self._constraints.penalty(x, self._shifts, level=level)
+        model, x, ci_goal = self.unpacked(point)
+        penalty = self._constraints.penalty(x, self._shifts, ci_goal=ci_goal)
         growth = min(growth, _MOST_WEIGHT / self._weight)
         self._shifts = {name: excess / growth for name, excess in penalty.excesses.items()}
         self._rail_shifts, self._weight = self._crowding(model) / growth, self._weight * growth

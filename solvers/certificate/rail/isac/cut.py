@@ -2,7 +2,7 @@
 
 Designs are scaled to unit illumination, so CI's threshold becomes t ≥ 1 and the power at most t².
 In the model's basis an element is z = (p, w), and the elements' mean is (1, s). A region limits the
-positions, t and s. The steps are those of the ISAC proof in docs/certificates.md: `prove` builds
+positions, t and s. The steps are those of the ISAC proof in docs/prover.md: `prove` builds
 the cut, and `least_value` tests it. Throughout, m = n_tx - 1.
 """
 
@@ -143,12 +143,12 @@ def least_value(model: SeriesModel, cut: RegionCut, positions: Array, least_gap:
 def prove(
     model: SeriesModel,
     region: Region,
-    level: float,
+    energy_ratio: float,
     choice: Choice,
     settings: SweepSettings,
     corners: bool = True,
 ) -> RegionCut | None:
-    """Bound T - level·ML from below for every feasible design in `region` (steps 2 to 4).
+    """Bound T - L·ML from below for every feasible design in `region` (steps 2 to 4).
 
     Returns None if an element's cost is not convex or a term is too large to trust. Without
     `corners`, the bound is evaluated only at `choice.aim`.
@@ -162,7 +162,7 @@ def prove(
         choice.powers, choice.offsets, model.basis, weight, _EVEN_POWER / n_tx
     )
     gram, axes, lean, shares = _gram_below(model, series, x, moments)
-    lobe, stretch = _lobe_above(model, series, x, axes, level), _stretch(axes)
+    lobe, stretch = _lobe_above(model, series, x, axes, energy_ratio), _stretch(axes)
     rotations, errors, given_up = _channel_errors(model, series, choice, expected, stretch)
     spread = _dominating(lobe[:, 1:, 1:], choice.bends)
     dropped, stiffness = spread + given_up * model.identity, _POWER_STIFFNESS * given_up
@@ -260,10 +260,14 @@ def _gram_below(
     return tangent_gram(products, x, moments, model.basis, tail, ridge)
 
 
-def _lobe_above(model: SeriesModel, series: Series, x: Array, axes: Array, level: float) -> Array:
-    """Build level·M_v (corners, n_tx, n_tx). The interpolation of M_v is above B_ML (step 2)."""
+def _lobe_above(
+    model: SeriesModel, series: Series, x: Array, axes: Array, energy_ratio: float
+) -> Array:
+    """Build L·M_v (corners, n_tx, n_tx). The interpolation of M_v is above B_ML (step 2)."""
     lines, error = series.angles[:, :2, model.lobe], math.sqrt(series.lobe_error.sum())
-    return outer_products(lines, x, axes, error + MARGIN + model.rounding, level * (1 + error))
+    return outer_products(
+        lines, x, axes, error + MARGIN + model.rounding, energy_ratio * (1 + error)
+    )
 
 
 def _dominating(matrices: Array, bends: Array) -> Array:

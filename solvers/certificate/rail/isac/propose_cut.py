@@ -23,7 +23,7 @@ _DESCENT_STEP = 0.5  # damped, since a class's best phase can jump
 # How much of the classes' spread, and of the positions' loss, more curvature would win back.
 _SPREAD_SOFTNESS, _POSITION_SOFTNESS = 1.5, 0.6
 _STALE_ROTATIONS = 0.03  # wavelengths
-_TIED = 0.96  # a second beam with this share of the mainlobe, times the level, must be branched on
+_TIED = 0.96  # a second beam with this share of the mainlobe, times L, must be branched on
 
 
 class Guide(NamedTuple):
@@ -84,7 +84,7 @@ def placed(model: SeriesModel, guide: Guide, region: Region) -> Guide:
     return guide._replace(choice=choice)
 
 
-def stiffened(model: SeriesModel, guide: Guide, level: float) -> Guide | None:
+def stiffened(model: SeriesModel, guide: Guide, energy_ratio: float) -> Guide | None:
     """After a cost that was not convex: more bend, unless a narrower box is the better cure."""
     steering = (
         np.exp(1j * np.outer(guide.choice.aim, model.rates[: model.roots.size])) * model.roots
@@ -94,7 +94,7 @@ def stiffened(model: SeriesModel, guide: Guide, level: float) -> Guide | None:
         return None
     whitening = np.linalg.cholesky(across @ across.conj().T + 1e-9 * np.eye(len(across)))
     lobe = np.linalg.solve(whitening, across[:, model.lobe])
-    shares, vectors = np.linalg.eigh(level * lobe @ lobe.conj().T)
+    shares, vectors = np.linalg.eigh(energy_ratio * lobe @ lobe.conj().T)
     entries = np.abs(whitening @ vectors) ** 2
     bends, changed = np.maximum(guide.least_bends, guide.choice.bends), 0
     for share, entry in zip(shares[::-1], entries.T[::-1], strict=True):

@@ -193,7 +193,7 @@ class IsacSearch:
 
     def _try_cuts(self, node: Node, region: Region, afresh: bool = False) -> Node | None:
         """Build and test cuts, improving the choice each time. None if one holds (step 5)."""
-        model, level, lesson = self._model, 1 + self._ratio, node.lesson
+        model, energy_ratio, lesson = self._model, 1 + self._ratio, node.lesson
         guide, cold = (node.guide, 0) if node.guide else self._start(region, afresh)
         patience = _RETRY if node.guide else _FIRST_RETRY
         expected = 1.25 * (_widths(region.positions) ** 2).sum() / self._size
@@ -211,7 +211,7 @@ class IsacSearch:
             cut = self._cut(node.box, region, guide.choice, settings, corners=corners)
             self.work += 1
             if cut is None or not np.isfinite(cut.values).all():
-                stiffer = stiffened(model, guide, level)
+                stiffer = stiffened(model, guide, energy_ratio)
                 if stiffer is None or attempt == _MOST_PASSES - 1:
                     return node._replace(guide=None, lesson=None)
                 guide = stiffer
