@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -49,12 +49,17 @@ class _Draft:
     cut: RegionCut
     origins: Array
     rows: Array
+    is_exact: bool = False  # whether its numbers keep all their digits
+
+    @cached_property
+    def exact(self) -> "_Draft":
+        return replace(self, is_exact=True)
 
     @cached_property
     def arrays(self) -> Arrays:
         chosen = self.cut.chosen._asdict()
         values, vectors = np.linalg.eigh(chosen.pop("spread"))
-        return {
+        arrays = {
             **chosen,
             "expected": self.cut.chosen.expected.astype(np.complex64),
             "twists": shortened(self.cut.chosen.twists, _BITS),
@@ -63,12 +68,21 @@ class _Draft:
             "centre": self.cut.centre,
             "half": self.cut.halves,
             "lean": self.cut.lean,
-            **_cells(self.origins, self.rows, len(self.problem.row_factors.mid)),
+            **_cells(self.origins, self.rows, len(self.problem.row_factors.mid), self.is_exact),
         }
+        return arrays | chosen if self.is_exact else arrays
 
     @cached_property
     def bounds(self) -> Array:
         return corner_bounds(self.problem, self.energy_ratio, in_memory(self.arrays))
+
+    def least(self, region: Array, spacing_prices: Array) -> float:
+        """The checker's bound on `region`. It is NaN if the checker cannot evaluate the cut."""
+        try:
+            part = in_memory(self.arrays)
+            return least_on_region(self.problem, part, self.bounds, region, spacing_prices)
+        except (NotProven, np.linalg.LinAlgError):
+            return math.nan
 
 
 class RecordingSearch(IsacSearch):
@@ -158,11 +172,10 @@ class RecordingSearch(IsacSearch):
         if test.value > self._sure_margin:
             self._reason = draft, test.spacing_prices
             return test
-        try:
-            part, region = in_memory(draft.arrays), self._region(box)
-            value = least_on_region(draft.problem, part, draft.bounds, region, test.spacing_prices)
-        except (NotProven, np.linalg.LinAlgError):
-            value = math.nan
+        value = draft.least(self._region(box), test.spacing_prices)
+        if not value >= 0:  # large λ whose terms cancel do not survive being shortened
+            draft = draft.exact
+            value = draft.least(self._region(box), test.spacing_prices)
         self._refusals = 0 if value >= 0 else self._refusals + 1
         if self._refusals == _MOST_REFUSALS:
             self._sure_margin = -math.inf
@@ -183,24 +196,24 @@ def _stretched(point: float) -> float:
     return QUARTILE * math.tan(math.pi / 2 * point) if abs(point) < 1 else point * math.inf
 
 
-def _cells(origins: Array, rows: Array, users: int) -> Arrays:
+def _cells(origins: Array, rows: Array, users: int, is_exact: bool) -> Arrays:
     """The cells of one cut, from the log of its sweep."""
+    kind, turn = (float, 2**52) if is_exact else (np.float32, 2**17)
+    short = np.asarray if is_exact else partial(shortened, bits=_BITS)
     tree = rows[:, cell_log.AXIS].astype(np.int8)
     is_leaf = tree == LEAF
     open_subtrees = np.cumsum(np.where(is_leaf, -1, 1))
     classes = -np.minimum.accumulate(np.append(0, open_subtrees))[:-1]
     places = rows[:, cell_log.REAL] + 1j * rows[:, cell_log.IMAGINARY]
-    turns = np.rint(np.angle(places / origins[classes]) / (2 * np.pi) % 1 * 2**17) / 2**17
-    points = np.where(tree == cell_log.RADIAL, places.real, turns).astype(np.float32)
+    turns = np.rint(np.angle(places / origins[classes]) / (2 * np.pi) % 1 * turn) / turn
+    points = np.where(tree == cell_log.RADIAL, places.real, turns).astype(kind)
     splits, leaves = from_depth_first(tree, origins.size, points)
     cells = rows[is_leaf][leaves]
-    multipliers = shortened(cells[:, cell_log.MULTIPLIERS :], _BITS).T.reshape(
-        users, -1, len(cells)
-    )
+    multipliers = short(cells[:, cell_log.MULTIPLIERS :]).T.reshape(users, -1, len(cells))
     return splits.arrays() | {
-        "origins": (np.angle(origins) / (2 * np.pi)).astype(np.float32),
+        "origins": (np.angle(origins) / (2 * np.pi)).astype(kind),
         "middles": points[is_leaf][leaves],
-        "touches": shortened(np.sqrt(cells[:, cell_log.TOUCHES : cell_log.MULTIPLIERS].T), _BITS),
+        "touches": short(np.sqrt(cells[:, cell_log.TOUCHES : cell_log.MULTIPLIERS].T)),
         # We give BPSK one CI row, and the checker two equal ones.
         "multipliers": np.pad(multipliers, [(0, 0), (0, 2 - multipliers.shape[1]), (0, 0)]),
     }

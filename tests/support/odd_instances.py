@@ -2,6 +2,7 @@
 
 import numpy as np
 from cases import random_design, solved
+from planted import planted
 
 import crossval
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
@@ -90,15 +91,27 @@ def examine_audit(seed, time_limit_s, certificate_path):
         keys["array"] |= {} if seed % 3 else {"rail_start_wavelengths": -0.7}
         instance, positions = crossval.load_scenario(keys), "any"
         arrays = random_arrays(instance, 4, np.random.default_rng(seed))
+    return _audited(instance, positions, arrays, time_limit_s, certificate_path)
+
+
+def examine_limited_audit(seed, time_limit_s, certificate_path):
+    """The same under combined limits. Every fourth small rail is bounded over all positions."""
+    instance, design = planted(seed, least_limits=2)
+    positions = "any" if seed % 4 == 0 and instance.n_tx <= 3 else design.positions
+    return _audited(instance, positions, [design.positions], time_limit_s, certificate_path)
+
+
+def _audited(instance, positions, arrays, time_limit_s, certificate_path):
     proof = crossval.bound(instance, positions, gap_db=GAP_DB, time_limit_s=time_limit_s, jobs=1)
     if not proof.lower_bound_db > -np.inf:
         return "no bound to audit"
     proof.save(certificate_path)
-    audit = crossval.audit(certificate_path, jobs=1)
+    kept = certificate_path.with_suffix("")
+    audit = crossval.audit(certificate_path, keep=kept, jobs=1)
     rows = [solved(instance, "decomposition", array).row for array in arrays]
     known = [proof.islr_db, *(row["islr_db"] for row in rows if row["feasible"])]
     assert not any(audit.lower_bound_db > value for value in known)
-    kept = proof._certificate
-    uses_users = kept.isac.ratio > kept.radar.ratio if seed % 5 == 0 else kept.cover is not None
-    kind = [["eigenvalue", "covering"], ["radar", "isac"]][seed % 5 == 0][uses_users]
-    return f"confirmed: {kind}" if audit.valid else f"not confirmed: {kind}. {audit.message[:70]}"
+    if not audit.valid:
+        return f"not confirmed. {audit.message[:90]}"
+    with np.load(kept / "witness/head.npz") as head:
+        return f"confirmed: {head['method']}"

@@ -10,13 +10,15 @@ from solvers.problem.arrays import on_steps, random_arrays
 LIMITS = "antenna_w", "papr_db", "constant_modulus", "position_step_wavelengths"
 
 
-def planted(seed):
-    """An instance with one to four limits, and a design that is feasible for all three problems.
+def planted(seed, least_limits=1):
+    """An instance with up to four limits, and a design that is feasible for all three problems.
 
     Each threshold leaves the design between no room and much room.
     """
     rng = np.random.default_rng([seed, 30])
     used = [name for name in LIMITS if rng.random() < 0.45] or [LIMITS[seed % 3]]
+    while len(used) < least_limits:
+        used = list({*used, rng.choice(LIMITS)})
     n_tx = int(rng.integers(1, 6))
     keys = {
         "seed": seed,
