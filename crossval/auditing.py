@@ -13,25 +13,22 @@ from pathlib import Path
 from crossval.checker.witness import NotProven
 from crossval.files.certificate import load_certificate
 from crossval.files.scenario import ScenarioSource, load_scenario
-from crossval.proofs.recheck import for_subject
 from crossval.proofs.settings import Progress, silent
-from crossval.referee.rounding import floor_db
-from crossval.referee.verdict import ALL_POSITIONS, THESE_POSITIONS
 from crossval.running.lifetime import APART, kill_family
 from crossval.running.machine import checked_jobs
-from crossval.witness.folder import write_claim, write_witness
-from solvers.certificate.kinds import AnyCertificate, OverAllPositions, bound_ignores
+from crossval.witness.folder import write_folder
+from crossval.witness.splits import claimed_db
+from solvers.certificate.kinds import AnyCertificate
 from solvers.certificate.record import CertificateError
 from solvers.problem import (
+    THESE_POSITIONS,
     Array,
     InputError,
     InstallationError,
     Problem,
     Summarised,
     Summary,
-    decibels,
 )
-from solvers.problem.arrays import ANY_POSITIONS
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -98,7 +95,7 @@ def audit(
     kept = None if keep is None else _checked_folder(Path(keep))
     try:
         stored = load_certificate(Path(certificate))
-        stored = for_subject(stored, expected, None, stored.problem)
+        stored = stored.applied_to(expected or stored.instance, stored.problem)
     except CertificateError as error:
         result = Audit(False, f"Not proven: {error}.")
     else:
@@ -112,33 +109,25 @@ def audit(
 
 
 def _audited(certificate: AnyCertificate, folder: Path, jobs: int, progress: Progress) -> Audit:
-    if isinstance(certificate, OverAllPositions):
-        ratio, positions, scope = certificate.ratio(certificate.problem), None, ALL_POSITIONS
-    else:
-        ratio, positions, scope = certificate.islr, certificate.positions, THESE_POSITIONS
     result = Audit(
-        False,
-        "",
-        certificate.problem,
-        scope,
-        positions=positions,
-        bound_ignores=bound_ignores(certificate),
+        valid=False,
+        message="Not proven: the certificate states no bound.",
+        problem=certificate.problem,
+        scope=certificate.scope,
+        positions=certificate.positions if certificate.scope == THESE_POSITIONS else None,
+        bound_ignores=certificate.bound_ignores,
     )
-    if not ratio > 0:
-        return replace(result, message="Not proven: the certificate states no bound.")
-    bound_db = float(floor_db(decibels(ratio)))
-    where = ANY_POSITIONS if positions is None else positions.tolist()
-    claim = {"problem": str(certificate.problem), "positions": where, "lower_bound_db": bound_db}
-    write_claim(folder, certificate, claim)
+    if not certificate.ratio(certificate.problem) > 0:
+        return result
     progress("Writing out every step of the proof (a first run also compiles code)")
     try:
-        write_witness(folder, certificate, bound_db, jobs, progress)
+        write_folder(folder, certificate, jobs, progress)
     except (NotProven, CertificateError, ArithmeticError, ValueError, IndexError) as error:
         return replace(result, message=f"Not proven: {error}.")
     valid, message = _run_checker(folder, jobs, progress)
     message = message.replace("instance.json", f"instance {certificate.instance.fingerprint[:12]}")
     size = sum(path.stat().st_size for path in (folder / "witness").rglob("*.npz"))
-    proven_db = bound_db if valid else math.nan
+    proven_db = claimed_db(certificate) if valid else math.nan
     return replace(
         result, valid=valid, message=message, lower_bound_db=proven_db, witness_bytes=size
     )

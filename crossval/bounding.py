@@ -1,20 +1,14 @@
 """How low can the ISLR go, at one array or over all of them?"""
 
-import math
 from pathlib import Path
 
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
-from crossval.files.certificate import save_certificate
 from crossval.files.proof_file import reserved
 from crossval.files.scenario import ScenarioSource, load_scenario
-from crossval.proofs.all_positions import prove_over_positions
-from crossval.proofs.fixed_positions import prove_at_positions
+from crossval.proofs.driver import prove
 from crossval.proofs.recheck import CertificateCheck as CertificateCheck  # for released pickles
-from crossval.proofs.result import (
-    Bound,
-    certificate_of,
-)
-from crossval.proofs.settings import Progress, check_budget, checked_settings, silent
+from crossval.proofs.result import Bound
+from crossval.proofs.settings import Progress, ProofSettings, check_budget, silent
 from solvers.problem import InputError, Problem, Task
 from solvers.problem.arrays import ArraySource, is_any, resolve_positions
 
@@ -56,17 +50,16 @@ def bound(
     instance = load_scenario(scenario)
     if problem not in (Problem.ISAC, Problem.RADAR):
         raise InputError("a lower bound on the ISLR applies to the isac and radar problems only")
-    settings = checked_settings(
-        any_positions=is_any(positions), jobs=jobs, scheduler=scheduler, out=out, force=force
+    anywhere = is_any(positions)
+    settings = ProofSettings(
+        any_positions=anywhere,
+        progress=progress or silent,
+        out=None if out is None else Path(out),
+        jobs=jobs,
+        scheduler=scheduler,
+        force=force,
     )
-    array = None if is_any(positions) else resolve_positions(instance, positions)
-    task, report = Task(instance, array, Problem(problem), 0, time_limit_s), progress or silent
-    with reserved(
-        settings.out, instance.origin.files, any_positions=is_any(positions), force=force
-    ):
-        if is_any(positions):
-            return prove_over_positions(task, lambda best_db: best_db - gap_db, settings, report)
-        proof = prove_at_positions(task, lambda best_db: best_db - gap_db, report, jobs)
-        if settings.out is not None and not math.isnan(proof.lower_bound_db):
-            save_certificate(settings.out, certificate_of(proof))
-    return proof
+    array = None if anywhere else resolve_positions(instance, positions)
+    task = Task(instance, array, Problem(problem), time_limit_s=time_limit_s)
+    with reserved(settings.out, instance.origin.files, any_positions=anywhere, force=force):
+        return prove(task, lambda best_db: best_db - gap_db, settings)

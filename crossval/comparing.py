@@ -1,49 +1,23 @@
 """The commands that fill an output folder and report on it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 from crossval.defaults import DEFAULT_FOLDER, RUN_ARRAYS, SOLVER_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.paper.experiments import experiment_cells, load_settings
-from crossval.running.cell import Cell
+from crossval.reporting import reported
 from crossval.running.compile_ahead import FOR_A_RUN, compiling_ahead
-from crossval.running.functions import Solver, solver_fields
+from crossval.running.functions import Solver
 from crossval.running.progress import status_line
 from crossval.study.bounds import bound_arrays, bound_rails
 from crossval.study.pipeline import Execution, executed
-from crossval.study.results import Results, manifest_of, withdrawn_bounds
-from crossval.study.spec import (
-    StudySource,
-    default_problem,
-    load_study,
-    refuse_repeats,
-    refuse_several_arrays,
-)
+from crossval.study.results import Results
+from crossval.study.run_plan import run_cells
+from crossval.study.spec import StudySource, load_study
 from crossval.study.store import Store
-from solvers.problem import Instance, Problem
-from solvers.problem.arrays import ArraySource, array_name, fits
-
-if TYPE_CHECKING:
-    from crossval.report.document import Document
-
-_RUN_SOLVERS = "pdd-ao", "dinkelbach-socp", "decomposition", "ipopt", "eigen", "sdr"
-_RANDOM_STARTS = 5
-# Only the builder that is needed is imported, because each takes a while to load.
-_DOCUMENTS = {
-    "run": ("crossval.report.run", "run_document"),
-    "study": ("crossval.report.study", "study_document"),
-    "reproduce": ("crossval.paper.report", "reproduction_document"),
-}
-_NOT_AUDITED = (
-    "No bound here is audited. To audit a bound, run crossval audit on its file in the folder "
-    "certificates."
-)
+from solvers.problem.arrays import ArraySource, fits
 
 
 def run(
@@ -78,34 +52,20 @@ def run(
     instance = load_scenario(scenario)
     if isinstance(extra_solvers, str) or callable(extra_solvers):
         extra_solvers = [extra_solvers]
-    solvers = list(map(solver_fields, _RUN_SOLVERS))
-    for fields in map(solver_fields, extra_solvers):
-        if fields not in solvers:
-            solvers.append(fields)
     left_out = positions is None and not fits(instance, "virtual")
     if positions is None:
         positions = [name for name in RUN_ARRAYS if not (left_out and name == "virtual")]
-    arrays = dict.fromkeys(
-        map(array_name, [positions] if isinstance(positions, str) else positions)
-    )
-    cells = [
-        cell for array in arrays for cell in _run_cells(instance, array, solvers, time_limit_s)
-    ]
-    refuse_repeats(cells, "run")
-    refuse_several_arrays(cells)
+    arrays = [positions] if isinstance(positions, str) else positions
+    cells = run_cells(instance, arrays, extra_solvers, time_limit_s)
     title = Path(scenario).name if isinstance(scenario, str | Path) else "the given scenario"
     about = {"kind": "run", "title": "the paper's Table I" if scenario is None else title}
     about["sources"] = describe_sources(instance)
     if left_out:
         about["sources"] += " The virtual array is left out, because it does not fit the rail."
     execution = Execution(jobs, retry_failed=True, progress=progress, recompute=_names(recompute))
-    with (
-        compiling_ahead(FOR_A_RUN, jobs),
-        executed(cells, Path(out), about, execution) as store,
-    ):
-        if bound_arrays(store, execution, certify):
-            bound_rails(store, execution, certify)
-        return _reported(out)
+    with compiling_ahead(FOR_A_RUN, jobs), executed(cells, Path(out), about, execution):
+        results = bound_arrays(Results(out), execution, certify)
+        return reported(bound_rails(results, execution, certify))
 
 
 def run_study(
@@ -138,9 +98,8 @@ def run_study(
     """
     cells, about = load_study(study)
     execution = Execution(jobs, scheduler, retry_failed, progress, _names(recompute))
-    with executed(cells, Path(out), about, execution) as store:
-        bound_rails(store, execution, certify=False)
-        return _reported(out)
+    with executed(cells, Path(out), about, execution):
+        return reported(bound_rails(Results(out), execution, certify=False))
 
 
 def reproduce(
@@ -168,11 +127,11 @@ def reproduce(
     chosen = load_settings(Path(settings) if settings else None, quick)
     about = {"kind": "reproduce", "title": "the paper", "settings": chosen.stored_keys()}
     execution = Execution(jobs, scheduler, progress=progress)
-    with executed(experiment_cells(chosen), Path(out), about, execution) as store:
-        bound_rails(store, execution, certify=False)
+    with executed(experiment_cells(chosen), Path(out), about, execution):
+        results = bound_rails(Results(out), execution, certify=False)
         with status_line(progress) as show:
             show("Simulating the link and the radar")
-            return _reported(out)
+            return reported(results)
 
 
 def rebuild_report(folder: str | Path) -> Results:
@@ -187,63 +146,8 @@ def rebuild_report(folder: str | Path) -> Results:
     store = Store(Path(folder))
     store.manifest()
     with store.locked():
-        return _reported(folder)
-
-
-def document_of(results: Results) -> "Document":
-    """The report of an output folder, before it is written."""
-    module, builder = _DOCUMENTS[manifest_of(results)["kind"]]
-    document: Document = getattr(import_module(module), builder)(results)
-    return document
+        return reported(Results(folder))
 
 
 def _names(given: str | Sequence[str]) -> tuple[str, ...]:
     return (given,) if isinstance(given, str) else tuple(given)
-
-
-def _reported(folder: str | Path) -> Results:
-    from crossval.report.write import write_report
-
-    results = Results(folder)
-    document = document_of(results)
-    exceptions = [*withdrawn_bounds(results), *document.exceptions]
-    document = replace(document, exceptions=[*exceptions, _NOT_AUDITED])
-    write_report(document, results)
-    results.findings, results.summary = document.sentences, document.summary.text()
-    results._screen = (
-        (document.screen or document.summary).text(),
-        (document.screen_answer or document.answer) + document.exceptions,
-    )
-    return results
-
-
-def _run_cells(
-    instance: Instance, array: str, solvers: list[dict[str, Any]], time_limit_s: float
-) -> list[Cell]:
-    from crossval.report.run_findings import (
-        AT_PDD_ARRAY,
-        FROM_PDD_DESIGN,
-        RANDOM_START,
-        SEARCHED_START,
-        UNIFORM_STARTS,
-    )
-
-    cell = partial(Cell, instance, array=array, seed=instance.seed, time_limit_s=time_limit_s)
-    cells = [cell(problem=default_problem(fields["solver"]), **fields) for fields in solvers]
-    cells.insert(4, cell("pdd-ao", problem=Problem.RADAR))
-    if array == "movable":
-        cells[4:4] = [
-            cell("dinkelbach-socp", options={"start_from": "pdd-ao"}, label=FROM_PDD_DESIGN),
-            cell("decomposition", options={"positions_from": "pdd-ao"}, label=AT_PDD_ARRAY),
-            cell("pdd-ao", options={"start_array": "searched"}, label=SEARCHED_START),
-            cell("pdd-ao", options={"start_array": "dense+sparse"}, label=UNIFORM_STARTS),
-            *(
-                cell(
-                    "pdd-ao",
-                    options={"start_array": "random", "start_draw": draw},
-                    label=RANDOM_START.format(draw),
-                )
-                for draw in range(1, _RANDOM_STARTS + 1)
-            ),
-        ]
-    return cells

@@ -9,13 +9,13 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from crossval.comparing import document_of
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.referee.assessment import as_problem, checked_design
 from crossval.report import amplifier_figures, design_figures, document
 from crossval.report.escape import plot_label
 from crossval.report.run_figures import draw_iterates
 from crossval.report.style import add_legend, house_style, line_style, panels
+from crossval.reporting import document_of
 from crossval.solving import Result
 from crossval.study.results import Results
 from solvers.problem import Design, DesignLike, InputError, Instance, Problem

@@ -32,21 +32,6 @@ KERNELS = (
         "solvers.element.listing",
     ),
 )
-# These start many children, but are not about processes.
-_FORKING = {
-    f"test_{name}.py"
-    for name in (
-        "docs",
-        "tutorial",
-        "python_interface",
-        "gate",
-        "empty_gate",
-        "study",
-        "python_files",
-        "parcels",
-        "reuse",
-    )
-}
 # `import crossval` leaves the name solvers alone, but monkeypatch follows its attributes.
 for _name in ("certificate", "methods"):
     setattr(importlib.import_module("solvers"), _name, sys.modules[f"solvers.{_name}"])
@@ -111,17 +96,18 @@ def _built_in_solvers_stay_loaded(_children_keep_bytecode):
     idle, run, close, usual = [], Worker.run, Worker.close, _surroundings()
 
     def run_in_an_idle_child(worker, cell, code):
-        if code.kind == "built-in" and not worker._children and _surroundings() == usual:
+        if code.kind == "built-in" and not worker._built_in_child and _surroundings() == usual:
             with suppress(IndexError):
-                worker._children[True] = idle.pop()
+                worker._built_in_child = idle.pop()
         worker.is_idle = False
         result = run(worker, cell, code)
         worker.is_idle = _surroundings() == usual
         return result
 
     def close_but_keep_the_child(worker):
-        if getattr(worker, "is_idle", False) and True in worker._children:
-            idle.append(worker._children.pop(True))
+        if getattr(worker, "is_idle", False) and worker._built_in_child:
+            idle.append(worker._built_in_child)
+            worker._built_in_child = None
         close(worker)
 
     with pytest.MonkeyPatch.context() as patch:
@@ -135,7 +121,7 @@ def _built_in_solvers_stay_loaded(_children_keep_bytecode):
 @pytest.fixture(autouse=True, scope="module")
 def _children_start_as_forks(request):
     with pytest.MonkeyPatch.context() as patch:
-        if forked.IS_AVAILABLE and request.path.name in _FORKING:
+        if forked.IS_AVAILABLE and request.node.get_closest_marker("forking"):
             stand_in = SimpleNamespace(**vars(subprocess) | {"Popen": forked.ForkedChild})
             patch.setattr("crossval.running.process.subprocess", stand_in)
         yield
@@ -150,7 +136,7 @@ def _surroundings():
 def _only_tests_of_figures_render_them(request):
     """Elsewhere a figure is still built, but not laid out and rendered, which takes a second."""
     with pytest.MonkeyPatch.context() as patch:
-        if request.path.parent.name not in ("reports", "paper"):
+        if not request.node.get_closest_marker("renders"):
             patch.setattr("matplotlib.figure.Figure.savefig", _save_a_dash)
         yield
 

@@ -16,6 +16,8 @@ from crossval.files.schema import Scenario
 from crossval.paper.conclusions import CONCLUSIONS, support_text
 from crossval.paper.experiments import Settings, load_settings
 
+pytestmark = pytest.mark.forking
+
 PAGES = [
     ROOT / "README.md",
     *sorted((ROOT / "docs").glob("*.md")),

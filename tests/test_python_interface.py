@@ -15,6 +15,8 @@ from matplotlib.figure import Figure
 import crossval
 from crossval.testing import assert_feasible, assert_near_optimal, assert_no_regression
 
+pytestmark = pytest.mark.forking
+
 INSTANCE = tiny()
 
 
@@ -315,7 +317,7 @@ class _Fixed:
 
 
 def test_run_takes_a_callable_object(tmp_path, monkeypatch):
-    monkeypatch.setattr("crossval.comparing._RUN_SOLVERS", ())
+    monkeypatch.setattr("crossval.study.run_plan._SOLVERS", ())
     mine = _Fixed(_result().design.x)
     results = crossval.run(INSTANCE, tmp_path, positions="sparse", extra_solvers=[mine, mine])
     assert list(results.table.query("solver == '_Fixed'")["feasible"]) == [True]

@@ -6,7 +6,10 @@ import subprocess
 import sys
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
+
+pytestmark = pytest.mark.forking
 
 _CHECKS = """
 assert result.feasible and audit.valid and not crossval.verify(too_loud, instance).feasible

@@ -25,8 +25,9 @@ from crossval.cli.exit_codes import EXIT_FINDING
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.remarks import describe_sources, sources
 from crossval.referee.rounding import ceiling_db, floor_db, listed
+from crossval.referee.verdict import arrays_covered
 from crossval.running.progress import status_line
-from solvers.problem import Problem
+from solvers.problem import ALL_POSITIONS, Instance, Problem
 from solvers.problem.arrays import is_any
 
 
@@ -107,7 +108,10 @@ def bound(
             fields |= {"global_lower_bound_db": proof.lower_bound_db, "global_gap_db": proof.gap_db}
         print_json({"problem": problem, **fields, "assumed": assumed})
     else:
-        _show_bound(proof, saved, is_any(positions)) if has_bound else say(proof.message)
+        if has_bound:
+            _show_bound(proof, saved, instance)
+        else:
+            say(proof.message)
         if assumed:
             say(describe_assumed(assumed))
         if problem is Problem.ISAC or not is_any(positions):
@@ -117,8 +121,9 @@ def bound(
     return None
 
 
-def _show_bound(proof: "crossval.Bound", saved: Path | None, anywhere: bool) -> None:
-    where = "on any admissible array" if anywhere else "at these positions"
+def _show_bound(proof: "crossval.Bound", saved: Path | None, instance: Instance) -> None:
+    anywhere = proof.scope == ALL_POSITIONS
+    where = arrays_covered(instance) if anywhere else "at these positions"
     claim = f"No feasible design {where} has an ISLR below {floor_db(proof.lower_bound_db)} dB."
     if anywhere and proof.lower_bound_db == -math.inf:
         claim = "No bound over all positions is proven."

@@ -119,8 +119,6 @@ def verify(
 
     if out is not None:
         checked_design_path(out)
-    if certificate and (not certify or problem is Problem.COMM):
-        raise InputError("--certificate needs --certify, on the isac or radar problem")
     instance = crossval.load_scenario(scenario) if scenario else _scenario_beside(design)
     check_outputs([out, report], [design, *instance.origin.files], proof=certificate)
     loaded = crossval.load_design(

@@ -1,24 +1,21 @@
 """The file that a command keeps its proof in. A proof over all positions is never lost."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from crossval.files.atomic import FileInUse
 from crossval.files.certificate import load_certificate, save_certificate
 from crossval.files.outputs import Name, check_outputs, claimed, holds_proof_over_all_positions
-from solvers.certificate.grid.record import GridCertificate
-from solvers.certificate.kinds import AnyCertificate, OverAllPositions
-from solvers.certificate.rail.record import RailCertificate
-from solvers.certificate.record import CertificateError
-from solvers.problem import InputError, Instance, Problem
+from solvers.certificate.kinds import AnyCertificate
+from solvers.certificate.record import ANOTHER_INSTANCE, CertificateError
+from solvers.problem import ALL_POSITIONS, InputError, Problem
 
 _ADVICE = "Choose another name, or pass --force (force=True in Python) to replace it"
 _SAVE_EVERY_S, _SAVING_SHARE = 1.0, 0.05
-Proof = TypeVar("Proof", RailCertificate, GridCertificate)
+Record = TypeVar("Record", bound=AnyCertificate)
 
 
 @contextmanager
@@ -38,15 +35,10 @@ def reserved(
 
 def save_unless_weaker(path: Path, certificate: AnyCertificate, force: bool) -> None:
     """Write a finished proof, unless that would lose a stronger one."""
-    inputs, is_global = certificate.instance.origin.files, isinstance(certificate, OverAllPositions)
+    inputs, is_global = certificate.instance.origin.files, certificate.scope == ALL_POSITIONS
     with reserved(path, inputs, any_positions=is_global, force=force):
-        is_at_risk = not force and holds_proof_over_all_positions(path)
-        if is_at_risk and isinstance(certificate, OverAllPositions):
-            stored: OverAllPositions
-            if isinstance(certificate, GridCertificate):
-                stored = resumed_grid(path, certificate.instance, certificate.problem)
-            else:
-                stored = resumed(path, certificate.instance)
+        if not force and holds_proof_over_all_positions(path):
+            stored = resumed(path, certificate)
             problems = Problem.RADAR, Problem.ISAC
             if any(stored.ratio(problem) > certificate.ratio(problem) for problem in problems):
                 raise InputError(f"{path} holds a stronger proof. {_ADVICE}")
@@ -59,7 +51,7 @@ class Saver:
     def __init__(self, path: Path | None) -> None:
         self._path, self._due = path, 0.0
 
-    def save_if_due(self, certificate: OverAllPositions) -> None:
+    def save_if_due(self, certificate: AnyCertificate) -> None:
         if self._path and (began := time.monotonic()) >= self._due:
             with suppress(FileInUse):  # the last save says so
                 save_certificate(self._path, certificate)
@@ -67,63 +59,27 @@ class Saver:
             self._due = now + max(_SAVE_EVERY_S, (now - began) / _SAVING_SHARE)
 
 
-def resumed(path: Path | None, instance: Instance, force: bool = False) -> RailCertificate:
-    """What an earlier run left at `path`. Without `force`, any other file there is refused."""
-    return _resumed(
-        path, lambda path: stored_proof(path, instance), RailCertificate(instance), force
-    )
+def stored_proof(path: Path, like: Record) -> Record:
+    """The proof at `path`, applied to the instance and the problem of `like`.
 
-
-def resumed_grid(
-    path: Path | None, instance: Instance, problem: Problem, force: bool = False
-) -> GridCertificate:
-    """The same, for a rail with steps."""
-    empty = GridCertificate(instance, problem=problem)
-    return _resumed(path, lambda path: stored_grid_proof(path, instance, problem), empty, force)
-
-
-def stored_proof(path: Path, instance: Instance) -> RailCertificate:
-    """The proof over all positions at `path`. Raises CertificateError unless it is for `instance`.
-
-    A radar-only proof depends on no user, so it serves every instance with the same rail. No such
-    proof depends on the `[limits]`.
+    Raises CertificateError if it is of another kind, or if continuing it would lose a part of it.
     """
-    stored = _over_all_positions(path)
-    if not isinstance(stored, RailCertificate):
-        raise CertificateError("it is a proof for a rail with steps")
-    own, free = stored.instance.without_limits, instance.without_limits
-    if own.radar_key != free.radar_key or (
-        stored.has_users and own.fingerprint != free.fingerprint
-    ):
-        raise CertificateError("it is a proof for another scenario")
-    stored.check_shape()
-    return replace(stored, instance=instance)
+    stored = load_certificate(path)
+    if type(stored) is not type(like):
+        other = "another kind of rail" if stored.scope == like.scope else "fixed positions"
+        raise CertificateError(f"it is a certificate for {other}")
+    applied = stored.applied_to(like.instance, like.problem)
+    if stored.uses_users and not applied.uses_users:
+        raise CertificateError(ANOTHER_INSTANCE)
+    return cast(Record, applied)
 
 
-def stored_grid_proof(path: Path, instance: Instance, problem: Problem) -> GridCertificate:
-    """The same, for a rail with steps. A proof for radar alone is a start for ISAC."""
-    stored = _over_all_positions(path)
-    if not isinstance(stored, GridCertificate):
-        raise CertificateError("it is a proof for a rail without steps")
-    if stored.instance.fingerprint != instance.fingerprint:
-        raise CertificateError("it is a proof for another scenario")
-    if stored.problem is Problem.ISAC and problem is Problem.RADAR:
-        raise CertificateError("it is a proof for the isac problem")
-    positions = stored.positions if stored.problem is problem else None
-    return replace(stored, instance=instance, problem=problem, positions=positions)
-
-
-def _over_all_positions(path: Path) -> OverAllPositions:
-    if not isinstance(stored := load_certificate(path), OverAllPositions):
-        raise CertificateError("it is a certificate for fixed positions")
-    return stored
-
-
-def _resumed(path: Path | None, read: Callable[[Path], Proof], empty: Proof, force: bool) -> Proof:
+def resumed(path: Path | None, empty: Record, force: bool = False) -> Record:
+    """What an earlier run left at `path`. Without `force`, any other file there is refused."""
     if path is None or not path.exists() or (path.is_file() and not path.stat().st_size):
         return empty
     try:
-        return read(path)
+        return stored_proof(path, empty)
     except (CertificateError, InputError) as error:
         if force:
             return empty

@@ -1,24 +1,32 @@
 """What a proof returns, and the best design that it is measured against."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
+
+import numpy as np
 
 from crossval.files.proof_file import save_unless_weaker
 from crossval.referee.assessment import checked_design, is_feasible
 from crossval.referee.rounding import ceiling_db
 from crossval.referee.sidelobes import islr_db
-from crossval.referee.verdict import THESE_POSITIONS, scoped_bound, whose_gap
-from solvers.certificate.kinds import AnyCertificate, bound_ignores
+from crossval.referee.verdict import scoped_bound
+from solvers.certificate.kinds import AnyCertificate
 from solvers.certificate.record import Stall
-from solvers.problem import Array, Design, InputError, Instance, Problem, Summarised, Summary, Task
+from solvers.problem import (
+    THESE_POSITIONS,
+    Array,
+    Design,
+    InputError,
+    Instance,
+    Problem,
+    Summarised,
+    Summary,
+)
 from solvers.problem.clock import Clock, spend
 
-INTERRUPTED = "Interrupted; this is the bound proven so far."
-TIME_UP = "Stopped by the time limit."
-_GRACE_SHARE, _GRACE_S = 1.03, 0.05
-_LONGEST_LOAD_S, _LOAD_SHARE = 2.0, 0.4
+_LOCAL_SEARCH_S = 30.0
 _NOT_SHOWN = "A higher bound may exist."
 STALLS = {
     Stall.MIXING: (
@@ -91,27 +99,6 @@ class Bound(Summarised):
     audited: bool = False
     bound_ignores: tuple[str, ...] = ()
 
-    @classmethod
-    def unproven(
-        cls,
-        positions: Array,
-        status: Ending,
-        message: str,
-        *,
-        seconds: float,
-        required_budget_w: float = math.nan,
-    ) -> "Bound":
-        """An ending with neither a bound nor a design."""
-        return cls(
-            positions,
-            math.nan,
-            math.nan,
-            status,
-            message,
-            seconds,
-            required_budget_w=required_budget_w,
-        )
-
     @property
     def gap_db(self) -> float:
         """`islr_db` minus `lower_bound_db`: the most that another design could gain."""
@@ -142,14 +129,10 @@ class Bound(Summarised):
         )
 
 
-def with_ignored_limits(proof: Bound) -> Bound:
-    """The same proof, with its `bound_ignores`. If it fell short, its message names them."""
-    if proof._certificate is None:
-        return proof
-    keys = bound_ignores(proof._certificate)
-    is_short = proof.stall is Stall.LIMITS or (keys and proof.status is not Ending.REACHED)
-    message = f"{proof.message} {whose_gap(keys)}".strip() if is_short else proof.message
-    return replace(proof, message=message, bound_ignores=keys)
+def is_short_under_limits(proof: Bound) -> bool:
+    """Whether the proof fell short and the limits may be why. Its message then says so."""
+    is_loose = bool(proof.bound_ignores) and proof.status is not Ending.REACHED
+    return is_loose or proof.stall is Stall.LIMITS
 
 
 def certificate_of(proof: Bound) -> AnyCertificate:
@@ -165,32 +148,24 @@ class BestDesign:
         self.instance, self.problem, self.islr_db = instance, problem, math.nan
         self.design: Design | None = None
 
+    @property
+    def positions(self) -> Array:
+        return np.zeros(0) if self.design is None else self.design.positions
+
+    @property
+    def ratio(self) -> float:
+        return 10 ** (self.islr_db / 10)
+
     def offer(self, design: Design | None) -> None:
         if design is None or design is self.design:
             return
         checked = checked_design(self.instance, design)
         if is_feasible(self.instance, checked, self.problem):
             score_db = islr_db(self.instance, checked, spend)
-            if math.isfinite(score_db) and not score_db >= self.islr_db:
+            if math.isfinite(score_db) and (self.design is None or score_db < self.islr_db):
                 self.design, self.islr_db = design, score_db
 
+    def try_near(self, positions: Array) -> None:
+        from solvers.methods.nearby import design_near
 
-def time_up(out: Path | None) -> str:
-    """The message of a proof over all positions that ran out of time."""
-    return (
-        f"{TIME_UP} {'Run again to resume.' if out else 'With --out, a second run would resume.'}"
-    )
-
-
-def after_loading(task: Task, loading: Clock) -> Task:
-    """The task with the time that is left once the kernels are loaded.
-
-    Reading them from the cache counts against the limit. Compiling them, on a first run, does not.
-    """
-    spent = min(loading.elapsed, _LONGEST_LOAD_S, _LOAD_SHARE * task.time_limit_s)
-    return replace(task, time_limit_s=task.time_limit_s - spent)
-
-
-def deadline(task: Task) -> Clock:
-    """The clock to enforce on a proof. Stages that watch the time limit end before it."""
-    return Clock(_GRACE_SHARE * task.time_limit_s + _GRACE_S)
+        self.offer(design_near(self.instance, self.problem, positions, Clock(_LOCAL_SEARCH_S)))

@@ -9,9 +9,8 @@ from typing import Any
 from crossval.referee.assessment import Assessment
 from crossval.referee.merits import Merits
 from crossval.referee.rounding import ceiling_db, floor_db
-from solvers.problem import Design, Summarised, Summary
+from solvers.problem import THESE_POSITIONS, Design, Instance, Summarised, Summary
 
-THESE_POSITIONS, ALL_POSITIONS = "these positions", "all positions"  # what a bound holds for
 NOT_AUDITED = "The bound is not audited. `crossval audit` does that for a saved certificate."
 
 
@@ -115,6 +114,13 @@ class Verification(Summarised, Merits, Assessment):
 def scoped_bound(lower_bound_db: float, scope: str | None) -> str:
     """A bound, rounded down, with the positions that it holds for. Empty if there is none."""
     return "" if math.isnan(lower_bound_db) else f"{floor_db(lower_bound_db)} (for {scope})"
+
+
+def arrays_covered(instance: Instance) -> str:
+    """The arrays that a bound over all positions holds for. It allows no tolerance on a step."""
+    if instance.position_step_wavelengths is None:
+        return "on any admissible array"
+    return "on any admissible array whose antennas stand exactly on the steps"
 
 
 def decide(proven_gap_db: float, known_loss_db: float, allowed_db: float) -> Verdict:

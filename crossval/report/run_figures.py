@@ -13,10 +13,11 @@ from crossval.referee.rounding import ceiling_db
 from crossval.report.design_figures import draw_arrays
 from crossval.report.document import Figure, Table
 from crossval.report.escape import plot_label
-from crossval.report.run_findings import FROM_PDD_DESIGN, SEARCHED_START, is_random_start
+from crossval.report.run_findings import is_random_start
 from crossval.report.statistics import records
 from crossval.report.style import add_legend, panels, restyled, solver_styles
 from crossval.study.results import Results
+from crossval.study.run_plan import FROM_PDD_DESIGN, SEARCHED_START
 from solvers.problem import FEASIBILITY_TOLERANCE
 
 _FLOOR_DB = -60

@@ -9,12 +9,14 @@ import pandas as pd
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import whose_gap
 from crossval.study.results import shown_gaps
+from crossval.study.run_plan import (
+    AT_PDD_ARRAY,
+    FROM_PDD_DESIGN,
+    RANDOM_START,
+    SEARCHED_START,
+    UNIFORM_STARTS,
+)
 
-FROM_PDD_DESIGN = "dinkelbach-socp (from PDD-AO's design)"
-AT_PDD_ARRAY = "decomposition (at PDD-AO's array)"
-SEARCHED_START = "pdd-ao (from the searched array)"
-UNIFORM_STARTS = "pdd-ao (from dense and sparse)"
-RANDOM_START = "pdd-ao (from random array {})"
 _WORTH_SPLITTING_DB = 0.05
 
 

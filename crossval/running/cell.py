@@ -17,7 +17,7 @@ from crossval.referee.merits import Merits, merits
 from crossval.referee.rounding import listed
 from crossval.running.parcel.contents import FUNCTION_PREFIX, Parcel
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
-from solvers.certificate.weighted import ignored_limits
+from solvers.certificate.record import ignored_limits
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import (
     FEASIBILITY_TOLERANCE,

@@ -82,7 +82,7 @@ def _loaded(
     code: SolverCode, folder: Path, scratch: Path, log: dependency_log.Log
 ) -> tuple[Callable[..., Any], dict[str, Any]]:
     """The function and its options."""
-    pool_start.new_main_module()
+    pool_start.new_main_module(scratch / "site")
     function, sent, options = None, None, dict[str, Any]()
     if code.kind == "function":
         prepare_imports(code, folder)

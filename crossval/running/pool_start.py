@@ -18,12 +18,24 @@ from crossval.running.parcel.contents import ROOT, Contents, Module
 from crossval.running.parcel.unpacking import repeating, unpack
 
 _PARCEL_VARIABLE = "CROSSVAL_PARCEL"
+_STARTER = "crossval_pool_start"
+# The user's folder is first on a worker's path, and it may hold a file called crossval.py.
+_START = """import sys
+sys.path.insert(0, {home!a})
+import crossval
+sys.path.remove({home!a})
+from crossval.running.pool_start import main_variables
+globals().update(main_variables())
+"""
 
 
-def new_main_module() -> None:
-    """Give a plug-in's process an empty main module, whose workers start from this file."""
+def new_main_module(site: Path) -> None:
+    """Give a plug-in's process an empty main module. Its workers start from a file in `site`."""
+    start = _START.format(home=str(Path(__file__).parents[2]))
+    (site / f"{_STARTER}.py").write_text(start, encoding="ascii")
+    sys.path.append(str(site))
     main = sys.modules["__main__"] = sys.modules["__mp_main__"] = ModuleType("__main__")
-    main.__spec__ = ModuleSpec(__name__, None)
+    main.__spec__ = ModuleSpec(_STARTER, None)
     os.environ.pop(_PARCEL_VARIABLE, None)  # this process may be a plug-in's plug-in
 
 
@@ -35,7 +47,7 @@ def pass_on(contents: Contents, scratch: Path) -> None:
         set_start_method(contents.start_method, force=True)
 
 
-def _main_variables() -> dict[str, Any]:
+def main_variables() -> dict[str, Any]:
     if _PARCEL_VARIABLE not in os.environ:
         return {}
     contents: Contents = pickle.loads(Path(os.environ[_PARCEL_VARIABLE]).read_bytes())
@@ -63,10 +75,3 @@ def _run(script: Module, arguments: list[str]) -> dict[str, Any] | None:
         exec(compile(Path(script.file).read_bytes(), script.file, "exec"), variables)
         return variables
     return None
-
-
-if __name__ == "__mp_main__":
-    # The functions above keep their own module, which the script's names must not overwrite.
-    from crossval.running import pool_start
-
-    globals().update(pool_start._main_variables())

@@ -70,7 +70,7 @@ class Child:
         )
         self._replies: queue.SimpleQueue[object] = queue.SimpleQueue()
         self.loaded: set[str] = set()  # the solvers that it has imported
-        self._killed = False
+        self.is_killed = False
         threading.Thread(target=self._listen, daemon=True).start()
 
     def send(self, request: object) -> None:
@@ -99,9 +99,9 @@ class Child:
         if grace_s:
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(grace_s)
-        if self._killed:
+        if self.is_killed:
             return
-        self._killed = True
+        self.is_killed = True
         kill_family(self._process.pid)
         self._process.wait()
         assert self._process.stdin is not None

@@ -1,38 +1,41 @@
 """Spreading a proof over all positions across threads, processes or a Dask cluster."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import closing, contextmanager
-from functools import partial
+from contextlib import closing, contextmanager, suppress
+from itertools import islice
 from typing import Any
 
 from crossval.running.cluster import Cluster, connected
 from crossval.running.machine import checked_jobs
 from crossval.running.proof_worker import Batch, ProofWorker
-from solvers.problem import InputError, Problem
+from solvers.problem import InputError
 from solvers.problem.clock import spend
 
 _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
+_Awaited = tuple[Batch, Future[Any]]
 
 
 @contextmanager
 def proof_pool(
     jobs: int | None, scheduler: str | None, *, load_ahead: str | None = None
-) -> Iterator["_LocalPool | _ClusterPool"]:
+) -> Iterator["Pool"]:
     """The workers of one proof. Local workers start at once if given a module to `load_ahead`."""
     count = checked_jobs(jobs)
     if scheduler:
         with connected(scheduler, "what was proven is kept in --out, if given") as cluster:
             yield _ClusterPool(cluster)
     else:
-        with closing(_LocalPool(count, load_ahead)) as pool:
+        with closing(LocalPool(count, load_ahead)) as pool:
             yield pool
 
 
-class _LocalPool:
-    def __init__(self, count: int, load_ahead: str | None) -> None:
+class LocalPool:
+    def __init__(self, count: int, load_ahead: str | None = None) -> None:
         self._workers = [ProofWorker(may_use_process=number > 0) for number in range(count)]
+        self._waiting = deque[_Awaited]()
         if load_ahead:
             for worker in self._workers:
                 worker.load_ahead(load_ahead)
@@ -41,30 +44,37 @@ class _LocalPool:
         return len(self._workers)
 
     def run(self, batches: Sequence[Batch]) -> list[Any]:
-        pairs = zip(self._workers, batches, strict=False)
-        futures = [_in_background(partial(worker.prove, batch)) for worker, batch in pairs]
-        while wait(futures, _POLL_S).not_done:
-            if batches[0].problem is Problem.ISAC:  # on a large frame, one cut takes seconds
-                spend()
-        return [future.result() for future in futures]
+        return list(self.each(batches))
+
+    def each(self, batches: Sequence[Batch]) -> Iterator[Any]:
+        """The replies in order. There may be more batches than workers."""
+        awaited = deque[_Awaited]((batch, Future()) for batch in batches)
+        self._waiting = deque(islice(awaited, len(self._workers), None))
+        for worker, first in zip(self._workers, awaited, strict=False):
+            # Unlike a thread of an executor, a daemon does not delay the end of the program.
+            threading.Thread(target=_work, args=(worker, first, self._waiting), daemon=True).start()
+        while awaited:
+            batch, future = awaited.popleft()
+            while wait([future], _POLL_S).not_done:
+                if batch.python_seconds > 0:  # on a large frame, one cut takes seconds
+                    spend()
+            yield future.result()
 
     def close(self) -> None:
+        self._waiting.clear()
         for worker in self._workers:
             worker.close()
 
 
-def _in_background(work: Callable[[], Any]) -> Future[Any]:
-    """Unlike a thread of an executor, this one does not delay the end of the program."""
-    future: Future[Any] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
+def _work(worker: ProofWorker, first: _Awaited, waiting: deque[_Awaited]) -> None:
+    batch, future = first
+    with suppress(IndexError):  # nothing is left
+        while True:
+            try:
+                future.set_result(worker.prove(batch))
+            except BaseException as error:
+                future.set_exception(error)
+            batch, future = waiting.popleft()
 
 
 class _ClusterPool:
@@ -79,3 +89,6 @@ class _ClusterPool:
         if None in replies.values():
             raise InputError("every Dask worker that took a part of the proof died")
         return [replies[number] for number in range(len(batches))]
+
+
+Pool = LocalPool | _ClusterPool

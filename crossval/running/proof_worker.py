@@ -2,25 +2,24 @@
 
 import threading
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Union
+from typing import Any, Protocol
 
 from crossval.running.process import Child, Failure, Receive, Send
-from solvers.problem import Problem
 
-if TYPE_CHECKING:
-    from solvers.certificate.grid.batches import ArrayBatch
-    from solvers.certificate.rail.batches import BoxBatch
-
-Batch = Union["BoxBatch", "ArrayBatch"]
 _WORTH_A_PROCESS_S = 1.0
 
 
-class ProofWorker:
-    """Proves one batch of boxes or arrays at a time.
+class Batch(Protocol):
+    """A piece of a proof or of a witness. It holds Python's lock for about `python_seconds`."""
 
-    Radar's kernel runs without Python's lock, so a thread is enough. Much of an ISAC cut is Python,
-    so a worker that `may_use_process` gives long batches to a child process.
-    """
+    @property
+    def python_seconds(self) -> float: ...
+
+    def prove(self) -> Any: ...
+
+
+class ProofWorker:
+    """Proves one batch at a time. With `may_use_process`, a child does the long ones in Python."""
 
     def __init__(self, may_use_process: bool) -> None:
         self._may_use_process, self._closed = may_use_process, False
@@ -33,9 +32,9 @@ class ProofWorker:
             self._child.send(module)
 
     def prove(self, batch: Batch) -> Any:
-        is_long = self._child is not None or batch.seconds >= _WORTH_A_PROCESS_S
-        if not (self._may_use_process and is_long and batch.problem is Problem.ISAC):
-            return _proved(batch)
+        is_long = self._child is not None or batch.python_seconds >= _WORTH_A_PROCESS_S
+        if not (self._may_use_process and is_long and batch.python_seconds > 0):
+            return batch.prove()
         for _ in range(2):  # a process that dies once may have been killed from outside
             child = self._child = self._child or Child(__name__)
             child.send(batch)
@@ -60,15 +59,4 @@ def main(receive: Receive, reply: Send) -> None:
         if isinstance(request := receive(), str):
             import_module(request)
         else:
-            reply(_proved(request))
-
-
-def _proved(batch: Any) -> Any:
-    """The imports wait until here, so that one proof never compiles the other's kernels."""
-    if hasattr(batch, "arrays"):
-        from solvers.certificate.grid.batches import prove_arrays
-
-        return prove_arrays(batch)
-    from solvers.certificate.rail.batches import prove_batch
-
-    return prove_batch(batch)
+            reply(request.prove())

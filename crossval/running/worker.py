@@ -31,7 +31,8 @@ class Worker:
     """Keeps a child alive between built-in solvers. Every plug-in cell gets a new one."""
 
     def __init__(self) -> None:
-        self._children: dict[bool, Child] = {}  # by whether it is the one for built-in solvers
+        self._built_in_child: Child | None = None
+        self._plug_in_child: Child | None = None
         self._closed = False
 
     def run(self, cell: Cell, code: SolverCode) -> CellResult:
@@ -60,7 +61,7 @@ class Worker:
 
     def close(self) -> None:
         self._closed = True
-        for child in list(self._children.values()):
+        for child in filter(None, (self._built_in_child, self._plug_in_child)):
             child.kill()
 
     def _answer(
@@ -79,11 +80,18 @@ class Worker:
                 break
         return reply, logged
 
+    def _child(self, is_built_in: bool) -> Child:
+        if not is_built_in:
+            self._plug_in_child = Child("crossval.running.child")
+            return self._plug_in_child
+        if self._built_in_child is None or self._built_in_child.is_killed:
+            self._built_in_child = Child("crossval.running.child")
+        return self._built_in_child
+
     def _ask(self, code: SolverCode, request: object, time_limit_s: float) -> tuple[Any, bool]:
         """The reply, and whether the child died without a word."""
         reusable = code.kind == "built-in"
-        child = self._children.get(reusable) or Child("crossval.running.child")
-        self._children[reusable] = child
+        child = self._child(reusable)
         if self._closed:
             child.kill()
         began = time.perf_counter()
@@ -97,13 +105,13 @@ class Worker:
             if isinstance(reply, str):
                 reply = child.receive(time_limit_s)
         except queue.Empty:
-            self._children.pop(reusable).kill()
+            child.kill()
             message = f"Killed at the time limit of {time_limit_s:g} s."
             seconds = time.perf_counter() - began
             return Solution(Status.TIMED_OUT, message=message, solve_seconds=seconds), False
         has_ended = reply is None or isinstance(reply, Failure)
         if has_ended or not reusable:
-            self._children.pop(reusable).kill(0.0 if has_ended else _TIDYING_S)
+            child.kill(0.0 if has_ended else _TIDYING_S)
         if not has_ended:
             return reply, False
         message = f"The solver's process {reply.cause if reply else child.fate()}."

@@ -1,12 +1,14 @@
 """The one table that every report and gate reads."""
 
 import warnings
+from copy import copy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from crossval.files.design import load_design
+from crossval.files.keys import plain
 from crossval.files.scenario import load_scenario
 from crossval.study.scopes import bound_db, objection, refuted_eigenvalue_bounds, rows_in_scope
 from crossval.study.store import Store
@@ -52,7 +54,15 @@ class Results(Summarised):
         self._screen: tuple[pd.DataFrame, list[str]] = self.summary, []
         self._withdrawn: list[str] = []
         self.missing_cells = len(self._manifest["cells"]) - len(rows)
-        self.table: pd.DataFrame = self._with_certified_bounds(pd.DataFrame(rows))
+        self.table: pd.DataFrame = pd.DataFrame(rows)
+        if (refuted := refuted_eigenvalue_bounds(self.table)).any():
+            self.table.loc[refuted, ["lower_bound_db", "eigenvalue_bound_db"]] = np.nan
+            self._withdraw("An eigenvalue bound", "a feasible design is below it")
+        self.table["audited"], self.table["global_lower_bound_db"] = False, np.nan
+        self.table["bound_ignores"] = self.table.reindex(columns=["bound_ignores"]).fillna("")
+        self.table["global_bound_ignores"] = ""
+        for kind in _BOUND_PREFIXES:
+            self._add_bounds(kind)
 
     def design(self, key: str) -> Design:
         """The `Design` of the row with this `key`."""
@@ -99,37 +109,27 @@ class Results(Summarised):
             raise InputError(f"{self.folder} has no cell {key}")
         return rows.iloc[0]
 
-    def _with_certified_bounds(self, table: "pd.DataFrame") -> "pd.DataFrame":
+    def _add_bounds(self, kind: str) -> None:
         """Every bound is first tested against each feasible design that it holds for."""
-        if (refuted := refuted_eigenvalue_bounds(table)).any():
-            table.loc[refuted, ["lower_bound_db", "eigenvalue_bound_db"]] = np.nan
-            self._withdraw("An eigenvalue bound", "a feasible design is below it")
-        table["audited"], table["global_lower_bound_db"] = False, np.nan
-        table["bound_ignores"] = table.get("bound_ignores", default="")
-        table["bound_ignores"], table["global_bound_ignores"] = (
-            table["bound_ignores"].fillna(""),
-            "",
-        )
-        for kind, prefix in _BOUND_PREFIXES.items():
-            for proof in self._manifest.get(kind, [])[:]:
-                if reason := objection(self.folder, table, proof):
-                    self._manifest[kind].remove(proof)
-                    self._withdraw(f"The bound of {proof['file']}", reason)
-                    continue
-                column = f"{prefix}lower_bound_db"
-                rows = rows_in_scope(table, proof) & ~(table[column] > bound_db(proof))
-                table.loc[rows, column] = bound_db(proof)
-                table.loc[rows, f"{prefix}bound_ignores"] = _ignored(table[rows], proof)
+        table, prefix = self.table, _BOUND_PREFIXES[kind]
+        for proof in self._manifest.get(kind, [])[:]:
+            if reason := objection(self.folder, table, proof):
+                self._manifest[kind].remove(proof)
+                self._withdraw(f"The bound of {proof['file']}", reason)
+                continue
+            column = f"{prefix}lower_bound_db"
+            rows = rows_in_scope(table, proof) & ~(table[column] > bound_db(proof))
+            table.loc[rows, column] = bound_db(proof)
+            table.loc[rows, f"{prefix}bound_ignores"] = _ignored(table[rows], proof)
         for prefix in ("", "global_"):
             gaps = table["islr_db"] - table[f"{prefix}lower_bound_db"]
             table[f"{prefix}gap_db"] = gaps.where(table["feasible"])
-        return table
 
     def _withdraw(self, bound: str, reason: str) -> None:
         sentence = (
             f"{bound} is left out, because {reason}. Run the command again to prove it again."
         )
-        self._withdrawn.append(sentence)
+        self._withdrawn = [*self._withdrawn, sentence]
         warnings.warn(sentence, InputWarning, stacklevel=2)
 
 
@@ -137,6 +137,29 @@ def _ignored(rows: "pd.DataFrame", proof: dict[str, Any]) -> Any:
     """One proof over all positions can serve scenarios with different limits."""
     ignored = proof.get("bound_ignores", "")
     return rows["scenario_file"].map(ignored) if isinstance(ignored, dict) else ignored
+
+
+def with_bounds(results: Results, kind: str, proofs: list[dict[str, Any]]) -> Results:
+    """List these bounds in the folder's manifest. Returns results whose table has them."""
+    bounded = copy(results)
+    bounded._manifest, bounded.table = (
+        results._manifest | {kind: plain(proofs)},
+        results.table.copy(),
+    )
+    results._store.write_manifest(bounded._manifest)
+    bounded._add_bounds(kind)
+    return bounded
+
+
+def with_report(
+    results: Results,
+    findings: list[str],
+    summary: "pd.DataFrame",
+    screen: tuple["pd.DataFrame", list[str]],
+) -> Results:
+    shown = copy(results)
+    shown.findings, shown.summary, shown._screen = findings, summary, screen
+    return shown
 
 
 def withdrawn_bounds(results: Results) -> list[str]:

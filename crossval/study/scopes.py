@@ -9,7 +9,6 @@ import numpy as np
 
 from crossval.files.certificate import load_certificate
 from crossval.files.scenario import load_scenario
-from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import CertificateError
 from solvers.problem import InputError, Problem, decibels
 
@@ -55,6 +54,9 @@ def _is_from_another_rail(folder: Path, proof: Mapping[str, Any]) -> bool:
     with suppress(CertificateError, InputError):
         stored = load_certificate(folder / proof["file"])
         own = load_scenario(folder / proof["scenario_files"][0])
-        if isinstance(stored, RailCertificate) and stored.instance.radar_key != own.radar_key:
-            return decibels(stored.ratio(Problem(proof["problem"]))) == bound_db(proof)
+        problem = Problem(proof["problem"])
+        try:
+            stored.applied_to(own, problem)
+        except CertificateError:
+            return decibels(stored.ratio(problem)) == bound_db(proof)
     return False

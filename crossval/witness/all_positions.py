@@ -4,29 +4,28 @@ A certificate holds only a level and a tree. So the proof is made again, file by
 takes some open boxes, does a bounded amount of work on them, and defers what is left.
 """
 
-import queue
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+import math
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from crossval.checker import radar as checker_radar
 from crossval.checker.balls import Ball
+from crossval.checker.functions import from_decibels
 from crossval.checker.problem import ScaledProblem
 from crossval.checker.radar import RadarTest
 from crossval.checker.witness import NotProven
-from crossval.running.process import Child, Receive, Send
+from crossval.running.proof_pool import LocalPool
 from crossval.witness.radar_boxes import (
     RadarTree,
     radar_arrays,
     recorded_search,
     with_checkers_lines,
 )
-from crossval.witness.splits import Arrays, in_memory, write_part
+from crossval.witness.splits import Arrays, GaveUp, claimed_db, in_memory, packed, write_part
 from solvers.certificate.rail.aperture import aperture_bound
 from solvers.certificate.rail.batches import root_box, series_model
 from solvers.certificate.rail.radar import search
@@ -56,9 +55,21 @@ class _Job(NamedTuple):
     ratio: float
     test: RadarTest
     space: Space
-    path: Path
     boxes: Array
-    is_careful: bool = True
+    is_careful: bool
+
+    @property
+    def python_seconds(self) -> float:
+        return math.inf
+
+    def prove(self) -> tuple[bytes, "_Done"]:
+        """One file's content. Only the parent writes, so nothing is written after it stops."""
+        try:
+            with np.errstate(all="ignore"):
+                arrays, done = (_radar if self.problem is Problem.RADAR else _isac)(self)
+        except GaveUp:
+            return b"", _Done(self.boxes, work=math.inf, is_blocked=True)
+        return packed(arrays | {"roots": len(self.boxes)}), done
 
 
 class _Done(NamedTuple):
@@ -70,26 +81,21 @@ class _Done(NamedTuple):
 def expand_all_positions(
     certificate: RailCertificate,
     checked: ScaledProblem,
-    ratio: float,
     folder: Path,
     jobs: int,
     progress: Callable[[str], None],
 ) -> None:
-    """Write a witness for the linear ISLR `ratio` into `folder`."""
+    """Write the witness into `folder`."""
+    ratio = float(from_decibels(claimed_db(certificate)).upper)
     if certificate.ratio(certificate.problem) == certificate.aperture:
         write_part(folder / "head.npz", _aperture_head(certificate.instance, ratio))
         return
-    instance, needs_users = (
-        certificate.instance.without_limits,
-        certificate.isac.ratio > certificate.radar.ratio,
-    )
-    needs_users &= ratio > certificate.radar.ratio
-    problem, tree = (
-        (Problem.ISAC, certificate.isac) if needs_users else (Problem.RADAR, certificate.radar)
-    )
-    if not is_within_limits(instance) or (
-        needs_users and not instance.features <= OVER_ALL_POSITIONS
-    ):
+    instance = certificate.instance.without_limits
+    needs_users = min(certificate.isac.ratio, ratio) > certificate.radar.ratio
+    problem = Problem.ISAC if needs_users else Problem.RADAR
+    tree = certificate.isac if needs_users else certificate.radar
+    is_supported = not needs_users or instance.features <= OVER_ALL_POSITIONS
+    if not (is_within_limits(instance) and is_supported):
         raise NotProven("no proof over all positions exists for such an instance")
     head = {"method": str(problem), "tapers": tapers_of(instance)}
     write_part(folder / "head.npz", head)
@@ -98,32 +104,20 @@ def expand_all_positions(
     if tree.work > _LONG_WORK[problem]:
         space = with_checkers_lines(space, test)
     boxes = (root_box(instance, problem) if needs_users else checker_radar.all_gaps(checked))[None]
+    job = _Job(instance, problem, ratio, test, space, boxes, is_careful=tree.work < _CAREFUL_WORK)
     files, work, blocked = 0, 0.0, 0
-    with _workers(jobs) as run:
+    most_work = _PATIENCE * tree.work + _SPARE_WORK[problem]
+    with closing(LocalPool(jobs)) as pool:
         while len(boxes):
-            if (
-                work > _PATIENCE * tree.work + _SPARE_WORK[problem]
-                or blocked > _MOST_BLOCKED[problem]
-            ):
-                raise NotProven("no witness was found for some boxes of positions")
             count = min(len(boxes), max(_FILES_PER_WORKER * jobs, len(boxes) // _MOST_ROOTS))
-            wave = [
-                _Job(
-                    instance,
-                    problem,
-                    ratio,
-                    test,
-                    space,
-                    folder / f"boxes-{files + number}.npz",
-                    some,
-                    tree.work < _CAREFUL_WORK,
-                )
-                for number, some in enumerate(np.array_split(boxes, count))
-            ]
-            left = []
-            for done in run(wave):
+            wave, left = [job._replace(boxes=some) for some in np.array_split(boxes, count)], []
+            for content, done in pool.each(wave):
+                (folder / f"boxes-{files}.npz").write_bytes(content)
                 files, work, blocked = files + 1, work + done.work, blocked + done.is_blocked
                 left.append(done.open_boxes)
+                is_hopeless = work > most_work or blocked > _MOST_BLOCKED[problem]
+                if is_hopeless and len(done.open_boxes):
+                    raise GaveUp("some boxes of positions")
                 progress(
                     f"Expanding: {work:,.0f} tests made; the proof made about {tree.work:,.0f}"
                 )
@@ -139,13 +133,6 @@ def _aperture_head(instance: Instance, ratio: float) -> Arrays:
         "target_weight": ratio * proof.target_weight,
         "share": ratio * np.linalg.norm(proof.interpolator, 2) ** 2 * (1 + 1e-6) + 1e-9,
     }
-
-
-def _expand(job: _Job) -> _Done:
-    with np.errstate(all="ignore"), threadpool_limits(1):
-        arrays, done = (_radar if job.problem is Problem.RADAR else _isac)(job)
-    write_part(job.path, arrays | {"roots": len(job.boxes)})
-    return done
 
 
 def _radar(job: _Job) -> tuple[Arrays, _Done]:
@@ -186,40 +173,3 @@ def _isac(job: _Job) -> tuple[Arrays, _Done]:
     arrays, open_boxes = proof.arrays(job.boxes, subtrees)
     is_blocked = any(tree.outcome is BoxOutcome.BLOCKED for tree in subtrees)
     return arrays, _Done(open_boxes, proof.work, is_blocked)
-
-
-@contextmanager
-def _workers(count: int) -> Iterator[Callable[[list[_Job]], Iterator[_Done]]]:
-    """A function that does a wave of jobs. Unless there is only one, child processes do them."""
-    idle: queue.SimpleQueue[Child] = queue.SimpleQueue()
-    children: list[Child] = []
-
-    def in_child(job: _Job) -> _Done:
-        (child := idle.get()).send(job)
-        reply: Any = child.receive(float("inf"))
-        idle.put(child)
-        if not isinstance(reply, _Done):
-            raise RuntimeError(f"a witness's process {reply.cause if reply else child.fate()}")
-        return reply
-
-    def run(wave: list[_Job]) -> Iterator[_Done]:
-        if min(count, len(wave)) == 1:
-            return map(_expand, wave)
-        while len(children) < min(count, len(wave)):
-            children.append(Child(__name__))
-            idle.put(children[-1])
-        return pool.map(in_child, wave)
-
-    pool = ThreadPoolExecutor(count)
-    try:
-        yield run
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        for child in children:
-            child.kill()
-
-
-def main(receive: Receive, reply: Send) -> None:
-    """The child process of `_workers`."""
-    while True:
-        reply(_expand(receive()))

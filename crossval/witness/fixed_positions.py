@@ -16,9 +16,9 @@ from crossval.checker.balls import Ball
 from crossval.checker.element import ElementCost
 from crossval.checker.one_array import OneArray
 from crossval.checker.problem import TOLERANCE, ScaledProblem
-from crossval.checker.witness import NotProven
 from crossval.witness.splits import (
     Arrays,
+    GaveUp,
     from_depth_first,
     halving,
     in_memory,
@@ -51,7 +51,7 @@ def expand_fixed(
     jobs: int,
     progress: Callable[[str], None],
 ) -> None:
-    """Write the witness into `folder`. Raises NotProven if a cut cannot be expanded."""
+    """Write the witness into `folder`. Raises GaveUp if a cut cannot be expanded."""
     instance, cover = certificate.instance, certificate.cover
     prices = {} if certificate.power_prices is None else {"power_prices": certificate.power_prices}
     if cover is None:
@@ -100,7 +100,6 @@ class _CutExpander:
     ours: Reduction
     theirs: covering.Reduction
     least_scales: Array
-    gave_up: bool = False  # on some cut, so the checker will fail, and more work would be wasted
 
     def arrays(self, group: range) -> Arrays:
         """The file of these cuts. They are neighbours, so each starts from the sweep before it."""
@@ -117,9 +116,9 @@ class _CutExpander:
             guess, targets = self._targets(index, shape, guess)
             radius = np.sqrt(model.instance.n_elements / self.least_scales[index]) * (1 + 1e-6)
             cost = covering.cut_cost(self.theirs, in_memory(cut))[0]
-            targets = np.full(targets.size, -np.inf) if self.gave_up else targets
             cells, gave_up = _cells(cost, targets, np.abs(guess.x @ model.beam.conj()), radius)
-            self.gave_up |= gave_up
+            if gave_up:
+                raise GaveUp(f"cut {index + 1}")
             found |= in_section(f"cut{index - group.start}", cut | cells)
         return found
 
@@ -132,7 +131,7 @@ class _CutExpander:
             if room > effort.tolerance:
                 break
         if not room > 0:
-            raise NotProven(f"no witness was found for cut {index + 1}")
+            raise GaveUp(f"cut {index + 1}")
         return cut.sweep, (cut.sweep.lower - _SPENT * room) / _BUDGET**2
 
 

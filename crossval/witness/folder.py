@@ -4,18 +4,20 @@ import json
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from pkgutil import resolve_name
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 import crossval.checker
-from crossval.checker.functions import from_decibels
 from crossval.checker.problem import ScaledProblem, parse_json
 from crossval.files.export import write_instance
-from solvers.certificate.grid.record import GridCertificate
+from crossval.files.proof_kinds import kind_of
+from crossval.referee.verdict import arrays_covered
+from crossval.witness.splits import claimed_db
 from solvers.certificate.kinds import AnyCertificate
-from solvers.certificate.rail.record import RailCertificate
+from solvers.problem import THESE_POSITIONS
+from solvers.problem.arrays import ANY_POSITIONS
 
 _README = """# A proof that you can check
 
@@ -42,46 +44,23 @@ The folder was written by `crossval audit`, of isac-crossval.
 """
 
 
-def write_claim(folder: Path, certificate: AnyCertificate, claim: dict[str, Any]) -> None:
-    """Write all of the folder but the witness."""
+def write_folder(
+    folder: Path, certificate: AnyCertificate, jobs: int, progress: Callable[[str], None]
+) -> None:
+    """Write the checker, the claim and the witness. Raises NotProven if no witness is found."""
     source = Path(crossval.checker.__file__).parent
-    for path in (*source.glob("*.py"), source / "proof.md"):
+    for path in (*source.glob("*.py"), source / "proof.md", source / "cells.png"):
         shutil.copyfile(path, folder / path.name)
-    where = (
-        "on any admissible array"
-        if claim["positions"] == "any"
-        else "at the positions in `claim.json`"
-    )
+    claim: dict[str, object] = {"problem": str(certificate.problem), "positions": ANY_POSITIONS}
+    claim["lower_bound_db"], where = claimed_db(certificate), arrays_covered(certificate.instance)
+    if certificate.scope == THESE_POSITIONS:
+        claim["positions"] = np.asarray(certificate.positions).tolist()
+        where = "at the positions in `claim.json`"
     (folder / "README.md").write_text(_README.format(where=where, **claim), encoding="utf-8")
     (folder / "requirements.txt").write_text("numpy>=2.2\n", encoding="utf-8")
     (folder / "claim.json").write_text(json.dumps(claim, indent=1) + "\n", encoding="utf-8")
     write_instance(certificate.instance, folder / "instance.json")
-
-
-def write_witness(
-    folder: Path,
-    certificate: AnyCertificate,
-    bound_db: float,
-    jobs: int,
-    progress: Callable[[str], None],
-) -> None:
-    """Write `folder`/witness. Raises NotProven if some step could not be expanded."""
-    problem, witness = (
-        ScaledProblem(parse_json((folder / "instance.json").read_bytes())),
-        folder / "witness",
-    )
-    witness.mkdir()
+    problem = ScaledProblem(parse_json((folder / "instance.json").read_bytes()))
+    (witness := folder / "witness").mkdir()
     with threadpool_limits(1), np.errstate(all="ignore"):
-        ratio = float(from_decibels(bound_db).upper)
-        if isinstance(certificate, GridCertificate):
-            from crossval.witness.grid import expand_grid
-
-            expand_grid(certificate, problem, witness, jobs, progress)
-        elif isinstance(certificate, RailCertificate):
-            from crossval.witness.all_positions import expand_all_positions
-
-            expand_all_positions(certificate, problem, ratio, witness, jobs, progress)
-        else:
-            from crossval.witness.fixed_positions import expand_fixed
-
-            expand_fixed(certificate, problem, witness, jobs, progress)
+        resolve_name(kind_of(certificate).witness)(certificate, problem, witness, jobs, progress)

@@ -15,6 +15,7 @@ from crossval.checker.witness import NotProven
 from crossval.witness.radar_boxes import RadarTree, radar_arrays, recorded_search
 from crossval.witness.splits import (
     Arrays,
+    GaveUp,
     from_depth_first,
     halving,
     in_memory,
@@ -35,7 +36,7 @@ from solvers.problem import Array
 _LOG_ROWS, _LOG_ROWS_PER_CLASS = 50_000, 400
 _BITS = 13  # that are kept of each cell's numbers
 _SURE_MARGIN = 2e-4  # of a cut's value: far more than shortening its numbers loses
-_MOST_REFUSALS = 20  # in a row; that is no rounding, so the checker is left to name the step
+_MOST_REFUSALS = 20  # in a row; that is no rounding, so more work would be wasted
 _JUST_SHORT = -1e-9  # the value of a cut that the checker cannot evaluate
 
 
@@ -178,7 +179,7 @@ class RecordingSearch(IsacSearch):
             value = draft.least(self._region(box), test.spacing_prices)
         self._refusals = 0 if value >= 0 else self._refusals + 1
         if self._refusals == _MOST_REFUSALS:
-            self._sure_margin = -math.inf
+            raise GaveUp("some boxes of positions")
         if value >= 0:
             self._reason = draft, test.spacing_prices
         return test._replace(value=_JUST_SHORT if math.isnan(value) else value)

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from crossval.checker.witness import Part, divide
+from crossval.checker.witness import NotProven, Part, divide
+from crossval.referee.rounding import floor_db
+from solvers.certificate.kinds import AnyCertificate
 from solvers.certificate.numbering import number_boxes
 from solvers.certificate.record import LEAF
-from solvers.problem import Array
+from solvers.problem import Array, decibels
 
 Arrays = dict[str, Any]
 
@@ -71,6 +73,16 @@ def from_depth_first(tree: Array, roots: int, points: Array | None = None) -> tu
     return splits, np.argsort(renumbered[numbers[~is_split]])
 
 
+class GaveUp(NotProven):
+    """No witness was found for some part of the proof."""
+
+    def __init__(self, part: str) -> None:
+        super().__init__(
+            f"the search for a witness gave up on {part}. That does not show that the bound is "
+            "false. A certificate with a larger --gap-db is easier to audit"
+        )
+
+
 def halving(tree: Array, roots: Array) -> tuple[Splits, Array]:
     """The same, for trees that halve the boxes `roots` (count, 2, axes)."""
     splits, leaves = from_depth_first(tree, len(roots))
@@ -101,9 +113,19 @@ def shortened(values: Array, bits: int) -> Array:
 
 
 def write_part(path: Path, arrays: Arrays) -> None:
+    path.write_bytes(packed(arrays))
+
+
+def packed(arrays: Arrays) -> bytes:
     """As `numpy.savez_compressed`, but several times faster, and with the same bytes each time."""
-    with zipfile.ZipFile(path, "w") as archive:
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         for name, values in arrays.items():
             np.save(content := io.BytesIO(), values, allow_pickle=False)
             entry = zipfile.ZipInfo(f"{name}.npy")
             archive.writestr(entry, content.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=1)
+    return file.getvalue()
+
+
+def claimed_db(certificate: AnyCertificate) -> float:
+    """The bound that an audit proves."""
+    return float(floor_db(decibels(certificate.ratio(certificate.problem))))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -21,6 +21,14 @@ _LEAVES_AT_ONCE = 10_000
 _CUTS_AT_ONCE = 16  # neighbours in the file, so each starts from the sweep before it
 # Shares of a cut's own tolerance, each with the cells that a class may use.
 _ATTEMPTS = ((1 / 3, 4_000), (1 / 16, 40_000), (1 / 64, 400_000))
+
+
+class Workers(Protocol):
+    def slots(self) -> int: ...
+
+
+def check_fixed(certificate: Certificate, pool: Workers, progress: Callable[[str], None]) -> None:
+    check(certificate, pool.slots(), progress)
 
 
 def check(certificate: Certificate, threads: int, progress: Callable[[str], None]) -> None:

@@ -1,20 +1,13 @@
-"""The three kinds of certificate, and the limits that each leaves unused."""
+"""The three kinds of certificate. Each has these members.
+
+`scope` says which positions it holds for. `ratio(problem)` is the linear ISLR that it proves for
+that problem, or 0. `uses_users` says whether any part of it depends on the users. `bound_ignores`
+has the keys of `[limits]` that it does not use in full. `applied_to(instance, problem)` gives the
+proof for that instance, or raises CertificateError. Nothing else decides whether a proof applies.
+"""
 
 from solvers.certificate.grid.record import GridCertificate
 from solvers.certificate.rail.record import RailCertificate
 from solvers.certificate.record import Certificate
-from solvers.certificate.weighted import ignored_limits
 
-OverAllPositions = RailCertificate | GridCertificate
-AnyCertificate = Certificate | OverAllPositions
-
-
-def bound_ignores(certificate: AnyCertificate) -> tuple[str, ...]:
-    """The keys of `[limits]` that the certificate's bound does not use in full."""
-    if isinstance(certificate, RailCertificate):
-        return certificate.instance.limits_other_than()
-    parts = (
-        certificate.arrays.values() if isinstance(certificate, GridCertificate) else [certificate]
-    )
-    is_weighted = any(part.power_prices is not None for part in parts)
-    return ignored_limits(certificate.instance, is_weighted=is_weighted)
+AnyCertificate = Certificate | RailCertificate | GridCertificate

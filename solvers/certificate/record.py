@@ -1,13 +1,17 @@
 """What a certificate consists of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import ClassVar, Self
 
-from solvers.problem import Array, Instance, Problem, decibels
+import numpy as np
+
+from solvers.problem import THESE_POSITIONS, Array, Feature, Instance, Problem, decibels
 
 LEAF = -1
 # A leaf's index for the inequality T' ≥ Σ J_i·|s_i|². Cuts, and then copies, count from 1.
 JENSEN = 0
+ANOTHER_INSTANCE = "it is for a different instance"
 
 
 class Stall(StrEnum):
@@ -70,7 +74,38 @@ class Certificate:
     cover: Cover | None = None
     problem: Problem = Problem.ISAC
     power_prices: Array | None = None
+    scope: ClassVar[str] = THESE_POSITIONS
 
     @property
     def islr_db(self) -> float:
         return decibels(self.islr)
+
+    @property
+    def uses_users(self) -> bool:
+        return self.cover is not None
+
+    @property
+    def bound_ignores(self) -> tuple[str, ...]:
+        return ignored_limits(self.instance, is_weighted=self.power_prices is not None)
+
+    def ratio(self, problem: Problem) -> float:
+        return 0.0 if problem is Problem.RADAR and self.uses_users else self.islr
+
+    def applied_to(self, instance: Instance, problem: Problem) -> Self:
+        if problem is Problem.RADAR and self.uses_users:
+            raise CertificateError("it does not hold for the radar problem")
+        if instance.fingerprint != self.instance.fingerprint:
+            raise CertificateError(ANOTHER_INSTANCE)
+        return replace(self, instance=instance)
+
+    def at(self, positions: Array) -> Self:
+        """The proof at `positions`, which can differ from its own in the last digits."""
+        if not np.allclose(positions, self.positions, rtol=0, atol=1e-12):
+            raise CertificateError("it is for different positions")
+        return replace(self, positions=positions)
+
+
+def ignored_limits(instance: Instance, *, is_weighted: bool) -> tuple[str, ...]:
+    """The keys of `[limits]` that a bound at one array does not use in full."""
+    used = [Feature.ANTENNA_POWER] if is_weighted else []
+    return instance.limits_other_than(Feature.POSITION_STEP, *used)

@@ -91,12 +91,12 @@ def within_reach(target_db: Callable[[float], float], best_db: float) -> Callabl
     """
     wanted_db = target_db(best_db) if np.isfinite(best_db) else np.inf
 
-    def level_db(relaxed_db: float) -> float:
+    def reachable_db(relaxed_db: float) -> float:
         if wanted_db <= relaxed_db - _CLOSEST_DB:
             return wanted_db
         return min(wanted_db, target_db(relaxed_db))
 
-    return level_db
+    return reachable_db
 
 
 def _multipliers(plain: Relaxed, shares: Array, clock: Clock) -> Array:

@@ -4,9 +4,10 @@ A limit only removes designs, so every proof holds under it. `bound_ignores` nam
 limits.
 """
 
-from solvers.problem import LIMITS, Feature, InputError, Instance, why_unsupported
+from solvers.problem import Feature, InputError, Instance, why_unsupported
 
-OVER_ALL_POSITIONS = frozenset({Feature.FREE_RAIL, Feature.PER_USER_QOS}) | LIMITS
+_LIMITS = Feature.ANTENNA_POWER, Feature.PAPR, Feature.CONSTANT_MODULUS, Feature.POSITION_STEP
+OVER_ALL_POSITIONS = frozenset({Feature.FREE_RAIL, Feature.PER_USER_QOS, *_LIMITS})
 AT_FIXED_POSITIONS = OVER_ALL_POSITIONS | {Feature.CHANNEL_MATRICES}
 
 

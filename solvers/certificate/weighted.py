@@ -7,7 +7,7 @@ design has Σ(λ + μ_i)·P_i ≤ λ + Σμ_i·share_i, where P_i is antenna i's
 import numpy as np
 
 from solvers.certificate.record import Certificate, CertificateError
-from solvers.problem import Array, Feature, Instance
+from solvers.problem import Array, Instance
 from solvers.problem.classes import Classes
 from solvers.problem.limits import antenna_shares
 from solvers.problem.scaled import Scaled
@@ -26,12 +26,6 @@ def cheapest_prices(weights: Array, shares: Array) -> Array:
     """The prices (1 + n_tx,) with λ + μ_i ≥ weight_i that leave the least budget."""
     choices = [np.append(price, np.maximum(weights - price, 0)) for price in (0.0, *weights)]
     return min(choices, key=lambda prices: prices[0] + prices[1:] @ shares)
-
-
-def ignored_limits(instance: Instance, *, is_weighted: bool) -> tuple[str, ...]:
-    """The keys of `[limits]` that a bound at one array does not use in full."""
-    used = [Feature.ANTENNA_POWER] if is_weighted else []
-    return instance.limits_other_than(Feature.POSITION_STEP, *used)
 
 
 def _scales(instance: Instance, prices: Array) -> Array:

@@ -17,16 +17,7 @@ from solvers.methods.options import (
     PddOptions,
     SdrOptions,
 )
-from solvers.problem import (
-    LIMITS,
-    Feature,
-    InputError,
-    Problem,
-    Solution,
-    Status,
-    Task,
-    why_unsupported,
-)
+from solvers.problem import Feature, InputError, Problem, Solution, Status, Task, why_unsupported
 from solvers.problem.clock import Clock
 
 Solve = Callable[[Task, Options, Clock], Solution]
@@ -34,7 +25,7 @@ Solve = Callable[[Task, Options, Clock], Solution]
 _DATA_FEATURES = frozenset({Feature.CHANNEL_MATRICES, Feature.FREE_RAIL, Feature.PER_USER_QOS})
 # A method that holds the antennas still needs nothing more for a rail with steps.
 _CONVEX = _DATA_FEATURES | {Feature.ANTENNA_POWER, Feature.POSITION_STEP}
-_EVERY_FEATURE = _DATA_FEATURES | LIMITS
+_NOT_CONVEX = _CONVEX | {Feature.PAPR, Feature.CONSTANT_MODULUS}
 
 
 @dataclass(frozen=True)
@@ -71,14 +62,14 @@ BUILT_IN = {
         supports=_CONVEX,
     ),
     "decomposition": Method(
-        "solvers.methods.decomposition.solver", Options, _ALL, supports=_EVERY_FEATURE
+        "solvers.methods.decomposition.solver", Options, _ALL, supports=_NOT_CONVEX
     ),
     "ipopt": Method(
         "solvers.methods.ipopt",
         IpoptOptions,
         (Problem.ISAC, Problem.RADAR),
         positions_from="pdd-ao",
-        supports=_EVERY_FEATURE,
+        supports=_NOT_CONVEX,
     ),
     "zf": Method("solvers.methods.zero_forcing", Options, (Problem.ISAC,)),
 }

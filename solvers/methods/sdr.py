@@ -47,7 +47,8 @@ def solve(task: Task, options: SdrOptions, clock: Clock) -> Solution:
     x = restore(model, np.array([beam]))
     if x is None:
         return Solution(Status.NO_FEASIBLE_DESIGN)
-    return Solution(status, model.to_design(x), claimed_islr_db=decibels(problem.value))
+    claimed_db = decibels(np.asarray(problem.value).item())
+    return Solution(status, model.to_design(x), claimed_islr_db=claimed_db)
 
 
 def _recover_beam(lifted: Array, model: Scaled) -> Array:

@@ -13,7 +13,9 @@ from solvers.problem.instance import (
     why_unsupported,
 )
 from solvers.problem.solution import (
+    ALL_POSITIONS,
     FEASIBILITY_TOLERANCE,
+    THESE_POSITIONS,
     Design,
     DesignLike,
     Problem,
@@ -24,9 +26,11 @@ from solvers.problem.solution import (
 from solvers.problem.units import decibels
 
 __all__ = [
+    "ALL_POSITIONS",
     "FEASIBILITY_TOLERANCE",
     "LIMITS",
     "SPEED_OF_LIGHT",
+    "THESE_POSITIONS",
     "Array",
     "Design",
     "DesignLike",

@@ -18,7 +18,7 @@ from scipy.io import loadmat, savemat
 import crossval
 from crossval.files.export import scenario_keys
 
-pytestmark = pytest.mark.filterwarnings("ignore::crossval.InputWarning")
+pytestmark = [pytest.mark.forking, pytest.mark.filterwarnings("ignore::crossval.InputWarning")]
 USUAL_DB = pytest.approx(4.2740, abs=1e-4)
 ON = "--scenario a.json"
 

@@ -9,6 +9,8 @@ from crossval.paper.detection import Geometry
 from crossval.paper.experiments import FPA, PROPOSED, UNIFORM_STARTS, VIRTUAL
 from crossval.paper.qualifiers import qualifiers
 
+pytestmark = pytest.mark.renders
+
 # Each scheme's ISLR on seeds 0, 1 and 2.
 SCORES_DB = {
     PROPOSED: (-13, -12, -11),

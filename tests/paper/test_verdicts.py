@@ -12,6 +12,8 @@ from crossval.paper.claim import Claim
 from crossval.paper.readings import UNIFORM_START, Readings, Role
 from crossval.paper.verdicts import AGREES, DIFFERS, DRAW, verdict
 
+pytestmark = pytest.mark.renders
+
 MAIN = Readings("main", Role.MAIN, "", "", False)
 
 

@@ -100,14 +100,14 @@ def test_a_killed_run_is_resumed(cli, proven, tmp_path):
         run.kill()
     wait_until(lambda: all(is_gone(child.pid) for child in children), 120)
     kept = load_certificate(out)
-    assert kept.has_users and crossval.check_certificate(out).valid
+    assert kept.uses_users and crossval.check_certificate(out).valid
     result = _reaches(cli, proven, out)
     assert "Resumed" in result["message"] and result["lower_bound_db"] >= kept.islr_db
 
 
 def _has_isac_work(path):
     try:
-        return load_certificate(path).has_users
+        return load_certificate(path).uses_users
     except InputError:  # Windows locks a file while it is replaced
         return False
 
@@ -234,7 +234,7 @@ def test_a_study_proves_the_radar_bound_once(tmp_path, monkeypatch):
     assert len(list(tmp_path.glob("out/certificates/*"))) == 1
     assert table["global_lower_bound_db"].nunique() == 1
     assert (table["global_gap_db"] == table["islr_db"] - table["global_lower_bound_db"]).all()
-    monkeypatch.setattr("crossval.study.bounds.prove_over_positions", None)
+    monkeypatch.setattr("crossval.study.bounds.prove", None)
     assert crossval.run_study(study, tmp_path / "out", jobs=1).table.equals(table)
 
 

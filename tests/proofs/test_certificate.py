@@ -20,7 +20,8 @@ from scipy.optimize import nnls
 
 import crossval
 from crossval.files.certificate import digest, load_certificate, save_certificate
-from crossval.proofs.fixed_positions import prove_at_positions
+from crossval.proofs.driver import prove
+from crossval.proofs.settings import ProofSettings
 from crossval.referee.assessment import assess
 from solvers.certificate import check, prover
 from solvers.certificate.covering import cover_level
@@ -239,9 +240,7 @@ def test_the_validity_tests_catch_an_unsound_cut(monkeypatch):
     instance, positions = _tiny_case(0)
     with pytest.raises(RuntimeError, match="exceeds a feasible design"):
         monkeypatch.setattr(prover.Prover, "__init__", _optimistic(prover.Prover.__init__))
-        prove_at_positions(
-            Task(instance, positions), lambda best_db: best_db - 0.001, lambda _: None
-        )
+        prove(Task(instance, positions), lambda best_db: best_db - 0.001, ProofSettings())
 
 
 def _optimistic(initialise):

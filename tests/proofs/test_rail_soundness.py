@@ -11,7 +11,7 @@ from odd_instances import examine_rail
 
 import crossval
 from solvers.certificate.rail import lags
-from solvers.certificate.rail.batches import BoxBatch, Levels, prove_batch, root_box
+from solvers.certificate.rail.batches import BoxBatch, Levels, root_box
 from solvers.certificate.rail.isac import cut, series
 from solvers.certificate.rail.isac import propose_cut as guide
 from solvers.certificate.rail.isac import search as isac
@@ -266,11 +266,9 @@ def test_a_cut_that_skips_a_corner_is_caught():
 
 def _outcome(instance, problem, ratio, box=None):
     box = root_box(instance, problem) if box is None else box
-    reply = prove_batch(
-        BoxBatch(
-            instance, problem, Levels(enough=ratio, clear=ratio, blocking=0.0), box[None], 600.0
-        )
-    )
+    reply = BoxBatch(
+        instance, problem, Levels(enough=ratio, clear=ratio, blocking=0.0), box[None], 600.0
+    ).prove()
     return reply.subtrees[0].outcome
 
 

@@ -10,6 +10,8 @@ import crossval
 from crossval import Design
 from crossval.referee.merits import merits
 
+pytestmark = pytest.mark.renders
+
 INSTANCE = tiny(array={"n_tx": 8, "n_rx": 1}, ofdm={"n_subcarriers": 16, "n_symbols": 4})
 DENSE = 0.5 * np.arange(8)
 

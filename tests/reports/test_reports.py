@@ -15,6 +15,8 @@ import crossval
 from crossval.report import run_findings, statistics
 from crossval.report.run_findings import AT_PDD_ARRAY, ranked
 
+pytestmark = pytest.mark.renders
+
 FAULTY = ROOT / "tests/data/plugins/faulty.py"
 HOSTILE = "=1+1 <b>x</b> | _a_ $\\frac$ 100% & #{[λ"
 SHORT_RAIL = {"n_tx": 3, "n_rx": 2, "aperture_wavelengths": 2}

@@ -8,6 +8,8 @@ from cases import tiny_keys, write_study
 import crossval
 from crossval.testing import assert_no_regression
 
+pytestmark = pytest.mark.forking
+
 BROKEN = "def solve(instance, positions, seed):\n    raise RuntimeError('no licence')\n"
 
 

@@ -16,6 +16,8 @@ from crossval.testing import (  # noqa: F401
     standard_instance,
 )
 
+pytestmark = pytest.mark.forking
+
 MUTANTS = (ROOT / "tests/data/plugins/mutants.py").read_text()
 
 

@@ -14,6 +14,8 @@ from cases import ROOT, tiny, tiny_keys
 import crossval
 from crossval import InputError, InputWarning
 
+pytestmark = pytest.mark.forking
+
 INSTANCE = tiny()
 FLAT = """
 import numpy as np

@@ -15,6 +15,8 @@ from crossval.running.own_code import files_of
 from crossval.study.pipeline import Execution, executed
 from crossval.study.spec import load_study
 
+pytestmark = pytest.mark.forking
+
 FLAT = "import os, sys\nimport numpy as np\n\ndef solve(instance, positions, seed):\n{}\n"
 FLAT += "    return np.full(instance.shape, level, complex), positions\n"
 
@@ -35,7 +37,7 @@ def level(tmp_path):
 
 
 def test_the_stored_study_with_a_variable(fault, monkeypatch):
-    monkeypatch.setattr("crossval.comparing.bound_rails", lambda *_, **__: None)
+    monkeypatch.setattr("crossval.comparing.bound_rails", lambda results, *_, **__: results)
     for taper, expected_db in (("0", 1.7292863), ("0.5000", 1.8947434)):
         monkeypatch.setenv("TAPER", taper)
         _, result = fault("stale-after-environment", "study study.toml --out out")
@@ -105,7 +107,7 @@ def test_a_setting_of_a_module(level, users_module):
 
 
 def test_recomputing_one_solver(level, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("crossval.comparing.bound_rails", lambda *_, **__: None)
+    monkeypatch.setattr("crossval.comparing.bound_rails", lambda results, *_, **__: results)
     data = tmp_path / "data.txt"
     (tmp_path / "mine.py").write_text(FLAT.format(f"    level = np.loadtxt({str(data)!r})"))
     data.write_text("1")

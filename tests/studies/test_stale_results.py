@@ -72,7 +72,7 @@ def test_helpers_reach_dask_workers_or_are_named(project, tmp_path, monkeypatch)
         return results(self, requests)
 
     monkeypatch.setattr(cluster.Cluster, "results", without_the_drivers_files)
-    monkeypatch.setattr("crossval.comparing.bound_rails", lambda *_, **__: None)
+    monkeypatch.setattr("crossval.comparing.bound_rails", lambda results, *_, **__: results)
     with dask_cluster(tmp_path) as (address, _):
         table = crossval.run_study(study, tmp_path / "out", scheduler=address).table
     assert table["feasible"].tolist() == [True, False]

@@ -24,6 +24,8 @@ from crossval.study.results import manifest_of
 from crossval.study.spec import load_study
 from crossval.study.store import Store
 
+pytestmark = pytest.mark.forking
+
 GRID = {
     "solvers": ["decomposition", "pdd-ao", "mine.py:solve"],
     "seeds": [0, 1],

@@ -31,6 +31,19 @@ class ArrayBatch(NamedTuple):
     seconds: float
     most_seconds: float
 
+    @property
+    def python_seconds(self) -> float:
+        return self.seconds if self.problem is Problem.ISAC else 0.0
+
+    def prove(self) -> list["Outcome"]:
+        """One outcome for each array that was begun. A record lowers the level, so it ends this."""
+        outcomes, clock = [], Clock(self.most_seconds)
+        for steps in Clock(self.seconds).while_running(self.arrays):
+            outcomes.append(_prove(self, positions_of(self.instance, steps), clock))
+            if outcomes[-1].record:
+                break
+        return outcomes
+
 
 class Outcome(NamedTuple):
     """For one array. `record` is a relaxed design below `record_db`, and its ISLR."""
@@ -38,19 +51,6 @@ class Outcome(NamedTuple):
     certificate: Certificate
     stall: Stall | None = None
     record: tuple[Design, float] | None = None
-
-
-def prove_arrays(batch: ArrayBatch) -> list[Outcome]:
-    """One outcome for each array that was begun.
-
-    A record ends the batch, for it lowers the level.
-    """
-    outcomes, clock = [], Clock(batch.most_seconds)
-    for steps in Clock(batch.seconds).while_running(batch.arrays):
-        outcomes.append(_prove(batch, positions_of(batch.instance, steps), clock))
-        if outcomes[-1].record:
-            break
-    return outcomes
 
 
 def _prove(batch: ArrayBatch, positions: Array, clock: Clock) -> Outcome:

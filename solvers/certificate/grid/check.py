@@ -3,14 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from solvers.certificate.check import check
+from solvers.certificate.check import Workers, check
 from solvers.certificate.grid.record import GridCertificate, Steps, has_listable_grid
 from solvers.certificate.record import Certificate, CertificateError
 from solvers.positions.grid import GridScreen, all_arrays, positions_of
 from solvers.problem import Array, Problem
 
 
-def check_grid(certificate: GridCertificate, threads: int, progress: Callable[[str], None]) -> None:
+def check_grid(
+    certificate: GridCertificate, pool: Workers, progress: Callable[[str], None]
+) -> None:
     """Raise CertificateError unless `certificate.islr` is proven on every array."""
     if not certificate.islr > 0:
         return
@@ -19,7 +21,7 @@ def check_grid(certificate: GridCertificate, threads: int, progress: Callable[[s
     instance = certificate.instance
     survivors = GridScreen(instance).below(all_arrays(instance), certificate.islr).steps
     for done, own in enumerate(proofs_for(certificate, survivors).values()):
-        check(own, threads, lambda _: None)
+        check(own, pool.slots(), lambda _: None)
         progress(f"Checked {done + 1:,} of {len(survivors):,} arrays")
 
 

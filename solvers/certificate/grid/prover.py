@@ -57,15 +57,15 @@ class GridProver:
         self._publish(self._ceiling)
 
     def climb(
-        self, level_db: Callable[[float], float], offer: Callable[[Design], None], clock: Clock
+        self, target_db: Callable[[float], float], offer: Callable[[Design], None], clock: Clock
     ) -> Stall | None:
-        """Work until the bound reaches `level_db(record_db)` or time is up, or stall.
+        """Work until the bound reaches `target_db(record_db)` or time is up, or stall.
 
         Each relaxed design that lowers the record goes to `offer`.
         """
         stall, reachable, seconds = None, np.inf, _FIRST_ROUND_S
         while not clock.expired:
-            wanted = 10 ** ((level_db(self.record_db) + 1e-9) / 10)
+            wanted = 10 ** ((target_db(self.record_db) + 1e-9) / 10)
             level = min(wanted, reachable, self._ceiling)
             left = np.flatnonzero(self._ratios < level)
             if not left.size:

@@ -43,6 +43,14 @@ class BoxBatch(NamedTuple):
     boxes: Array
     seconds: float
 
+    @property
+    def python_seconds(self) -> float:
+        """Radar's kernel runs without Python's lock. Much of an ISAC cut is Python."""
+        return self.seconds if self.problem is Problem.ISAC else 0.0
+
+    def prove(self) -> "Reply":
+        return _radar(self) if self.problem is Problem.RADAR else _isac(self)
+
 
 class Reply(NamedTuple):
     """One subtree for each box that was begun, the work done, and the best array met."""
@@ -67,11 +75,6 @@ def root_box(instance: Instance, problem: Problem) -> Array:
     floor = tolerant_floor(radar_model(instance, np.zeros(instance.n_tx)))
     beams = np.repeat([[-1.0], [1.0]], 2 * instance.n_tx - 2, axis=1)
     return np.hstack([all_positions(instance), [[floor], [1.0]], beams])
-
-
-def prove_batch(batch: BoxBatch) -> Reply:
-    """Work on a batch of boxes in this thread."""
-    return _radar(batch) if batch.problem is Problem.RADAR else _isac(batch)
 
 
 def radar_search(instance: Instance, levels: Levels) -> Callable[[Array, int, bool], Reply]:

@@ -22,10 +22,10 @@ _SPARE_WORK = {Problem.RADAR: 2e6, Problem.ISAC: 5e3}
 
 
 def check_rail(
-    certificate: RailCertificate, problem: Problem, pool: ProofPool, progress: Callable[[str], None]
+    certificate: RailCertificate, pool: ProofPool, progress: Callable[[str], None]
 ) -> None:
-    """Raise CertificateError unless `certificate.ratio(problem)` is proven."""
-    instance, ratio = certificate.instance.without_limits, certificate.ratio(problem)
+    """Raise CertificateError unless the bound for the certificate's own problem is proven."""
+    instance, ratio = certificate.instance.without_limits, certificate.ratio(certificate.problem)
     if not ratio > 0:
         return
     if ratio == certificate.aperture:

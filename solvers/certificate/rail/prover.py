@@ -106,7 +106,7 @@ class RailProver:
     def bound_isac(self, best: Incumbent, target: Callable[[float], float]) -> Stall | None:
         """Work until the bound reaches `target(best linear ISLR)` or time is up, or stall."""
         ladder, ceiling = Ladder(), math.inf
-        if not self.certificate.has_users and self._is_too_much(
+        if not self.certificate.uses_users and self._is_too_much(
             _ISAC_COST * self.certificate.radar.work
         ):
             return Stall.RAIL

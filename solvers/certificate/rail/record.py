@@ -1,11 +1,12 @@
 """What a certificate over all positions consists of."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
-from solvers.certificate.record import LEAF, CertificateError
-from solvers.problem import Array, Instance, Problem, decibels
+from solvers.certificate.record import ANOTHER_INSTANCE, LEAF, CertificateError
+from solvers.problem import ALL_POSITIONS, Array, Instance, Problem, decibels
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,15 +43,30 @@ class RailCertificate:
     positions: Array | None = None
     problem: Problem = Problem.ISAC
     aperture: float = 0.0
+    scope: ClassVar[str] = ALL_POSITIONS
 
     @property
-    def has_users(self) -> bool:
-        """Whether any of it depends on the users."""
+    def uses_users(self) -> bool:
         return bool(self.isac.levels.any() or self.draft.levels.any())
 
     @property
     def islr_db(self) -> float:
         return decibels(self.ratio(Problem.ISAC))
+
+    @property
+    def bound_ignores(self) -> tuple[str, ...]:
+        return self.instance.limits_other_than()
+
+    def applied_to(self, instance: Instance, problem: Problem) -> Self:
+        """It holds under any limits. Its part for radar alone also holds for any users."""
+        if not np.allclose(self.instance.radar_key, instance.radar_key, rtol=1e-11, atol=0):
+            raise CertificateError(ANOTHER_INSTANCE)
+        self.check_shape()
+        if self.instance.without_limits.fingerprint == instance.without_limits.fingerprint:
+            return replace(self, instance=instance)
+        if self.ratio(problem) > self.ratio(Problem.RADAR):
+            raise CertificateError(ANOTHER_INSTANCE)
+        return replace(self, instance=instance, isac=Tree(), draft=Tree())
 
     def check_shape(self) -> None:
         """Raise CertificateError unless the leaves of each tree tile its root."""
