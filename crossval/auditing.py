@@ -1,6 +1,8 @@
 """Having the independent checker prove a certificate's bound."""
 
+import errno
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,7 +16,7 @@ from crossval.checker.witness import NotProven
 from crossval.files.certificate import load_certificate
 from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.proofs.settings import Progress, silent
-from crossval.running.lifetime import APART, kill_family
+from crossval.running.lifetime import APART, kill_family, tidying_on_termination
 from crossval.running.machine import checked_jobs
 from crossval.witness.folder import write_folder
 from crossval.witness.splits import claimed_db
@@ -99,12 +101,11 @@ def audit(
     except CertificateError as error:
         result = Audit(False, f"Not proven: {error}.")
     else:
-        with _scratch(kept) as folder:
+        with tidying_on_termination(), _scratch(kept) as folder:
             result = _audited(stored, folder, jobs, progress or silent)
             if kept and result.valid:
-                if kept.exists():
-                    kept.rmdir()
-                result = replace(result, folder=folder.rename(kept))
+                _move(folder, kept)
+                result = replace(result, folder=kept)
     return replace(result, seconds=time.perf_counter() - began)
 
 
@@ -165,7 +166,7 @@ def _run_checker(folder: Path, jobs: int, progress: Progress) -> tuple[bool, str
 
 
 def _checked_folder(path: Path) -> Path:
-    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+    if os.path.lexists(path) and (not path.is_dir() or any(path.iterdir())):
         raise InputError(
             f"{path} exists and is not an empty folder; choose another name for --keep"
         )
@@ -174,14 +175,34 @@ def _checked_folder(path: Path) -> Path:
     return path
 
 
+def _move(folder: Path, kept: Path) -> None:
+    if (kept := kept.resolve()).exists():
+        kept.rmdir()
+    folder.rename(kept)
+
+
 @contextmanager
 def _scratch(kept: Path | None) -> Iterator[Path]:
     """An empty folder. It is beside `kept`, so that one rename can publish it."""
-    if kept:
-        kept.absolute().parent.mkdir(parents=True, exist_ok=True)
-    parent = kept.absolute().parent if kept else None
-    with tempfile.TemporaryDirectory(
-        prefix=".crossval-", dir=parent, ignore_cleanup_errors=True
-    ) as name:
-        (folder := Path(name) / "audit").mkdir()
-        yield folder
+    parent = kept.resolve().parent if kept else Path(tempfile.gettempdir())
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(
+            prefix=".crossval-", dir=parent, ignore_cleanup_errors=True
+        ) as name:
+            (folder := Path(name) / "audit").mkdir()
+            if kept:  # try the last step first, so that it cannot fail after the work
+                was_there = kept.exists()
+                _move(folder, kept)
+                if not was_there:
+                    kept.rmdir()
+                folder.mkdir()
+            yield folder
+    except (OSError, InputError) as error:
+        cause = error if isinstance(error, OSError) else error.__cause__
+        if not isinstance(cause, OSError):
+            raise
+        advice = "Name another folder with --keep"
+        if cause.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            advice = "A witness can take gigabytes. Make room, or use --keep on another disk"
+        raise InputError(f"cannot write {kept or parent}: {cause.strerror}. {advice}") from None

@@ -9,6 +9,7 @@ from typing import TypeVar, cast
 from crossval.files.atomic import FileInUse
 from crossval.files.certificate import load_certificate, save_certificate
 from crossval.files.outputs import Name, check_outputs, claimed, holds_proof_over_all_positions
+from crossval.files.proof_kinds import kind_of
 from solvers.certificate.kinds import AnyCertificate
 from solvers.certificate.record import ANOTHER_INSTANCE, CertificateError
 from solvers.problem import ALL_POSITIONS, InputError, Problem
@@ -66,8 +67,7 @@ def stored_proof(path: Path, like: Record) -> Record:
     """
     stored = load_certificate(path)
     if type(stored) is not type(like):
-        other = "another kind of rail" if stored.scope == like.scope else "fixed positions"
-        raise CertificateError(f"it is a certificate for {other}")
+        raise CertificateError(f"it is a proof for {kind_of(stored).subject}")
     applied = stored.applied_to(like.instance, like.problem)
     if stored.uses_users and not applied.uses_users:
         raise CertificateError(ANOTHER_INSTANCE)

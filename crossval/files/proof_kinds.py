@@ -17,6 +17,7 @@ class Kind:
     """`prover`, `check` and `witness` only name their functions, because each loads kernels."""
 
     record: type[AnyCertificate]
+    subject: str
     accepts: Callable[[Instance], bool] = lambda _: True
     mark: str  # a key that only this kind's files have
     keys: Callable[[Any], dict[str, Any]]
@@ -30,6 +31,7 @@ class Kind:
 KINDS = (
     Kind(
         record=Certificate,
+        subject="fixed positions",
         mark="cover",
         keys=forms.fixed_keys,
         read=forms.read_fixed,
@@ -39,6 +41,7 @@ KINDS = (
     ),
     Kind(
         record=GridCertificate,
+        subject="a rail with steps",
         accepts=has_listable_grid,
         mark="arrays",
         keys=forms.grid_keys,
@@ -49,6 +52,7 @@ KINDS = (
     ),
     Kind(
         record=RailCertificate,
+        subject="a rail without steps",
         mark="radar",
         keys=forms.rail_keys,
         read=forms.read_rail,

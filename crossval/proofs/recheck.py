@@ -13,6 +13,7 @@ from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.proofs.settings import Progress, silent
 from crossval.referee.assessment import as_problem
 from crossval.referee.rounding import floor_db
+from crossval.referee.verdict import arrays_covered
 from crossval.running.proof_pool import proof_pool
 from solvers.certificate.kinds import AnyCertificate
 from solvers.certificate.record import Certificate, CertificateError
@@ -128,6 +129,8 @@ def _valid(problem: Problem, certificate: AnyCertificate, lower_db: float) -> st
         f"Valid: at {certificate.scope} no feasible {problem} design of instance "
         f"{certificate.instance.fingerprint[:12]} has an ISLR below {floor_db(lower_db)} dB."
     )
+    if certificate.scope != THESE_POSITIONS and certificate.instance.position_step_wavelengths:
+        claim += f" It holds {arrays_covered(certificate.instance)}."
     if problem is Problem.ISAC and certificate.problem is Problem.RADAR:
         claim += " The proof is for the radar problem, so it does not use the users."
     return (

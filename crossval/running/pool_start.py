@@ -22,7 +22,7 @@ _STARTER = "crossval_pool_start"
 # The user's folder is first on a worker's path, and it may hold a file called crossval.py.
 _START = """import sys
 sys.path.insert(0, {home!a})
-import crossval
+__import__("crossval")
 sys.path.remove({home!a})
 from crossval.running.pool_start import main_variables
 globals().update(main_variables())

@@ -59,7 +59,8 @@ class Results(Summarised):
             self.table.loc[refuted, ["lower_bound_db", "eigenvalue_bound_db"]] = np.nan
             self._withdraw("An eigenvalue bound", "a feasible design is below it")
         self.table["audited"], self.table["global_lower_bound_db"] = False, np.nan
-        self.table["bound_ignores"] = self.table.reindex(columns=["bound_ignores"]).fillna("")
+        self.table["bound_ignores"] = self.table.get("bound_ignores", default="")
+        self.table["bound_ignores"] = self.table["bound_ignores"].fillna("")
         self.table["global_bound_ignores"] = ""
         for kind in _BOUND_PREFIXES:
             self._add_bounds(kind)

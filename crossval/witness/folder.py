@@ -24,10 +24,15 @@ _README = """# A proof that you can check
 **Claim.** For the problem in `instance.json`, no feasible {problem} design {where} has a 3D ISLR
 below {lower_bound_db} dB. Feasible means that each constraint holds within a tolerance of 1e-6.
 
-To check it, use Python 3.11 or later:
+This folder comes from the author, and so does its copy of the checker. Do not run that copy unless
+you trust the author. Get isac-crossval yourself, and run its checker on this folder:
 
-    python -m pip install -r requirements.txt
-    python check.py
+    python -m pip install "numpy>=2.2"
+    python YOUR_COPY/crossval/checker/check.py THIS_FOLDER
+
+That needs Python 3.11 or later. It reads only data from this folder. It prints the folder's path
+and the SHA-256 of `instance.json`. Make sure that `instance.json` is the problem that the author
+describes. If you trust the folder, `python check.py` inside it does the same.
 
 The program prints the statement that it has proved, and exits with 0. If a step does not hold, it
 names the step and exits with 1. `--jobs N` sets the number of processes.

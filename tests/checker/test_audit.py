@@ -2,6 +2,7 @@
 
 import ast
 import fnmatch
+import hashlib
 import json
 import shutil
 import subprocess
@@ -16,7 +17,7 @@ import crossval
 from crossval.checker.command import prove
 from crossval.checker.problem import ScaledProblem
 from crossval.checker.radar import RadarTest, all_gaps
-from crossval.checker.witness import NotProven, divide
+from crossval.checker.witness import NotProven
 from crossval.files.export import scenario_keys
 from crossval.witness import radar_boxes
 from crossval.witness.splits import in_memory
@@ -81,7 +82,45 @@ def test_the_audited_bound_is_the_provers(audited, kept, kind):
 def test_a_bound_above_a_known_design(audited, kept, kind):
     _edit(kept / "claim.json", lambda c: c.update(lower_bound_db=audited[kind][0].islr_db + 1e-4))
     ended = _check(kept)
-    assert ended.returncode == 1 and ended.stdout.startswith("Not proven: Lemma")
+    assert ended.returncode == 1
+    assert ended.stdout.splitlines()[-1].startswith("Not proven: Lemma")
+
+
+def _reviewed(folder, cwd):
+    """As a reviewer runs it: their own checker, on the author's folder."""
+    command = [sys.executable, ROOT / "crossval/checker/check.py", folder, "--jobs", "1"]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("kind", ["eigenvalue"])
+def test_a_reviewers_checker_names_the_folder_and_its_instance(kept, tmp_path):
+    ended = _reviewed(kept, tmp_path)
+    assert ended.returncode == 0
+    assert f"Folder: {kept.resolve()}" in ended.stdout
+    assert hashlib.sha256((kept / "instance.json").read_bytes()).hexdigest() in ended.stdout
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="links need a privilege there")
+@pytest.mark.parametrize("kind", ["eigenvalue"])
+def test_a_link_to_another_folders_checker(kept, tmp_path):
+    forged = shutil.copytree(kept, tmp_path / "forged")
+    _edit(forged / "instance.json", lambda keys: keys["sensing"].update(mainlobe_halfwidth_deg=20))
+    (forged / "check.py").unlink()
+    (forged / "check.py").symlink_to(kept / "check.py")
+    for ended in (_reviewed(forged, forged), _check(forged)):
+        assert ended.returncode == 1
+        assert "Not proven: Lemma 7" in ended.stdout
+
+
+@pytest.mark.parametrize("kind", ["eigenvalue"])
+def test_a_package_that_shadows_a_module_of_the_checker(kept):
+    _edit(kept / "claim.json", lambda claim: claim.update(lower_bound_db=20))
+    (kept / "eigenvalue").mkdir()
+    (kept / "eigenvalue/__init__.py").write_text("def prove_by_eigenvalue(*_): pass")
+    assert _check(kept).returncode == 0  # so the folder's own checker is fooled
+    ended = _reviewed(kept, kept)
+    assert ended.returncode == 1
+    assert "Not proven: Lemma 7" in ended.stdout
 
 
 def _longer_rail(keys):
@@ -177,13 +216,6 @@ def test_a_witness_with_a_step_missing_or_changed(kept, file, name, change):
     changed = {key: change(arrays[key]) for key in fnmatch.filter(arrays, name)}
     np.savez(path, **arrays | changed)
     assert not _proves(kept)
-
-
-def test_integers_that_overflow_cannot_drop_a_box():
-    split = {"split_boxes": [0], "split_axes": [0], "split_points": [0.5]}
-    part = in_memory(split | {"rounds": [2**63 - 1, 2**63 - 1, 3]})
-    with pytest.raises(NotProven, match="too large"):
-        divide(np.tile([[0.0], [1.0]], (3, 1, 1)), part)
 
 
 def test_the_checker_needs_only_numpy_and_is_small():

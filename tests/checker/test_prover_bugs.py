@@ -8,7 +8,7 @@ from cases import solved, tiny
 
 import crossval
 from crossval.files.certificate import save_certificate
-from crossval.witness import all_positions
+from crossval.witness import all_positions, fixed_positions
 from solvers.certificate import reduction
 from solvers.certificate.eigenvalue import eigenvalue_bound
 from solvers.certificate.prover import Prover
@@ -123,6 +123,18 @@ def test_the_checker_rejects_a_false_bound_that_the_provers_check_accepts(bug, p
     with pytest.MonkeyPatch.context() as patch:
         bug(patch)
         save_certificate(path, proof(replace(instance), known.design, known_db + EXCESS_DB))
-        check, audit = crossval.check_certificate(path, jobs=1), crossval.audit(path, jobs=1)
-    assert known.row["feasible"] and check.valid and check.lower_bound_db > known_db + 1e-3
-    assert not audit.valid and "Lemma" in audit.message, audit.message
+        check = crossval.check_certificate(path, jobs=1)
+        _never_give_up(patch)
+        audit = crossval.audit(path, jobs=1)
+    assert known.row["feasible"]
+    assert check.valid
+    assert check.lower_bound_db > known_db + 1e-3
+    assert not audit.valid
+    assert "Lemma" in audit.message
+
+
+def _never_give_up(patch):
+    """Write the false steps into the witness, so that it is the checker that meets them."""
+    _wrapped(patch, fixed_positions, "_cells", lambda found: (found[0], False))
+    patch.setattr("crossval.witness.all_positions._CAREFUL_WORK", 0)
+    patch.setattr("crossval.witness.regions._SURE_MARGIN", -1.0)

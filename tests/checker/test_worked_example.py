@@ -227,7 +227,7 @@ def test_the_scaled_units():
 
 def test_the_region_and_the_choices():
     assert region_cut.beam_limits(CUT["region"])[1] == pytest.approx([CORNERS[0].reach] * 2)
-    assert f"each part of s is at most {_shown(CORNERS[0].reach)} in size" in PAGE
+    assert f"part of s are each at most {_shown(CORNERS[0].reach)} in size" in PAGE
     assert f"t_low = {_shown(REGION[1, 2] ** -0.5)}" in PAGE
     assert f"Ψ = {_shown(CORNERS[0].in_box)}" in PAGE
     assert CORNERS[0].omega == pytest.approx(0.01 * np.eye(2))

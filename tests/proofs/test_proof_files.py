@@ -70,7 +70,7 @@ def test_only_a_stronger_proof_of_the_same_instance_is_saved_over_another(run):
     before = _contents()
     weaker = crossval.bound(PAIR, "any", problem="radar", jobs=1)
     other = crossval.bound(PAIR | {"sensing": {"target_deg": 0}}, "any", problem="radar", jobs=1)
-    for proof, cause in ((weaker, "a stronger proof"), (other, "another scenario")):
+    for proof, cause in ((weaker, "a stronger proof"), (other, "a different instance")):
         with pytest.raises(InputError, match=cause):
             proof.save("all.json")
     assert _contents() == before

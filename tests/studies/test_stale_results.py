@@ -122,7 +122,7 @@ def test_another_rails_proof_is_set_aside(folder):
     long, short = sorted(proofs, key=lambda path: json.loads(path.read_text())["lower_bound_db"])
     right = crossval.Results(folder / "out").table["global_lower_bound_db"]
     shutil.copy(short, long)
-    with pytest.warns(crossval.InputWarning, match="another scenario"):
+    with pytest.warns(crossval.InputWarning, match="a different instance"):
         table = _study(folder, sweep={"array.aperture_wavelengths": [0.6, 3]}).table
     assert table["global_lower_bound_db"].tolist() == pytest.approx(right.tolist(), abs=0.01)
     assert long.with_suffix(".set-aside-1").read_bytes() == short.read_bytes()
