@@ -11,6 +11,7 @@ import math
 import numpy as np
 import pytest
 from forgeries import (
+    BEAM,
     TRUE_DB,
     Claim,
     assert_false_and_refused,
@@ -40,9 +41,6 @@ BEAM_TO_30 = np.array([1, 1j]) / math.sqrt(2)
         (instance(power={"budget_w": True}), "True is not a number"),
         (instance(power={"budget_w": math.inf}), "inf is not a number"),
         (instance(power=[1, 1.9]), "expected an object with the keys budget_w illumination_w "),
-        (instance(symbols=[[[0, 1]]]), "the symbols do not fit"),
-        (instance(symbols=[[[7]]]), "a symbol is unknown"),
-        (instance(users=[{}], H=np.ones((1, 3, 1, 2)).tolist()), "H does not fit"),
         (instance(users=[{"paths": []}]), "a user has no paths"),
         (instance(H=np.ones((1, 2, 1, 2)).tolist()), "there are both paths and H"),
     ],
@@ -78,6 +76,32 @@ def test_an_unknown_key_that_moves_the_user(tmp_path):
         "the checker does not know the key mirror_path_angles",
         score(keys, "isac", BEAM_TO_30),
     )
+
+
+def test_symbols_without_the_users_axis(tmp_path):
+    """The checker would take the two subcarriers for two users, who want opposite symbols."""
+    keys = instance(ofdm={"n_subcarriers": 2}, users=[user(gain=1.5)], symbols=[[0], [2]])
+    assert_only_this_guard_refuses(
+        tmp_path,
+        Claim(covering_without_designs(users=2), keys),
+        "the symbols do not fit",
+        score(keys, "isac", np.outer(BEAM, [1, -1]) / math.sqrt(2)),
+    )
+
+
+def test_symbols_that_are_points_and_not_indices(tmp_path):
+    """To the referee, 1 and -1 are the two BPSK points. As indices, they are equal modulo 2."""
+    users = [user(gain=0.75), user(gain=-0.75)]
+    keys = instance(comm={"psk_order": 2}, users=users, symbols=[[[1]], [[-1]]])
+    claim = Claim(covering_without_designs(users=2), keys)
+    assert_only_this_guard_refuses(tmp_path, claim, "a symbol is unknown")
+
+
+def test_channels_with_two_axes_exchanged(tmp_path):
+    """The checker would give both antennas the first one's channel, which is 0."""
+    keys = instance(users=[{}], H=[[[[0, 0], [1.5, 0]]]])
+    claim = Claim(covering_without_designs(), keys)
+    assert_only_this_guard_refuses(tmp_path, claim, "H does not fit")
 
 
 @pytest.mark.filterwarnings("ignore:The grid angle")

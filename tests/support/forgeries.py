@@ -138,9 +138,9 @@ def grid():
     return {"head": {"method": "grid", "numbers": np.zeros(0, int), "multipliers": []}}
 
 
-def covering_without_designs():
-    """It proves `FALSE_DB` where the power cannot serve both the user and the target."""
-    cut = {"prices": [1000, 1000], "multipliers": np.full((1, 2, 1), 500)}
+def covering_without_designs(users=1):
+    """It proves `FALSE_DB` where the power cannot serve both the users and the target."""
+    cut = {"prices": [1000, 1000], "multipliers": np.full((users, 2, 1), 500)}
     return covering(cut, {"weights": [[0, 1]]})
 
 
@@ -171,8 +171,8 @@ def statement(folder):
 
 
 def score(keys, problem, x=BEAM, positions=POSITIONS):
-    """The referee's assessment of the design that sends `x`."""
-    design = crossval.Design(np.reshape(x, (-1, 1, 1)) + 0j, np.array(positions, float))
+    """The referee's assessment of the design that sends `x` (antennas, subcarriers)."""
+    design = crossval.Design(np.reshape(x, (2, -1, 1)) + 0j, np.array(positions, float))
     return assess(crossval.load_scenario(keys), design, problem)
 
 
