@@ -142,8 +142,8 @@ def _remark_on_grid(sensing: SensingSection, remarks: Remarks) -> None:
     """Single precision can leave a grid angle just outside the mainlobe, or just beyond 90°."""
     step, halfwidth = sensing.grid_step_deg, sensing.mainlobe_halfwidth_deg
     angles = -90.0 + step * np.arange(int((180 + _ROUNDING_DEG) / step) + 1)
-    outside = np.abs(angles - sensing.target_deg) - halfwidth
-    dropped = angles[(outside > EDGE_DEG) & (outside < _ROUNDING_DEG)]
+    away = np.abs(angles - sensing.target_deg)
+    dropped = angles[(away > halfwidth + EDGE_DEG) & (away < halfwidth + _ROUNDING_DEG)]
     if dropped.size:
         cause = f"The grid angle {dropped[0]:.6g}° lies within rounding of the mainlobe's edge, "
         cause += "and was counted as a sidelobe."

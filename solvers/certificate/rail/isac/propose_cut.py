@@ -23,6 +23,7 @@ _DESCENT_STEP = 0.5  # damped, since a class's best phase can jump
 # How much of the classes' spread, and of the positions' loss, more curvature would win back.
 _SPREAD_SOFTNESS, _POSITION_SOFTNESS = 1.5, 0.6
 _STALE_ROTATIONS = 0.03  # wavelengths
+_UNEVEN = 0.1  # T is about 1
 _TIED = 0.96  # a second beam with this share of the mainlobe, times L, must be branched on
 
 
@@ -102,6 +103,17 @@ def stiffened(model: SeriesModel, guide: Guide, energy_ratio: float) -> Guide | 
         if share > _TIED or (bends[index] and not changed):
             bends[index], changed = bends[index] + max(share - 0.8, 0.1) * entry.sum(), changed + 1
     return guide._replace(least_bends=bends) if changed else None
+
+
+def at_lower_end(guide: Guide, region: Region, cut: RegionCut) -> Guide | None:
+    """The guide with λ chosen at t's lower end, if that end alone spoils the cut.
+
+    Where CI needs far more than the budget, λ is so large that no price of power evens the ends.
+    """
+    low = region.thresholds[0]
+    if guide.choice.threshold > low and cut.values[0, 0] < -_UNEVEN < cut.values[1, 0]:
+        return guide._replace(choice=guide.choice._replace(threshold=low))
+    return None
 
 
 def blended(old: Guide, new: Guide, share: float) -> Guide:

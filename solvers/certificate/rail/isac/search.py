@@ -27,6 +27,7 @@ from solvers.certificate.rail.isac.propose_arcs import Samples, SweepSettings
 from solvers.certificate.rail.isac.propose_cut import (
     Diagnosis,
     Guide,
+    at_lower_end,
     blended,
     first_guide,
     learn,
@@ -59,7 +60,6 @@ _MIXING_WON = 0.05  # the share of the mixing loss that counts as such
 _ASTRAY = 3.0  # T is about 1, so choices that lose this much are dropped
 _STIFF_PRICE, _SHORT_STEP = 0.3, 0.5  # above this price of power, full steps overshoot
 _HOPE = 6.0  # times the positions' loss: what exact positions might add to a bound
-_UNEXPLAINED = 10.0  # times all other losses
 _SKIPS = 1  # splits after which a cut is tried, however hopeless it seems
 # What halving wins of a loss, beside a position's: for t, for s, and for the first split of s. That
 # gains nothing by itself, so it waits until the room left is small beside the mixing loss.
@@ -226,6 +226,9 @@ class IsacSearch:
                     phasors=samples.phasors, multipliers=samples.multipliers
                 )
                 return None
+            if self._is_stubborn and corners and (held := at_lower_end(guide, region, cut)):
+                guide = held
+                continue
             if corners and cut.estimate < -_ASTRAY and node.guide:
                 return self._try_cuts(node._replace(guide=None, lesson=None), region, afresh=True)
             learnt, diagnosis = learn(model, region, guide, cut, samples, values)
@@ -268,11 +271,6 @@ class IsacSearch:
         beams = np.where(is_whole[::2] & is_whole[1::2], 1, 0).repeat(2)
         beams = np.where(beams, reluctance, _BEAM_WORTH) * (mixing.repeat(2) * shares + chords)
         unknown = positions.sum() + threshold + chords.sum() + mixing.sum() + tolerance
-        # Where CI needs far more than the budget, λ is so large that no price of power that we try
-        # evens out the two ends of t. Only a narrower range does.
-        uneven = cut.values[1, 0] - cut.values[0, 0]
-        if self._is_stubborn and uneven > _UNEXPLAINED * unknown and cut.values[0, 0] < 0:
-            threshold, unknown = threshold + uneven, unknown + uneven
         guess = self._ratio + (room + unknown) / cut.shared.curvature[0]
         self.lead = min(self.lead, Lead(guess, cut.aim), key=lambda lead: lead.ratio)
         doubts = node.lesson.doubts + 1 if node.lesson else 1
