@@ -211,7 +211,7 @@ class CutFinder:
     def _trial(self, shape: Shape, point: Array, multipliers: Array, depth: float) -> Trial:
         reduction, model = self._reduction, self._reduction.model
         multipliers = np.maximum(multipliers, _LOWEST)
-        effort = Effort(_ACCURACY * depth, _MAX_CELLS, self._threads)
+        effort = Effort(_ACCURACY * depth, _MAX_CELLS, self._threads, is_stored=True)
         cut = reduction.cut(shape, multipliers, effort, self._last)
         self._last, padded = cut.sweep, np.zeros(shape.centre.size)
         padded[: point.size] = point

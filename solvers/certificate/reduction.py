@@ -72,10 +72,14 @@ class Reduction:
         if not light >= 0:
             raise ValueError("the illumination multiplier must not be negative")
         linear_terms = shape.linear_terms + light / 2 * model.beam
-        sweep = self._sweeper(shape.gram, linear_terms, price, effort.tolerance, guess, *effort[1:])
+        search = effort.tolerance, guess, effort.max_cells, effort.threads
+        sweep = self._sweeper(shape.gram, linear_terms, price, *search)
         rest = self.limits(shape.drops, shape.centre, shape.shifts.units, multipliers)
         rest -= shape.forgone * (1 + self._rounding)
-        offset = model.weight @ (sweep.lower - self._rounding * np.abs(sweep.lower)) + rest
+        # Where a class cannot meet CI, its bound can exceed its best cost by an amount that depends
+        # on `guess`. Neither the check nor the audit could repeat that part.
+        lower = np.minimum(sweep.lower, sweep.value) if effort.is_stored else sweep.lower
+        offset = model.weight @ (lower - self._rounding * np.abs(lower)) + rest
         return Cut(float(offset), float(model.weight @ sweep.value + rest), sweep)
 
     def limits(self, drops: Array, centres: Array, units: Array, multipliers: Array) -> Array:
@@ -101,11 +105,15 @@ class Shape(NamedTuple):
 
 
 class Effort(NamedTuple):
-    """How closely to bound each class, with how many cells at most, on how many threads."""
+    """How closely to bound each class, with how many cells at most, on how many threads.
+
+    The offset of a cut that `is_stored` must be proven again later.
+    """
 
     tolerance: float
     max_cells: int
     threads: int = 1
+    is_stored: bool = False
 
 
 class Cut(NamedTuple):

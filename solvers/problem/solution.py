@@ -11,8 +11,8 @@ import numpy as np
 from solvers.problem.display import Summarised, Summary
 from solvers.problem.instance import Array, Instance
 
-# Of each constraint's own threshold; in wavelengths for positions.
 THESE_POSITIONS, ALL_POSITIONS = "these positions", "all positions"  # what a bound holds for
+# Of each constraint's own threshold; in wavelengths for positions.
 FEASIBILITY_TOLERANCE = 1e-6
 
 

@@ -34,6 +34,11 @@ def test_combined_limits(seed, tmp_path):
     assert examine_limited_audit(seed, 12, tmp_path / "proof.json").startswith("confirmed")
 
 
+@pytest.mark.long
+def test_a_cut_on_an_array_that_cannot_meet_ci(tmp_path):
+    assert examine_limited_audit(156, 12, tmp_path / "proof.json").startswith("confirmed")
+
+
 def test_a_witness_that_gives_up_blames_no_lemma(monkeypatch):
     monkeypatch.setattr("crossval.witness.fixed_positions._SPENT", -1e9)
     audit = crossval.audit(FIXED, jobs=1)

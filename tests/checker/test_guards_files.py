@@ -104,7 +104,6 @@ def test_channels_with_two_axes_exchanged(tmp_path):
     assert_only_this_guard_refuses(tmp_path, claim, "H does not fit")
 
 
-@pytest.mark.filterwarnings("ignore:The grid angle")
 def test_an_angle_that_rounding_moves_into_the_mainlobe(tmp_path):
     """The referee's mainlobe holds ±30°. In exact arithmetic, those angles lie just outside it."""
     keys = instance(sensing={"mainlobe_halfwidth_deg": 30 - 1e-9})
