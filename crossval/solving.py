@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from crossval.defaults import SOLVER_TIME_LIMIT_S
 from crossval.files.design import as_design
@@ -12,11 +12,15 @@ from crossval.referee.assessment import as_problem, checked_design
 from crossval.running.cell import Cell
 from crossval.running.direct import run_directly
 from crossval.running.functions import Solver, solver_fields, solver_names
+from crossval.running.iterates import Scores, as_frame
 from crossval.study.pipeline import Execution, plan, run_jobs
 from solvers.methods.options import LocalOptions
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import Design, DesignLike, InputError, Problem, Status, Summarised, Summary
 from solvers.problem.arrays import ArraySource, array_name, fixed_positions
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +42,15 @@ class Result(Summarised):
     row: Mapping[str, Any]
     history: Mapping[str, list[float]]
     traceback: str = ""
+    _iterates: Scores | None = None
+
+    @property
+    def iterates(self) -> "pd.DataFrame":
+        """The referee's scores of the solver's iterates, with the columns of iterates.csv.
+
+        It is empty if the solver has no iterates.
+        """
+        return as_frame(self._iterates or {})
 
     @property
     def status(self) -> Status:
@@ -103,7 +116,7 @@ def solve(
         scenario: An `Instance`, a dict of scenario keys, a file, or None for the paper's Table I.
         solver: A built-in solver's name, a function, or text such as "FILE.py:FUNCTION". A function
             is called as `function(instance, positions, seed)`, and returns `(x, positions)`. It
-            gets None for `positions` if the antennas may move.
+            gets None for `positions` if the antennas may move. It may also yield its iterates.
         positions: "dense", "sparse", "random", "virtual", "movable", or a list of wavelengths.
         problem: "isac", "radar" or "comm".
         seed: The seed that the solver gets. The default is the scenario's seed.
@@ -137,6 +150,8 @@ def solve(
         ((_, found),) = run_jobs(plan([cell]), Execution(jobs=1))
     else:
         found = run_directly(cell, solver if callable(solver) else None, options or {})
-    result = Result(found.design, cell.identity() | found.row, found.history, found.traceback)
+    result = Result(
+        found.design, cell.identity() | found.row, found.history, found.traceback, found.iterates
+    )
     latest_failure[:] = [result] if result.design is None else []
     return result

@@ -22,7 +22,6 @@ from solvers.problem import (
     Instance,
     Problem,
 )
-from solvers.problem.arrays import on_steps
 from solvers.problem.classes import separate_classes, without_users
 from solvers.problem.clock import Clock
 from solvers.problem.scaled import Scaled
@@ -127,12 +126,9 @@ def restore_feasibility(instance: Instance, design: DesignLike) -> Design | None
         A `Design` with the same positions, or None if no feasible design was found. On a rail with
         steps, the positions move to the nearest steps.
     """
-    from solvers.problem.feasibility import restore
+    from solvers.problem.feasibility import restored_design
 
-    design = checked_design(instance, design)
-    model, x = _scaled(instance, Design(design.x, on_steps(instance, design.positions)))
-    restored = restore(model, x)
-    return None if restored is None else model.to_design(restored)
+    return restored_design(instance, checked_design(instance, design), Problem.ISAC)
 
 
 def dinkelbach_subproblem(

@@ -5,8 +5,9 @@ import os
 import tempfile
 import time
 import warnings
-from collections.abc import Container, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +27,22 @@ from crossval.gate.comparison import (
     compare,
 )
 from crossval.running.cell import Cell
+from crossval.running.code import COMMAND_PREFIX
 from crossval.running.machine import describe_machine
 from crossval.study.pipeline import Execution, executed, input_files
 from crossval.study.spec import StudySource, load_study
+from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError, InputWarning, Status
 
 BASELINE_VERSION = 1
 _NUDGE = 1e-10  # far below the feasibility tolerance, and just enough to change every rounding
 _MOST_PROBES = 9
 _STEADY_DB = 1e-3
+_FAIR_CLOCK = {"clock": "without imports and compilation"}  # it stands with the machine
+_OLD_CLOCK = (
+    "The times in {path} include what a solver imported or compiled while it ran. Today's times "
+    "do not. A solver that became slower could pass, so record the baseline again."
+)
 
 
 class BaselineFile(Section):
@@ -90,11 +98,13 @@ def record(study: StudySource, out: Path, probes: int, execution: Execution) -> 
         except InputError as error:
             raise InputError(f"{error}; it is left as it is") from None
     cells = load_study(study)[0]
-    outcomes = _run(cells, execution, calibration_seconds())
+    run = partial(_run, execution=execution, unit_s=calibration_seconds())
+    outcomes = run(cells)
     if out.exists() and not any(outcome.is_result for outcome in outcomes):
         raise InputError(f"{describe_recording(outcomes)}\n{out} is left as it is.")
-    outcomes = _probed(cells, outcomes, {outcome.name for outcome in outcomes}, probes, execution)
-    _write(out, study, probes, outcomes)
+    feasible = {outcome.name for outcome in outcomes if outcome.feasible}
+    outcomes = _probed(cells, outcomes, feasible, probes, run)
+    _write(out, study, probes, outcomes, _FAIR_CLOCK)
     _warn_of_losses(out, earlier, outcomes)
     return outcomes
 
@@ -178,17 +188,27 @@ def check_baseline(
     recorded, study = _opened(path, study)
     tolerance_db = DEFAULT_TOLERANCE_DB if tolerance_db is None else tolerance_db
     cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
-    outcomes = _run(cells, execution, calibration_seconds())
+    clock = {key: text for key, text in recorded.machine.items() if key in _FAIR_CLOCK}
+    if time_ratio and not clock and not all(map(_is_timed_as_before, cells)):
+        warnings.warn(_OLD_CLOCK.format(path=path), InputWarning, stacklevel=2)
+    run = partial(_run, execution=execution, unit_s=calibration_seconds())
+    outcomes = run(cells)
     doubtful = ("worse", "improved", *("new", "instance changed") * update)
-    first_look = compare(recorded.cells, outcomes, tolerance_db, None)[0]
-    names = {change.cell for change in first_look.changes if change.kind in doubtful}
-    outcomes = _probed(cells, outcomes, names, recorded.probes, execution)
+    first_look = compare(recorded.cells, outcomes, tolerance_db, time_ratio)[0].changes
+    feasible = {outcome.name for outcome in outcomes if outcome.feasible}
+    names = {change.cell for change in first_look if change.kind in doubtful} & feasible
+    names |= {change.cell for change in first_look if change.kind == "slower"}
+    outcomes = _probed(cells, outcomes, names, recorded.probes, run)
     gate, accepted = compare(recorded.cells, outcomes, tolerance_db, time_ratio)
     if update and not gate.regressions and any(outcome.is_result for outcome in outcomes):
         if accepted != recorded.cells:
-            _write(path, study, recorded.probes, accepted)
+            _write(path, study, recorded.probes, accepted, clock)
         return Gate(gate.changes, updated=True)
     return gate
+
+
+def _is_timed_as_before(cell: Cell) -> bool:
+    return cell.solver in BUILT_IN or cell.solver.startswith(COMMAND_PREFIX)
 
 
 def _opened(path: Path, study: StudySource | None) -> tuple[BaselineFile, StudySource]:
@@ -231,17 +251,20 @@ def _probed(
     outcomes: list[Outcome],
     names: Container[str],
     probes: int,
-    execution: Execution,
+    run: Callable[[list[Cell]], list[Outcome]],
 ) -> list[Outcome]:
-    """`outcomes`, with the range that each named feasible one covers under rounding."""
-    chosen = [i for i, outcome in enumerate(outcomes) if outcome.name in names and outcome.feasible]
+    """`outcomes`, with each named one's range under rounding, and its shortest time."""
+    chosen = [i for i, outcome in enumerate(outcomes) if outcome.name in names]
     nudged = [_nudged(cells[i], step) for i in chosen for step in range(1, probes + 1)]
-    again, probed = _run(nudged, execution) if nudged else [], list(outcomes)
+    again, probed = run(nudged) if nudged else [], list(outcomes)
     for place, i in enumerate(chosen):
         runs = [outcomes[i], *again[place * probes : (place + 1) * probes]]
-        values = [run.objective_db for run in runs if run.feasible and run.objective_db is not None]
-        if values and max(values) - min(values) > _STEADY_DB:
-            probed[i] = outcomes[i].model_copy(update={"range_db": (min(values), max(values))})
+        alike = [other for other in runs if other.status is outcomes[i].status]
+        found: dict[str, Any] = {"relative_time": min(other.relative_time for other in alike)}
+        values = [o.objective_db for o in runs if o.feasible and o.objective_db is not None]
+        if outcomes[i].feasible and values and max(values) - min(values) > _STEADY_DB:
+            found["range_db"] = min(values), max(values)
+        probed[i] = outcomes[i].model_copy(update=found)
     return probed
 
 
@@ -255,9 +278,10 @@ def _nudged(cell: Cell, step: int) -> Cell:
     return replace(cell, instance=replace(instance, users=users, target_deg=target_deg))
 
 
-def _run(cells: list[Cell], execution: Execution, unit_s: float = 1.0) -> list[Outcome]:
+def _run(cells: list[Cell], execution: Execution, unit_s: float) -> list[Outcome]:
     """Always in an empty folder: a gate that reused stored cells could miss a change."""
     about = {"kind": "study", "title": "gate"}
+    cells = [replace(cell, records_iterates=False) for cell in cells]
     with (
         tempfile.TemporaryDirectory(prefix="crossval-") as folder,
         executed(cells, Path(folder), about, execution) as store,
@@ -290,11 +314,13 @@ def _reference(study: StudySource, baseline: Path) -> str:
         return Path(study).resolve().as_posix()
 
 
-def _write(path: Path, study: StudySource, probes: int, outcomes: list[Outcome]) -> None:
+def _write(
+    path: Path, study: StudySource, probes: int, outcomes: list[Outcome], clock: dict[str, str]
+) -> None:
     content = {
         "study": _reference(study, path),
         "probes": probes,
-        "machine": describe_machine(),
+        "machine": describe_machine() | clock,
         "cells": [
             o.model_dump(exclude_defaults=True) for o in sorted(outcomes, key=lambda o: o.name)
         ],

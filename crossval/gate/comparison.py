@@ -30,7 +30,7 @@ SCATTER_ADVICE = (
     "numbers, make sure that you draw them from its seed argument."
 )
 _MOST_SHOWN = 5
-_LEAST_GATED_TIME = 2.0  # calibration units; shorter cells are mostly noise
+_LEAST_GATED_TIME = 0.5  # calibration units; shorter cells are mostly noise
 
 
 class Outcome(Section):

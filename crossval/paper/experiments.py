@@ -212,4 +212,6 @@ def _cell(instance: Instance, experiment: str, scheme: str) -> Cell:
         "qos_db": instance.qos_db,
         "n_tx": instance.n_tx,
     }
-    return Cell(instance, solver, array, problem, instance.seed, options, tags=tags)
+    return Cell(
+        instance, solver, array, problem, instance.seed, options, tags=tags, records_iterates=False
+    )

@@ -55,6 +55,30 @@ def islr_db(
         return float(10 * np.log10(energy[False] / energy[True])) if energy[True] > 0 else np.nan
 
 
+def angular_energies(instance: Instance, design: Design, angles_deg: Array) -> tuple[Array, Array]:
+    """For each angle: |χ|² at zero delay and Doppler, and its sum over all other bins.
+
+    Parseval's theorem gives both from the mean and the covariance of x·(xᴴa0), with no transform.
+    """
+    products = design.x * radiated(design, instance.target_deg).conj()
+    products = products.reshape(instance.n_tx, -1)
+    total = products.sum(axis=1)
+    deviations = products - total[:, None] / instance.n_elements
+    beams = steering(design.positions, angles_deg).conj()
+    spreads = ((beams @ (deviations @ deviations.conj().T)) * beams.conj()).real.sum(axis=1)
+    gains = np.abs(receive_correlation(instance, angles_deg)) ** 2
+    return gains * np.abs(beams @ total) ** 2, gains * instance.n_elements * spreads.clip(min=0)
+
+
+def quick_islr_db(instance: Instance, design: Design) -> float:
+    """The value of `islr_db`, from `angular_energies`."""
+    peaks, others = angular_energies(instance, design, instance.angles_deg)
+    mainlobe = peaks[instance.in_mainlobe].sum()
+    sidelobe = peaks[~instance.in_mainlobe].sum() + others.sum()
+    with np.errstate(divide="ignore"):
+        return float(10 * np.log10(sidelobe / mainlobe)) if mainlobe > 0 else np.nan
+
+
 def _samples(instance: Instance, design: Design) -> Iterator[tuple[bool, Array, Array]]:
     """Blocks of χ, each with whether it is the mainlobe's and with its angles."""
     for angles, in_mainlobe in angle_blocks(instance):

@@ -15,6 +15,7 @@ from crossval.referee.assessment import Assessment, assess, checked_design
 from crossval.referee.failures import describe_violations
 from crossval.referee.merits import Merits, merits
 from crossval.referee.rounding import listed
+from crossval.running.iterates import Scores, scored_iterates
 from crossval.running.parcel.contents import FUNCTION_PREFIX, Parcel
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.certificate.record import ignored_limits
@@ -42,6 +43,7 @@ class Cell:
     A plug-in is looked for from `folder`, which is text so that another system can unpickle it.
     `tags` become columns of the results table, such as swept keys; they never affect the result.
     `parcel` holds the options of a Python plug-in, and the function itself if one was passed.
+    Iterates are scored only if the cell `records_iterates`.
     """
 
     instance: Instance
@@ -56,6 +58,7 @@ class Cell:
     folder: str = field(default_factory=os.getcwd)
     start: Design | None = None
     parcel: Parcel | None = None
+    records_iterates: bool = True
 
     def __post_init__(self) -> None:
         if self.seed < 0:
@@ -106,6 +109,7 @@ class CellResult:
     dependencies: dict[str, str] | None = field(default_factory=dict)
     traceback: str = ""
     warnings: tuple[str, ...] = ()
+    iterates: Scores = field(default_factory=dict)
 
 
 def judge(cell: Cell, solution: Solution) -> CellResult:
@@ -153,6 +157,7 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "iterations": int(solution.iterations),
         "starts": int(solution.starts),
         "starts_at_best": int(solution.starts_at_best),
+        "load_seconds": solution.load_seconds,
         "setup_seconds": solution.setup_seconds,
         "solve_seconds": solution.solve_seconds,
         "time_limit_s": float(cell.time_limit_s),
@@ -160,7 +165,10 @@ def judge(cell: Cell, solution: Solution) -> CellResult:
         "positions": "" if design is None else listed(design.positions),
         "message": message or ("" if status is Status.SOLVED else status.advice),
     }
-    return CellResult(row, design, solution.history, traceback=solution.traceback)
+    iterates = scored_iterates(cell.task(), solution.iterates if cell.records_iterates else ())
+    return CellResult(
+        row, design, solution.history, traceback=solution.traceback, iterates=iterates
+    )
 
 
 def _remarks(cell: Cell, design: Design, is_feasible: bool) -> list[str]:

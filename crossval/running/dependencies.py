@@ -60,6 +60,11 @@ def is_users_file(name: str) -> bool:
     return name != _SEARCH_PATH and not name.startswith((VARIABLE, _OUR_FILE, _MODULE))
 
 
+def of_imports(dependencies: Dependencies) -> Dependencies:
+    """The modules that were found, and our own files."""
+    return {k: v for k, v in dependencies.items() if v == _FOUND or k.startswith(_OUR_FILE)}
+
+
 def relative_name(path: str | Path, folder: str | Path) -> str:
     try:
         return Path(os.path.relpath(path, folder)).as_posix()

@@ -91,7 +91,8 @@ class Log:
                 if is_direct or (name != EVERY_VARIABLE and name in frame.f_code.co_consts):
                     self.write(kind, name, *details)
                 return
-            is_direct = is_direct and (top in _GO_BETWEENS or frame.f_globals is globals())
+            is_ours = frame.f_globals is globals() or frame.f_code.co_name == "_timed_import"
+            is_direct = is_direct and (top in _GO_BETWEENS or is_ours)
             frame = frame.f_back
 
     def _owner(self, file: str) -> str:

@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from crossval.running.built_in import call_built_in, load_solvers
 from crossval.running.cell import Cell, CellResult, judge
 from crossval.running.code import locate
+from crossval.running.generators import Collector
 from crossval.running.loading import load_function
 from crossval.running.parcel.unpacking import stop_if_repeating
 from crossval.running.plugins import call_function
-from solvers.methods.registry import run_built_in
 from solvers.problem import InputError
+from solvers.problem.clock import Clock
 
 
 def run_directly(
@@ -29,20 +31,24 @@ def run_directly(
     stop_if_repeating()
     cell = replace(cell, time_limit_s=math.inf)
     task = copy.deepcopy(cell.task())  # so that the solver cannot change what it is judged on
-    with _process_restored():
-        if function is not None:
-            return judge(cell, call_function(function, task, options))
-        code = locate(cell.solver, Path(cell.folder))
-        if code.kind == "built-in":
-            return judge(replace(cell, options=options), run_built_in(cell.solver, task, options))
-        if code.kind == "command":
+    with _process_restored(), tempfile.TemporaryDirectory(prefix="crossval-") as site:
+        code = locate(cell.solver, Path(cell.folder)) if function is None else None
+        if code and code.kind == "command":
             raise InputError(
                 "an external program always runs in a process of its own; leave out --no-isolate "
                 "or isolate=False"
             )
-        with tempfile.TemporaryDirectory(prefix="crossval-") as site:
+        if code and code.kind == "built-in":
+            seconds = load_solvers(cell.solver, task, options)
+            solution = call_built_in(cell.solver, task, options, load_seconds=seconds, records=True)
+            return judge(replace(cell, options=options), solution)
+        loading, collector = Clock(), Collector(cell.instance)
+        if code:
             function = load_function(code, Path(code.folder), Path(site))
-            return judge(cell, call_function(function, task, options))
+        assert function is not None
+        seconds = loading.elapsed
+        solution = collector.added_to(call_function(function, task, options, collector.offer))
+        return judge(cell, replace(solution, load_seconds=seconds + solution.load_seconds))
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any
 
 from crossval.running.code import SolverCode
 from crossval.running.command_line import find_program, with_files
-from solvers.problem import InputError, Solution, Status, Task
+from solvers.problem import Design, InputError, Solution, Status, Task
 
 _OUTPUT_TAIL, _KEPT_OUTPUT = 400, 20_000  # characters in the message, and in the traceback
 
@@ -58,8 +58,20 @@ def run_command(
     else:
         try:
             design = load_design(written[0], task.instance, positions=task.positions)
-            solution = Solution(Status.SOLVED, design)
+            solution = _with_iterates(written[0], task, design, seconds)
         except InputError as error:
             solution = Solution(Status.INVALID_OUTPUT, message=str(error))
     message = solution.message.replace(str(scratch), "").replace(scratch.as_posix(), "").strip()
     return replace(solution, message=message, solve_seconds=seconds)
+
+
+def _with_iterates(path: Path, task: Task, design: Design, seconds: float) -> Solution:
+    """Iterates that cannot be read do not cost the design."""
+    from crossval.running.external_iterates import read_iterates
+
+    try:
+        iterates = read_iterates(path, task.instance, design, seconds)
+    except InputError as error:
+        return Solution(Status.SOLVED, design, f"Its iterates are left out: {error}.")
+    count = iterates[-1].iteration if iterates else 0
+    return Solution(Status.SOLVED, design, iterations=count, iterates=iterates)

@@ -48,9 +48,8 @@ def digest_of(*modules: str) -> str:
 def version_digest() -> str:
     """Changes with any code that a cluster's worker runs for us."""
     proofs = set((HOME / "solvers").rglob("*.py"))
-    return _digest_of_files(
-        proofs | files_of(["crossval.running.cluster", "crossval.running.child"])
-    )
+    entries = "running.cluster", "running.fork_server", "proofs.at_array", "proofs.fixed_positions"
+    return _digest_of_files(proofs | files_of(f"crossval.{name}" for name in entries))
 
 
 def digest(files: Mapping[str, bytes]) -> str:

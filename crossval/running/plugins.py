@@ -6,7 +6,7 @@ import os
 import random
 import shutil
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,10 +22,13 @@ from crossval.running import dependency_log, pool_start
 from crossval.running.code import SolverCode
 from crossval.running.dependencies import LOG_NAME
 from crossval.running.external import run_command
+from crossval.running.generators import Offer, exhaust
+from crossval.running.load_time import loading_set_aside
 from crossval.running.loading import code_folder, import_roots, load_function, prepare_imports
 from crossval.running.own_code import OUR_FOLDERS
 from crossval.running.parcel.unpacking import CannotArrive, differences, unpack
 from solvers.problem import Design, InputError, Solution, Status, Task
+from solvers.problem.clock import Clock
 
 
 def run_plugin(
@@ -34,10 +37,12 @@ def run_plugin(
     options: Mapping[str, Any],
     scratch: Path,
     start_time_limit: Callable[[], None],
+    offer: Offer,
 ) -> Solution | list[str]:
     """The plug-in's answer, in a process that is used once. Its exceptions are left to the caller.
 
     Without a `task` it is only imported, and the answer is the folders that its modules came from.
+    A generator's iterates go to `offer`.
     """
     folder, log = code_folder(code, scratch), _log_for_every_python(code, scratch)
     if code.kind != "function":  # a function's modules have shown that their import ends
@@ -54,14 +59,17 @@ def run_plugin(
         start_time_limit()
     if task is None:
         return import_roots()
-    loading_seconds = time.perf_counter() - began
-    solution = call_function(function, task, options)
+    load_seconds = time.perf_counter() - began
+    solution = call_function(function, task, options, offer)
     hide_users_solvers()
     message = " ".join([solution.message, *(code.parcel.remarks if code.parcel else ())])
-    return replace(solution, message=message.strip(), setup_seconds=loading_seconds)
+    load_seconds += solution.load_seconds
+    return replace(solution, message=message.strip(), load_seconds=load_seconds)
 
 
-def call_function(function: Callable[..., Any], task: Task, options: Mapping[str, Any]) -> Solution:
+def call_function(
+    function: Callable[..., Any], task: Task, options: Mapping[str, Any], offer: Offer
+) -> Solution:
     """The function's answer. Its own exceptions are left to the caller."""
     if mismatch := _why_not_callable(function, options):
         return Solution(Status.CRASHED, message=mismatch)
@@ -69,13 +77,22 @@ def call_function(function: Callable[..., Any], task: Task, options: Mapping[str
     random.seed(task.seed)
     np.random.seed(task.seed % 2**32)  # noqa: NPY002
     positions = None if task.positions is None else task.positions.copy()
-    began = time.perf_counter()
-    returned = function(task.instance, positions, task.seed, **options)
-    seconds = time.perf_counter() - began
+    clock = Clock()
+    with loading_set_aside(clock):
+        returned = function(task.instance, positions, task.seed, **options)
+        if isinstance(returned, Generator):
+            solution = exhaust(returned, partial(_as_design, task=task), clock, offer)
+        else:
+            with clock.paused():
+                solution = _as_solution(returned, task)
+        return replace(solution, solve_seconds=clock.elapsed, load_seconds=clock.load_seconds)
+
+
+def _as_solution(returned: Any, task: Task) -> Solution:
     try:
-        return Solution(Status.SOLVED, _as_design(returned, task), solve_seconds=seconds)
+        return Solution(Status.SOLVED, _as_design(returned, task))
     except InputError as error:
-        return Solution(Status.INVALID_OUTPUT, message=str(error), solve_seconds=seconds)
+        return Solution(Status.INVALID_OUTPUT, message=str(error))
 
 
 def _loaded(

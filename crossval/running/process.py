@@ -14,7 +14,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, NoReturn
 
 from crossval.module_names import hide_users_solvers
 from crossval.running.lifetime import APART, adopt_descendants, kill_family
@@ -27,7 +27,8 @@ _START = (
 )
 _POLL_S = 0.2
 _LENGTH_BYTES = 8
-Receive = Callable[[], Any]
+_MOST_UNREAD = 16  # replies; a generator that yields faster than we read must wait
+LOADING_LIMIT_S = 900.0
 Send = Callable[[object], None]
 
 
@@ -69,7 +70,8 @@ class Child:
             **APART,
         )
         self._replies: queue.SimpleQueue[object] = queue.SimpleQueue()
-        self.loaded: set[str] = set()  # the solvers that it has imported
+        self.loaded: set[str] = set()  # the solvers or modules that it has imported
+        self.fork: int | None = None  # a process that works for it, and must end with it
         self.is_killed = False
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -94,6 +96,12 @@ class Child:
                 if time.monotonic() >= deadline:
                     raise
 
+    def put_back(self, reply: object) -> None:
+        """Leave the news of the child's end for the next `receive`."""
+        self._replies = queue.SimpleQueue()
+        self._replies.put(reply)
+        self.kill()
+
     def kill(self, grace_s: float = 0.0) -> None:
         """Kill the child and whatever it has started. It first has `grace_s` to end by itself."""
         if grace_s:
@@ -103,6 +111,8 @@ class Child:
             return
         self.is_killed = True
         kill_family(self._process.pid)
+        if self.fork:
+            kill_family(self.fork)
         self._process.wait()
         assert self._process.stdin is not None
         with suppress(OSError):
@@ -116,6 +126,8 @@ class Child:
         assert self._process.stdout is not None
         with self._process.stdout as replies:
             for message in _messages(replies):
+                while self._replies.qsize() >= _MOST_UNREAD and not self.is_killed:
+                    time.sleep(1e-3)
                 try:
                     self._replies.put(pickle.loads(message))
                 except Exception as error:
@@ -123,6 +135,33 @@ class Child:
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(5)  # so that its own exit code is not replaced by our kill
         self._replies.put(None)
+
+
+class Receive:
+    """The child's end of the requests. If the parent is gone, the child ends too."""
+
+    def __init__(self, requests: IO[bytes]) -> None:
+        self._messages = _messages(requests)
+        self._pending: queue.SimpleQueue[bytes] | None = None
+
+    def __call__(self) -> Any:
+        """The next request. From the first one on, a thread watches the parent during the work."""
+        if self._pending is None:
+            self._pending = queue.SimpleQueue()
+            threading.Thread(target=self._pass_on, args=(self._pending,), daemon=True).start()
+        return pickle.loads(self._pending.get())
+
+    def unwatched(self) -> Any:
+        """The next request, for a process that must have no thread."""
+        if (message := next(self._messages, None)) is None:
+            _end_family()
+        return pickle.loads(message)
+
+    def _pass_on(self, pending: "queue.SimpleQueue[bytes]") -> None:
+        """Nothing is unpickled here, so nothing fails."""
+        for message in self._messages:
+            pending.put(message)
+        _end_family()
 
 
 def serve(module: str) -> None:
@@ -135,8 +174,6 @@ def serve(module: str) -> None:
     adopt_descendants()
     atexit.register(_end_family)  # after a plug-in's own handlers, which release its pools
     hide_users_solvers()
-    pending: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_pass_on, args=(requests, pending), daemon=True).start()
 
     def reply(message: object) -> None:
         with suppress(Exception):  # a plug-in may have closed or replaced it
@@ -144,21 +181,14 @@ def serve(module: str) -> None:
         _write(replies, pickle.dumps(message))
 
     try:
-        importlib.import_module(module).main(lambda: pickle.loads(pending.get()), reply)
+        importlib.import_module(module).main(Receive(requests), reply)
     except BaseException as error:
         traceback.print_exc()
         reply(Failure(f"failed with {type(error).__name__}: {error!s:.500}"))
         _end_family()
 
 
-def _pass_on(requests: IO[bytes], pending: "queue.SimpleQueue[bytes]") -> None:
-    """Wait for requests until the parent is gone. Nothing is unpickled here, so nothing fails."""
-    for message in _messages(requests):
-        pending.put(message)
-    _end_family()
-
-
-def _end_family() -> None:
+def _end_family() -> NoReturn:
     kill_family(os.getpid())
     os._exit(1)
 

@@ -60,6 +60,7 @@ def plan(cells: Sequence[Cell]) -> list[Job]:
             cell.problem,
             cell.seed,
             float(cell.time_limit_s),
+            cell.records_iterates,
         ]
         inputs += [code.target, code.function, code.digest, options]
         inputs.append(digest_of(*_our_modules(cell, task)))
@@ -143,7 +144,11 @@ def _our_modules(cell: Cell, task: Task) -> list[str]:
     names = [cell.solver, *built_on(cell.solver, task, cell.options)]
     for name in names:  # it grows by the solvers that those build on
         names += [other for other in built_on(name, task, {}) if other not in names]
-    return ["crossval.running.cell", *sorted(BUILT_IN[name].module for name in names)]
+    return [
+        "crossval.running.cell",
+        "crossval.running.built_in",
+        *sorted(BUILT_IN[name].module for name in names),
+    ]
 
 
 def _to_recompute(jobs: list[Job], solvers: Sequence[str]) -> set[str]:

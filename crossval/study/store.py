@@ -91,6 +91,8 @@ class Store:
         content: dict[str, Any] = {"row": row | {"design_file": name}, "history": result.history}
         if result.traceback:
             content["traceback"] = result.traceback
+        if result.iterates:
+            content["iterates"] = result.iterates
         earlier = self.cell(key)
         write_versioned(
             self._cell_path(key),
@@ -111,7 +113,7 @@ class Store:
             )
 
     def cell(self, key: str) -> dict[str, Any] | None:
-        """The stored `row`, `history` and `traceback`. None if missing or damaged.
+        """The stored `row`, `history`, `iterates` and `traceback`. None if missing or damaged.
 
         `imports` holds its dependencies.
         """
@@ -122,6 +124,7 @@ class Store:
                 return {
                     "imports": None,
                     "traceback": "",
+                    "iterates": {},
                     **keys,
                     "row": row,
                     "history": keys["history"],

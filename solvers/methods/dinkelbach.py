@@ -34,12 +34,14 @@ def solve(task: Task, options: DinkelbachOptions, clock: Clock) -> Solution:
     ratio = islr(model, x).value
     history, damping, status = [decibels(ratio)], 0.1, Status.ITERATION_LIMIT
     slow = useless = 0
+    clock.record(model, x)
     for _ in range(options.max_steps):
         proposal = fixed_ratio_step(model, x, ratio, damping, options.backend, clock)
         length, x = (0.0, x) if proposal is None else _best_along(model, x, proposal)
         damping = max(damping / 3, 1e-4) if length >= 1 else 3 * damping
         ratio = islr(model, x).value
         history.append(decibels(ratio))
+        clock.record(model, x)
         # Standing still shows convergence only if the cone program was really solved.
         if length or (proposal is not None and model.violation(proposal) < _ROUGHLY_FEASIBLE):
             gain_db = history[-2] - history[-1]

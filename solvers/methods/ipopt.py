@@ -7,13 +7,15 @@ import numpy as np
 
 from solvers.methods.options import IpoptOptions
 from solvers.methods.starts import local_start
-from solvers.problem import Solution, Status, Task
+from solvers.problem import Array, Solution, Status, Task
 from solvers.problem.answers import answer
 from solvers.problem.clock import Clock
 from solvers.problem.feasibility import restore
 from solvers.problem.islr import islr
 from solvers.problem.limits import antenna_shares, couples_subcarriers
 from solvers.problem.scaled import Scaled, real_form
+
+casadi.load_nlpsol("ipopt")  # now, so that it does not count as the first solve's set-up
 
 _MOST_DFT_ENTRIES = 40_000  # time samples times subcarriers
 _STATUS = {
@@ -54,7 +56,10 @@ def solve(task: Task, options: IpoptOptions, clock: Clock) -> Solution:
             "print_level": 0,
             "sb": "yes",
         }
-        solver = casadi.nlpsol("isac", "ipopt", program, {"ipopt": settings, "print_time": False})
+        outer: dict[str, Any] = {"ipopt": settings, "print_time": False}
+        if clock.trace is not None:
+            outer["iteration_callback"] = _Recorder(program["x"].numel(), model, clock)
+        solver = casadi.nlpsol("isac", "ipopt", program, outer)
     total = (1 + here.value) * here.mainlobe
     guess = np.concatenate(
         [
@@ -65,7 +70,7 @@ def solve(task: Task, options: IpoptOptions, clock: Clock) -> Solution:
         ]
     )[: program["x"].numel()]
     found = np.array(solver(x0=guess, lbg=lower, ubg=upper)["x"]).ravel()
-    x = found[: 2 * start.size].view(complex).reshape(start.shape)
+    x = _waveform(model, found)
     stats = solver.stats()
     status = _STATUS.get(stats["return_status"], Status.FAILED)
     message = "" if status is Status.SOLVED else f"IPOPT ended as {stats['return_status']}."
@@ -81,6 +86,31 @@ def solve(task: Task, options: IpoptOptions, clock: Clock) -> Solution:
         iterations=stats["iter_count"],
         violation_before_restoring=model.violation(x),
     )
+
+
+def _waveform(model: Scaled, variables: Array) -> Array:
+    classes, _, size = model.rows.shape
+    return variables[: 2 * classes * size].view(complex).reshape(classes, size)
+
+
+class _Recorder(casadi.Callback):
+    """IPOPT calls this after each iteration. Of all that it offers, only x is taken."""
+
+    def __init__(self, size: int, model: Scaled, clock: Clock) -> None:
+        super().__init__()
+        self._size, self._model, self._clock = size, model, clock
+        self.construct("recorder", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> Any:
+        is_x = casadi.nlpsol_out(index) == "x"
+        return casadi.Sparsity.dense(self._size) if is_x else casadi.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[int]:
+        self._clock.record(self._model, _waveform(self._model, arguments[0].full().ravel()))
+        return [0]
 
 
 def _program(model: Scaled, typical_islr: float) -> tuple[dict[str, Any], Any, Any]:

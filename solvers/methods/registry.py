@@ -133,12 +133,14 @@ def built_on(name: str, task: Task, given: Mapping[str, Any]) -> list[str]:
     return [other for other in others if other]
 
 
-def run_built_in(name: str, task: Task, given: Mapping[str, Any] | None = None) -> Solution:
-    """Run a built-in solver. Loading it, and any solver it builds on, counts as set-up."""
+def run_built_in(
+    name: str, task: Task, given: Mapping[str, Any] | None = None, clock: Clock | None = None
+) -> Solution:
+    """Run a built-in solver. Any solver that it builds on counts as set-up."""
     options = checked_options(name, given or {})
     if reason := why_skipped(name, task):
         return Solution(Status.SKIPPED, message=reason)
-    clock = Clock(task.time_limit_s)
+    clock = clock or Clock(task.time_limit_s)
     solution = _run(BUILT_IN[name], task, options, clock)
     solving = clock.elapsed - clock.setup_seconds
     solution = replace(solution, setup_seconds=clock.setup_seconds, solve_seconds=solving)

@@ -1,11 +1,16 @@
-"""A solver's time: its soft limit, and the split between set-up and solving."""
+"""A solver's time: its soft limit, the split between set-up and solving, and its iterates."""
 
 import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import TypeVar
+
+from solvers.problem.instance import Array
+from solvers.problem.scaled import Scaled
+from solvers.problem.trace import Trace
 
 Item = TypeVar("Item")
 _PORTION = 2**16  # array entries that one step of a long computation works through
@@ -17,13 +22,16 @@ class TimeUp(Exception):
 
 
 class Clock:
-    """Runs from its creation. Time inside `setting_up` counts as set-up, the rest as solving."""
+    """Runs from its creation. Time inside `setting_up` counts as set-up, the rest as solving.
 
-    def __init__(self, limit_s: float = math.inf) -> None:
+    With a `trace`, it also keeps the iterates that a solver records.
+    """
+
+    def __init__(self, limit_s: float = math.inf, trace: Trace | None = None) -> None:
         self._started = time.perf_counter()
-        self.limit_s = limit_s
-        self.setup_seconds = 0.0
-        self._work = 0
+        self.limit_s, self.trace = limit_s, trace
+        self.setup_seconds = self.load_seconds = 0.0
+        self._work, self._is_paused = 0, False
 
     @property
     def elapsed(self) -> float:
@@ -47,6 +55,26 @@ class Clock:
     def charge(self, seconds: float) -> None:
         """Count work that was done earlier as if it had just taken this long."""
         self._started -= seconds
+
+    def record(self, model: Scaled, x: Array) -> None:
+        """Note a scaled waveform as an iterate. A sample of the frame is no design."""
+        if self.trace is not None and model.classes.member.size:
+            bare = model.at(model.positions.copy())  # without the matrices that it has cached
+            self.trace.add(self.elapsed, partial(bare.to_design, x.copy()))
+
+    @contextmanager
+    def paused(self, *, is_loading: bool = False) -> Iterator[None]:
+        """The block's time is not the solver's. With `is_loading`, it goes to `load_seconds`."""
+        if self._is_paused:
+            yield
+            return
+        began, self._is_paused = time.perf_counter(), True
+        try:
+            yield
+        finally:
+            seconds, self._is_paused = time.perf_counter() - began, False
+            self._started += seconds
+            self.load_seconds += seconds if is_loading else 0.0
 
     @contextmanager
     def setting_up(self) -> Iterator[None]:

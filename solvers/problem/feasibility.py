@@ -7,12 +7,14 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
+from solvers.problem.arrays import on_steps
+from solvers.problem.classes import separate_classes, without_users
 from solvers.problem.clock import spend
 from solvers.problem.instance import Array, Instance
 from solvers.problem.limits import Constraints, restore_within_limits
 from solvers.problem.projection import CiProjector
 from solvers.problem.scaled import Scaled, row_error, strongest_entries
-from solvers.problem.solution import FEASIBILITY_TOLERANCE
+from solvers.problem.solution import FEASIBILITY_TOLERANCE, Design, Problem
 
 _RESTORED = 1e-3 * FEASIBILITY_TOLERANCE
 _ROUNDING = 1e-12
@@ -92,6 +94,15 @@ def restore(model: Scaled, x: Array) -> Array | None:
         return nearby
     start = _restore_at_full_power(model, x)
     return None if start is None else restore_within_limits(constraints, start)
+
+
+def restored_design(instance: Instance, design: Design, problem: Problem) -> Design | None:
+    """`restore` for any design. On a rail with steps, the positions move to the nearest steps."""
+    classes = separate_classes(instance)
+    classes = without_users(classes) if problem is Problem.RADAR else classes
+    model = Scaled(instance, on_steps(instance, design.positions), classes)
+    restored = restore(model, model.from_design(design))
+    return None if restored is None else model.to_design(restored)
 
 
 def _restore_at_full_power(model: Scaled, x: Array) -> Array | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -114,6 +114,14 @@ class HasDesign(Protocol):
 DesignLike = Design | HasDesign | tuple[Any, Any]
 
 
+class Iterate(NamedTuple):
+    """A design on a solver's way, or None if it is invalid. `iteration` counts from 1."""
+
+    iteration: int
+    seconds: float
+    design: Design | None
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """One request to a solver. `positions` is None when the antennas may move.
@@ -139,7 +147,8 @@ class Solution:
     `violation_before_restoring` is set by solvers that repair their last iterate.
     `required_budget_w` is a proven lower bound on `power.budget_w`, set with `Status.INFEASIBLE`.
     A position search made `starts` independent descents, and `starts_at_best` reached its best
-    value. `traceback` is set if the solver raised an error.
+    value. `traceback` is set if the solver raised an error. `load_seconds` is the time for imports
+    and compilation, which is in neither of the other two times.
     """
 
     status: Status
@@ -155,3 +164,5 @@ class Solution:
     starts: int = 0
     starts_at_best: int = 0
     traceback: str = ""
+    load_seconds: float = 0.0
+    iterates: tuple[Iterate, ...] = ()

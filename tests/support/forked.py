@@ -15,7 +15,7 @@ from unittest import mock
 from crossval.running.process import serve
 
 IS_AVAILABLE = sys.platform == "linux"
-_PRELOADED = ["crossval.running.child", "solvers.problem.feasibility", "solvers.problem.islr"]
+_PRELOADED = ["crossval.running.fork_server", "solvers.problem.feasibility", "solvers.problem.islr"]
 
 
 class _Descriptor:

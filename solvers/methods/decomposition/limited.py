@@ -68,6 +68,8 @@ def best_within_limits(
             lagrangian, point, steps, lambda _, g: clock.expired or lagrangian.is_flat(g)
         )
         violation = lagrangian.update(point, _HASTY_GROWTH if is_stuck else growth)
+        if clock.trace is not None:
+            clock.record(*lagrangian.unpacked(point)[:2])
         if violation < enough:
             break
         is_stuck, least = (

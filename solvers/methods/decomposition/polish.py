@@ -89,6 +89,8 @@ def polish(
         damping = max(damping / 4, 1e-9) if length == longest else 10 * max(damping, 1e-4)
         change = abs(moved.islr / point.islr - 1)
         point, slack = moved, slack + length * slack_step
+        if clock.trace is not None:
+            clock.record(model, problem.waveform(point))
         duals = np.maximum(
             duals + dual_step * problem.for_constraints(problem.class_reach(duals, dual_step)),
             0.1 * duals * min(1, target / gap),

@@ -71,6 +71,7 @@ def _run(
         if not blocks.has_stepped:
             message = "No step from the starting point passed the line search."
             return Solution(Status.FAILED, message=message)
+        clock.record(model.at(point.antennas.positions), point.x)
         history[measure].append(
             -point.objective if task.problem is Problem.COMM else decibels(point.objective)
         )
