@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from crossval.checker.witness import NotProven
@@ -49,6 +49,7 @@ class Audit(Summarised):
         witness_bytes: The size of the witness.
         folder: The folder that was kept, or None.
         bound_ignores: The keys of `[limits]` that the bound does not use in full.
+        parts: For an output folder: the `Audit` of each of its proofs, by name.
     """
 
     valid: bool
@@ -61,6 +62,7 @@ class Audit(Summarised):
     witness_bytes: int = 0
     folder: Path | None = None
     bound_ignores: tuple[str, ...] = ()
+    parts: dict[str, "Audit"] = field(default_factory=dict)
 
     _outcome = "valid"
 
@@ -82,10 +84,11 @@ def audit(
     The claim is the certificate's bound, rounded down to four decimals.
 
     Args:
-        certificate: A certificate file from `bound` or `verify`.
+        certificate: A certificate file from `bound` or `verify`, or an output folder. For a
+            folder, every bound is audited, and its report and its column `audited` are updated.
         scenario: If given, the bound is proved for this scenario, and not for the file's own copy.
         keep: A new or empty folder, in which anyone can run the checker again. It is written only
-            if the audit passes.
+            if the audit passes. For an output folder, it gets a subfolder for each proof.
         jobs: The number of workers. The default is one for each core.
         progress: A function that is called with a line of text as the work goes on.
 
@@ -93,8 +96,13 @@ def audit(
         An `Audit`.
     """
     began, jobs = time.perf_counter(), checked_jobs(jobs)
-    expected = None if scenario is None else load_scenario(scenario)
     kept = None if keep is None else _checked_folder(Path(keep))
+    if Path(certificate).is_dir():
+        if scenario is not None:
+            raise InputError("an output folder has its own scenarios, so leave out --scenario")
+        result = _audited_folder(Path(certificate), kept, jobs, progress or silent)
+        return replace(result, seconds=time.perf_counter() - began)
+    expected = None if scenario is None else load_scenario(scenario)
     try:
         stored = load_certificate(Path(certificate))
         stored = stored.applied_to(expected or stored.instance, stored.problem)
@@ -107,6 +115,48 @@ def audit(
                 _move(folder, kept)
                 result = replace(result, folder=kept)
     return replace(result, seconds=time.perf_counter() - began)
+
+
+def _audited_folder(folder: Path, kept: Path | None, jobs: int, progress: Progress) -> Audit:
+    from crossval.reporting import reported
+    from crossval.study.claims import claims_of
+    from crossval.study.results import Results, manifest_of
+    from crossval.study.store import Store
+
+    (store := Store(folder)).manifest()
+    parts: dict[str, Audit] = {}
+    with store.locked(), tempfile.TemporaryDirectory(prefix="crossval-") as scratch:
+        claims = claims_of(results := Results(folder), Path(scratch))
+        for number, claim in enumerate(claims, start=1):
+            progress(f"Auditing proof {number} of {len(claims)}: {claim.name}")
+            parts[claim.name] = Audit(False, f"Not proven: {claim.objection}.")
+            try:
+                if not claim.objection:
+                    own = kept and kept / claim.path.stem
+                    parts[claim.name] = audit(claim.path, keep=own, jobs=jobs)
+            except InputError as error:
+                if claim.path.name not in str(
+                    error
+                ):  # the fault is the machine's, such as its disk
+                    raise
+                parts[claim.name] = Audit(False, f"Not proven: {error}.")
+        failed = {name: part.message for name, part in parts.items() if not part.valid}
+        keys = {key for claim in claims for key in claim.keys}
+        keys -= {key for claim in claims if claim.name in failed for key in claim.keys}
+        record = {"keys": sorted(keys), "proofs": len(parts), "failed": failed}
+        store.write_manifest(store.manifest() | {"audit": record})
+        reported(Results(folder))
+    message = (
+        f"{len(parts) - len(failed)} of the {len(parts)} proofs passed. {len(keys)} of the "
+        f"{len(manifest_of(results)['cells'])} rows are audited."
+    )
+    return Audit(
+        valid=bool(parts) and not failed,
+        message=message if parts else f"{folder} holds no bound to audit.",
+        witness_bytes=sum(part.witness_bytes for part in parts.values()),
+        folder=kept if len(failed) < len(parts) else None,
+        parts=parts,
+    )
 
 
 def _audited(certificate: AnyCertificate, folder: Path, jobs: int, progress: Progress) -> Audit:

@@ -5,6 +5,8 @@ RUN_ARRAYS = ("dense", "random", "sparse", "virtual", "movable")
 SOLVER_TIME_LIMIT_S = 600.0
 PROOF_TIME_LIMIT_S = 300.0
 DEFAULT_GAP_DB = 0.25
+STUDY_GAP_DB = 0.1
+TARGET_DB = 0.25
 DEFAULT_PROBES = 3
 SOLVER_SUMMARIES = {
     "pdd-ao": "The paper's method, as we implement it. It finds a stationary point.",

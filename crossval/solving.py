@@ -43,6 +43,7 @@ class Result(Summarised):
     history: Mapping[str, list[float]]
     traceback: str = ""
     _iterates: Scores | None = None
+    _fingerprint: str = ""
 
     @property
     def iterates(self) -> "pd.DataFrame":
@@ -151,7 +152,12 @@ def solve(
     else:
         found = run_directly(cell, solver if callable(solver) else None, options or {})
     result = Result(
-        found.design, cell.identity() | found.row, found.history, found.traceback, found.iterates
+        found.design,
+        cell.identity() | found.row,
+        found.history,
+        found.traceback,
+        found.iterates,
+        cell.instance.fingerprint,
     )
     latest_failure[:] = [result] if result.design is None else []
     return result

@@ -215,7 +215,7 @@ def _certified(
     seconds = (1 - _SEARCH_SHARE) * task.time_limit_s if searches else task.time_limit_s
     target_db = _target(result, gap_db, even_if_beaten=True)
     proof = prove(replace(task, time_limit_s=seconds), target_db, settings)
-    result = _judged(result, proof, gap_db)
+    result = _with_losses(_judged(result, proof, gap_db), proof.islr_db, math.nan)
     if not searches or proof.status is Ending.INTERRUPTED:
         return Findings(result, proof)
     settings.progress("Searching for a better array")
@@ -227,7 +227,7 @@ def _certified(
     (best := BestDesign(task.instance, task.problem)).offer(solution.design)
     better = best.design if best.islr_db < result.best_islr_db - _BETTER_ARRAY_DB else None
     result = replace(result, searched_islr_db=best.islr_db, searched_design=better)
-    return Findings(result, proof, solution.status)
+    return Findings(_with_losses(result, proof.islr_db, best.islr_db), proof, solution.status)
 
 
 def _certified_anywhere(
@@ -239,16 +239,26 @@ def _certified_anywhere(
     load_built_in("decomposition")
     clock = Clock(task.time_limit_s)
     search = Task(instance, None, task.problem, time_limit_s=_SEARCH_SHARE * task.time_limit_s)
-    for positions in (task.positions, None):
-        best.offer(run_built_in("decomposition", replace(search, positions=positions)).design)
+    best.offer(run_built_in("decomposition", replace(search, positions=task.positions)).design)
+    there_db = best.islr_db
+    best.offer(run_built_in("decomposition", search).design)
     task = replace(search, time_limit_s=max(clock.remaining, 1e-3), start=best.design)
     # A better design settles the verdict, so a long proof is worth it only if it is to be kept.
     proof = prove(task, _target(result, gap_db, even_if_beaten=bool(settings.out)), settings)
-    result = _judged(result, proof, gap_db)
+    result = _with_losses(_judged(result, proof, gap_db), there_db, proof.islr_db)
     result = replace(
         result, global_lower_bound_db=result.lower_bound_db, global_gap_db=result.gap_db
     )
     return Findings(result, proof)
+
+
+def _with_losses(result: Verification, there_db: float, elsewhere_db: float) -> Verification:
+    """From the best ISLR known at the design's positions, and the best that a search found."""
+    return replace(
+        result,
+        waveform_loss_db=max(result.islr_db - there_db, 0.0),  # NaN stays NaN in this order
+        position_loss_db=max(there_db - elsewhere_db, 0.0),
+    )
 
 
 def _target(result: Verification, gap_db: float, even_if_beaten: bool) -> Target:

@@ -1,7 +1,7 @@
 """`audit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,7 +13,10 @@ from crossval.running.progress import status_line
 
 
 def audit(
-    certificate: Annotated[Path, typer.Argument(help="A certificate from bound, verify or run.")],
+    certificate: Annotated[
+        Path,
+        typer.Argument(help="A certificate from bound, verify or run, or a whole output folder."),
+    ],
     scenario: Annotated[
         Path | None,
         typer.Option(
@@ -32,9 +35,12 @@ def audit(
     with status_line(shown=True) as show:
         result = crossval.audit(certificate, scenario, keep=keep, jobs=jobs, progress=show)
     if json:
-        print_json(vars(result) | {"audited": result.valid})
+        print_json(_fields(result))
     else:
         say(f"Audited. {result.message}" if result.valid else result.message)
+        for name, part in result.parts.items():
+            if not part.valid:
+                say(f"{name}: {part.message}")
         print_fields(
             {
                 "scope": result.scope,
@@ -46,3 +52,8 @@ def audit(
         )
     if not result.valid:
         raise typer.Exit(EXIT_FINDING)
+
+
+def _fields(result: "crossval.Audit") -> dict[str, Any]:
+    parts = {name: _fields(part) for name, part in result.parts.items()}
+    return vars(result) | {"audited": result.valid, "parts": parts}

@@ -19,7 +19,7 @@ from crossval.cli.common import (
 )
 from crossval.cli.exit_codes import EXIT_FINDING
 from crossval.cli.screen import print_screen
-from crossval.defaults import DEFAULT_FOLDER, SOLVER_TIME_LIMIT_S
+from crossval.defaults import DEFAULT_FOLDER, PROOF_TIME_LIMIT_S, SOLVER_TIME_LIMIT_S, STUDY_GAP_DB
 
 OutOption = Annotated[
     Path,
@@ -35,6 +35,9 @@ RecomputeOption = Annotated[
         help="Compute this solver's stored cells again. Give its name or label, once or more.",
     ),
 ]
+NoBoundsFlag = Annotated[
+    bool, typer.Option("--no-bounds", help="Prove nothing over all positions, which saves time.")
+]
 
 
 def run(
@@ -44,7 +47,8 @@ def run(
         list[str] | None,
         typer.Option(
             metavar="ARRAY",
-            help="Compare on this array, in place of the usual five. You can give several.",
+            help="Compare on this array, in place of the usual five. You can give several. "
+            "NAME=0,3,6 gives a list a name.",
         ),
     ] = None,
     solver: Annotated[
@@ -58,6 +62,7 @@ def run(
             help="Prove tighter bounds: up to 90 s for each array, and 300 s over all positions.",
         ),
     ] = False,
+    no_bounds: NoBoundsFlag = False,
     time_limit: TimeLimitOption = SOLVER_TIME_LIMIT_S,
     recompute: RecomputeOption = None,
     jobs: JobsOption = None,
@@ -70,6 +75,7 @@ def run(
         positions=positions or None,
         extra_solvers=solver or (),
         certify=certify,
+        bounds=not no_bounds,
         time_limit_s=time_limit,
         jobs=jobs,
         progress=True,
@@ -85,6 +91,23 @@ def study(
         Path, typer.Argument(help="A study file. The code of each solver that it names is run.")
     ],
     out: OutOption,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Prove a bound at each design's own positions.")
+    ] = False,
+    gap_db: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DB", help=f"With --certify: the gap to prove. The default is {STUDY_GAP_DB:g}."
+        ),
+    ] = None,
+    proof_time_limit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            help=f"With --certify: the time for each proof. The default is {PROOF_TIME_LIMIT_S:g}.",
+        ),
+    ] = None,
+    no_bounds: NoBoundsFlag = False,
     jobs: JobsOption = None,
     scheduler: SchedulerOption = None,
     retry_failed: Annotated[
@@ -101,6 +124,10 @@ def study(
             jobs=jobs,
             scheduler=scheduler,
             retry_failed=retry_failed,
+            certify=certify,
+            gap_db=gap_db,
+            proof_time_limit_s=proof_time_limit,
+            bounds=not no_bounds,
             progress=True,
             recompute=recompute or (),
         ),
@@ -109,10 +136,15 @@ def study(
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(help="An output folder.")], json: JsonFlag = False
+    folder: Annotated[Path, typer.Argument(help="An output folder.")],
+    single_column: Annotated[
+        bool,
+        typer.Option("--single-column", help="Draw the figures for one column of a paper."),
+    ] = False,
+    json: JsonFlag = False,
 ) -> None:
     """Write the reports of an output folder again, without solving."""
-    _show(crossval.rebuild_report(folder), json, solved=False)
+    _show(crossval.rebuild_report(folder, single_column=single_column), json, solved=False)
 
 
 def reproduce(
@@ -155,10 +187,14 @@ def _print(results: "crossval.Results", as_json: bool, solved: bool) -> None:
 
     manifest, page = manifest_of(results), results.folder / "report.html"
     counts = {name: manifest.get(name, 0) if solved else 0 for name in ("computed", "reused")}
+    if solved:
+        counts |= {k: manifest[k] for k in ("proofs_computed", "proofs_reused") if k in manifest}
     if as_json:
         rows = results.table.to_dict("records")
         print_json({"report": page, **counts, "findings": results.findings, "rows": rows})
         return
     print_screen(*screen_of(results))
     done = f"{counts['computed']} cells computed, {counts['reused']} reused. " if solved else ""
+    if "proofs_computed" in counts:
+        done += "{proofs_computed} proofs computed, {proofs_reused} reused. ".format(**counts)
     say(f"{done}Report: {page}")

@@ -1,9 +1,8 @@
 """A report's answer on one screen."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
-
-from rich.table import Table
 
 from crossval.cli.common import console
 
@@ -12,33 +11,50 @@ if TYPE_CHECKING:
 
 WIDTH, HEIGHT = 100, 22  # which leaves a 24-line terminal room for the report's path and a prompt
 _SENTENCE_LINES = 13
-_SHORT_TABLE = 9  # rows; sentences make room for a table as short as this
-_WIDEST_CELL = 40
+_SHORT_TABLES = 14  # lines; sentences make room for tables as short as this
+_WIDEST_CELL, _NARROWEST_CELL = 40, 12
+_GROUP_MARK = ": "  # a heading "A: B" is shown as B, below one A for its neighbours too
 
 
-def print_screen(table: "pd.DataFrame", sentences: list[str]) -> None:
-    """The sentences and then the table, as far as they fit. The rest is counted."""
+def print_screen(tables: Sequence["pd.DataFrame"], sentences: list[str]) -> None:
+    """The sentences and then the tables, as far as they fit. The rest is counted."""
     screen, lines = console(), list[str]()
-    screen.width = min(screen.width, WIDTH) if screen.is_terminal else WIDTH
-    kept_rows = len(table) if len(table) <= _SHORT_TABLE else 0
-    most_lines = min(_SENTENCE_LINES, HEIGHT - kept_rows - 3)
-    for number, sentence in enumerate(sentences):
-        wrapped = textwrap.wrap(sentence, screen.width, max_lines=4, placeholder=" ...")
-        if len(lines) + len(wrapped) > most_lines:
+    width = min(screen.width, WIDTH) if screen.is_terminal else WIDTH
+    grids = [_grid(table, width) for table in tables if not table.empty]
+    needed = sum(len(headings) + len(rows) for headings, rows in grids) + bool(grids)
+    most_lines = min(_SENTENCE_LINES, HEIGHT - (needed if needed <= _SHORT_TABLES else 0))
+    wrapped = [textwrap.wrap(text, width, max_lines=4, placeholder=" ...") for text in sentences]
+    for number, own in enumerate(wrapped):
+        if len(lines) + len(own) + (number + 1 < len(wrapped)) > most_lines:
             lines.append(f"More findings are in the report ({len(sentences) - number}).")
             break
-        lines += wrapped
-    screen.print("\n".join(lines), soft_wrap=True)
-    if table.empty:
-        return
-    room = HEIGHT - len(lines) - 2
-    shown = table if len(table) <= room else table.head(room - 1)
-    grid = Table(box=None, header_style="bold", pad_edge=False)
-    for name in table.columns:
-        grid.add_column(name, no_wrap=True, max_width=_WIDEST_CELL)
-    for row in shown.itertuples(index=False):
-        grid.add_row(*(" ".join(cell.split()) for cell in row))
-    screen.print()
-    screen.print(grid)
-    if len(shown) < len(table):
-        screen.print(f"{len(table) - len(shown)} more rows are in the report.")
+        lines += own
+    screen.print("\n".join(lines + [""] * bool(grids)), soft_wrap=True)
+    room = HEIGHT - len(lines) - 1 - sum(len(headings) for headings, _ in grids)
+    for number, (headings, rows) in enumerate(grids):
+        own_room = max(room - sum(min(len(later), 3) for _, later in grids[number + 1 :]), 1)
+        if len(rows) > own_room:
+            rows[own_room - 1 :] = [f"{len(rows) - own_room + 1} more rows are in the report."]
+        room -= len(rows)
+        screen.print("\n".join(headings), style="bold", soft_wrap=True)
+        screen.print("\n".join(rows), soft_wrap=True)
+
+
+def _grid(table: "pd.DataFrame", width: int) -> tuple[list[str], list[str]]:
+    """The lines of the headings, and those of the rows. The widest columns give way."""
+    groups, _, names = zip(*(str(h).rpartition(_GROUP_MARK) for h in table.columns), strict=True)
+    rows = [names, *([" ".join(cell.split()) for cell in row] for row in table.to_numpy())]
+    sizes = [min(max(map(len, column)), _WIDEST_CELL) for column in zip(*rows, strict=True)]
+    while sum(sizes) + 2 * len(sizes) - 2 > width and max(sizes) > _NARROWEST_CELL:
+        sizes[sizes.index(max(sizes))] -= 1
+    heading, *lines = ("  ".join(map(_fitted, row, sizes))[:width].rstrip() for row in rows)
+    above = ""
+    for place, group in enumerate(groups):
+        if group and group not in groups[place - 1 : place]:
+            start = sum(sizes[:place]) + 2 * place
+            above = _fitted(above, max(start - 2, 0)).ljust(start) + group
+    return [above[:width], heading] if above else [heading], lines
+
+
+def _fitted(text: str, size: int) -> str:
+    return text.ljust(size) if len(text) <= size else f"{text[: size - 3]}..."

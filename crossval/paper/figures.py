@@ -29,8 +29,8 @@ from crossval.report.design_figures import FLOOR_DB
 from crossval.report.document import Figure, Table
 from crossval.report.run_figures import draw_iterates
 from crossval.report.statistics import records
-from crossval.report.study_figures import draw_band
 from crossval.report.style import add_legend, layered, line_style, panels, restyled
+from crossval.report.sweeps import draw_band
 
 _STYLES: dict[str, dict[str, Any]] = {
     name: line_style(slot) | {"label": name} for slot, name in enumerate(SCHEMES)

@@ -96,7 +96,7 @@ def reproduction_document(results: Results) -> Document:
         sections,
         _facts(results, data, settings),
         _summary(table),
-        screen_table(conclusions),
+        [screen_table(conclusions)],
         {"claims.csv": table},
         SCREEN_INTRODUCTION,
     )

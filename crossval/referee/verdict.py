@@ -61,6 +61,9 @@ class Verification(Summarised, Merits, Assessment):
         margin_bound: For the comm problem: no design at these positions has a higher `ci_margin`.
         best_islr_db: With `certify`: the ISLR of the best feasible design known within `scope`.
         searched_islr_db: The best ISLR that the position search found, better or not.
+        waveform_loss_db: With `certify`: `islr_db` minus the best known at the design's positions.
+        position_loss_db: With `certify`: that best, minus the best known on any array. It is NaN
+            if no other array was searched.
         better_design: With the verdict `suboptimal`: the better design.
         searched_design: A better design at other positions, if the position search found one.
     """
@@ -89,6 +92,8 @@ class Verification(Summarised, Merits, Assessment):
     searched_islr_db: float = math.nan
     better_design: Design | None = None
     searched_design: Design | None = None
+    waveform_loss_db: float = math.nan
+    position_loss_db: float = math.nan
 
     _outcome = "feasible"
 

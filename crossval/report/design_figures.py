@@ -7,7 +7,15 @@ from matplotlib.figure import Figure as Drawing
 from crossval.referee import definitions
 from crossval.referee.ambiguity_slices import range_doppler_db, slices_db
 from crossval.referee.constraints import required_margin
-from crossval.report.style import add_legend, layered, line_style, new_figure, panels, restyled
+from crossval.report.style import (
+    add_legend,
+    is_single_column,
+    layered,
+    line_style,
+    new_figure,
+    panels,
+    restyled,
+)
 from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, Instance, Problem
 
 MOST_USERS = 12
@@ -50,9 +58,12 @@ def _draw_regions(ax: Axes, symbols: Array, order: int, apex: float, reach: floa
 
 
 def draw_ambiguity(instance: Instance, designs: dict[str, Design]) -> Drawing:
-    figure = new_figure(5.2)
+    is_narrow = is_single_column()
+    figure = new_figure(7.0 if is_narrow else 5.2)
     upper, lower = figure.subfigures(2, squeeze=False)[:, 0]
-    slices, cuts = upper.subplots(1, 2), lower.subplots(1, 3, sharey=True, width_ratios=[2, 1, 1])
+    slices = upper.subplots(2, 1) if is_narrow else upper.subplots(1, 2)
+    named = lower.subplot_mosaic("aa;bc" if is_narrow else "aabc", sharey=True)
+    cuts = list(named.values())
     styles = layered([line_style(slot) | {"label": name} for slot, name in enumerate(designs)])
     for number, (design, style) in enumerate(zip(designs.values(), styles, strict=True)):
         levels, plane = slices_db(instance, design), range_doppler_db(instance, design)

@@ -16,12 +16,16 @@ Columns = dict[str, tuple[str, Format]]
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`columns` maps a column of `data` to its heading and format: a format spec or a function."""
+    """`columns` maps a column of `data` to its heading and format: a format spec or a function.
+
+    `csv_columns` is set if the CSV file has more columns than are shown.
+    """
 
     name: str
     caption: str
     data: pd.DataFrame
     columns: Columns
+    csv_columns: tuple[str, ...] = ()
 
     def text(self) -> pd.DataFrame:
         """Every cell as a string, under its heading."""
@@ -36,6 +40,24 @@ class Table:
     def only(self, names: str) -> "Table":
         """The same table with just these space-separated columns."""
         return replace(self, columns={name: self.columns[name] for name in names.split()})
+
+    def compact(self, *kept: str) -> "Table":
+        """Each column with only one value moves to the caption, except those that are `kept`.
+
+        A measure, whose heading has a unit, stays too. An empty column is left out.
+        """
+        shown, constants = {}, []
+        for name, (heading, style) in self.columns.items():
+            texts = {_formatted(value, style) for value in self.data[name]}
+            is_measure = style != "" and "(" in heading
+            if texts in ({"–"}, {"none"}) and style != "":
+                continue
+            if len(texts) != 1 or is_measure or name in ("solver", *kept):
+                shown[name] = heading, style
+            else:
+                constants.append(f"{heading}: {texts.pop()}")
+        note = f" The same in every row: {'; '.join(constants)}." if constants else ""
+        return Table(self.name, self.caption + note, self.data, shown, tuple(self.columns))
 
     def numeric(self) -> list[bool]:
         return [style != "" and style is not yes_no for _, style in self.columns.values()]
@@ -65,8 +87,9 @@ class Chapter:
 class Document:
     """A page opens with the sentences of its `answer`, its `lead` and any `exceptions`.
 
-    `summary` is the leading table, and `screen` a shorter one for the terminal. `files` are
+    `summary` is the leading table, and `screen` has shorter ones for the terminal. `files` are
     further CSV files, by name. `screen_answer` replaces an answer that is too long for a terminal.
+    The `spare` figures would be flat or too many, so they are drawn only on request.
     """
 
     title: str
@@ -76,9 +99,10 @@ class Document:
     sections: list[Chapter]
     facts: dict[str, str]
     summary: Table
-    screen: Table | None = None
+    screen: list[Table] = field(default_factory=list)
     files: dict[str, pd.DataFrame] = field(default_factory=dict)
     screen_answer: list[str] | None = None
+    spare: list[Figure] = field(default_factory=list)
 
     @property
     def items(self) -> list[Table | Figure]:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from crossval.files.atomic import write_text
+from crossval.report.labels import GREEK
 
 _LATIN = {chr(code) for code in range(0xC0, 0x100)} - set("ÐÞðþ")
 _LATEX = {
@@ -20,6 +21,10 @@ _LATEX = {
     "|": r"\textbar{}",
     "–": "--",
     "°": r"\textdegree{}",
+    "·": r"$\cdot$",
+    "Γ": r"$\Gamma$",
+    "λ": r"$\lambda$",
+    **{mark: rf"$\{name}$" for name, mark in GREEK.items()},
 }
 
 

@@ -11,7 +11,8 @@ from crossval.referee.constraints import constraints_of
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.report import run_figures, run_findings
 from crossval.report.document import Chapter, Columns, Document, Figure, Table, yes_no
-from crossval.report.run_findings import ranked
+from crossval.report.labels import seconds_text, where_of
+from crossval.report.run_findings import compared, ranked
 from crossval.study.results import Results, manifest_of
 from solvers.problem import Array, Instance
 
@@ -42,6 +43,11 @@ MERITS_CAPTION = (
     "target, along each axis through it. The pointing error is the angle of the transmit beam's "
     "peak minus the target angle. Our solvers lower the PAPR only if the scenario limits it."
 )
+TIME_CAPTION = (
+    "Time is set-up plus solve, without imports and compilation. An external program's time also "
+    "includes its start-up and its files."
+)
+_BORROWED = "*"
 
 
 def run_document(results: Results) -> Document:
@@ -55,6 +61,11 @@ def run_document(results: Results) -> Document:
         Chapter(
             "Infeasible designs",
             [_feasibility(instance, "infeasible", broken)] if len(broken) else [],
+        ),
+        Chapter(
+            "Every array",
+            run_figures.overview(intervals, isac),
+            notes=run_findings.against_the_paper(table, intervals),
         ),
         Chapter("More findings", [], True, run_findings.details(table, intervals)),
         Chapter("Ambiguity, arrays and convergence", run_figures.figures(results, table), True),
@@ -72,32 +83,54 @@ def run_document(results: Results) -> Document:
     if "sources" in manifest:
         facts["Sources"] = manifest["sources"]
     facts["Exact instance"] = table["scenario_file"].iloc[0]
+    comparisons = [_comparison(table, problem) for problem in ("isac", "radar")]
     return Document(
         f"ISAC cross-validation: {manifest['title']}",
         run_findings.answer(table, intervals, rails),
-        run_figures.lead(intervals, isac),
+        [comparison for comparison in comparisons if len(comparison.data)],
         run_findings.exceptions(table, rails),
         sections,
         facts,
         optima.only("array solver status islr_db feasible proven_gap_db solve_seconds"),
-        _by_array(intervals, isac),
+        comparisons,
+        iterates_file(results),
     )
 
 
-def _by_array(intervals: pd.DataFrame, isac: pd.DataFrame) -> Table:
-    own = isac[isac["feasible"] & (isac["solver"] == "pdd-ao")].set_index("array")["islr_db"]
-    is_fixed, gap = intervals["array"] != "movable", partial(ceiling_db, decimals=2)
-    data = intervals.assign(
-        pdd_ao_db=intervals["array"].map(own), gap_db=intervals["gap_db"].where(is_fixed)
-    )
-    columns: Columns = {
-        "array": ("Array", ""),
-        "islr_db": ("Best ISLR (dB)", ".2f"),
-        "pdd_ao_db": ("PDD-AO (dB)", ".2f"),
-        "gap_db": ("Proven gap: this array", gap),
-        "global_gap_db": ("All positions", gap),
+def iterates_file(results: Results) -> dict[str, pd.DataFrame]:
+    return {"iterates.csv": results.iterates}
+
+
+def _comparison(table: pd.DataFrame, problem: str) -> Table:
+    """One row for each solver, with four columns for each of up to two arrays."""
+    rows, title = compared(table, problem), "ISAC" if problem == "isac" else "Radar alone"
+    is_borrowed = (rows["array"] == "movable") & rows["message"].str.contains("Antennas held at")
+    rows = rows.assign(gap_db=rows["proven_gap_db"].replace(np.inf, np.nan))
+    marks = {name: name + _BORROWED for name in rows.loc[is_borrowed, "solver"]}
+    measures: Columns = {
+        "islr_db": ("ISLR (dB)", ".2f"),
+        "feasible": ("Feasible", yes_no),
+        "gap_db": ("Gap (dB)", partial(ceiling_db, decimals=2)),
+        "seconds": ("Time (s)", seconds_text),
     }
-    return Table("arrays", "", data.replace(np.inf, np.nan), columns)
+    order = rows.sort_values(["feasible", "islr_db"], ascending=[False, True], kind="stable")
+    data = pd.DataFrame({"solver": order["solver"].unique()})
+    columns: Columns = {"solver": (f"{title}: Solver", "")}
+    has_choice = table.loc[table["array"] != "movable", "array"].nunique() > 1
+    for array, own in rows.groupby("array", sort=False):
+        group = f"{array} array" + " (the best fixed one)" * (has_choice and problem == "isac")
+        if array == "movable":
+            group = "movable" + f" ({_BORROWED} at another solver's positions)" * bool(marks)
+        for name, (heading, style) in measures.items():
+            data[f"{array} {name}"] = data["solver"].map(own.set_index("solver")[name])
+            columns[f"{array} {name}"] = f"{group}: {heading}", style
+    places = " and ".join(map(where_of, rows["array"].unique()))
+    caption = f"{title}: each solver {places}. The referee gives the ISLR and the feasibility."
+    if problem == "isac":
+        caption += f" {TIME_CAPTION} It includes any solver that this one builds on."
+    else:
+        caption += " This problem has no users. eigen and sdr are exact at fixed positions."
+    return Table(f"{problem}-comparison", caption, data.replace({"solver": marks}), columns)
 
 
 def _merits(isac: pd.DataFrame) -> Table:

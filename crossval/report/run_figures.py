@@ -10,12 +10,14 @@ from matplotlib.figure import Figure as Drawing
 
 from crossval.referee.ambiguity_slices import angular_cut_db
 from crossval.referee.rounding import ceiling_db
+from crossval.report import convergence
+from crossval.report.convergence import CLOSEST_DB
 from crossval.report.design_figures import draw_arrays
 from crossval.report.document import Figure, Table
 from crossval.report.escape import plot_label
-from crossval.report.run_findings import is_random_start
+from crossval.report.run_findings import compared, is_random_start
 from crossval.report.statistics import records
-from crossval.report.style import add_legend, panels, restyled, solver_styles
+from crossval.report.style import add_legend, log_axis, panels, restyled, solver_styles
 from crossval.study.results import Results
 from crossval.study.run_plan import FROM_PDD_DESIGN, SEARCHED_START
 from solvers.problem import FEASIBILITY_TOLERANCE
@@ -23,7 +25,6 @@ from solvers.problem import FEASIBILITY_TOLERANCE
 _FLOOR_DB = -60
 _DEEPEST_DB = 20  # below the best design; a weaker bound is off the plot
 _RANDOM_STARTS = "pdd-ao (from random arrays)"
-_EXCLUDED: dict[str, Any] = {"color": "#cfe6f5", "linewidth": 0, "label": "proven impossible"}
 
 
 def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
@@ -47,26 +48,28 @@ def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
             partial(_draw_arrays, results, shown[~shown.duplicated(["array", "positions"])]),
         ),
     ]
+    if curves := convergence.figures(results, compared(table, "isac")):
+        return items + curves
     traced = rows.loc[~rows["solver"].isin((FROM_PDD_DESIGN, SEARCHED_START)), "key"]
     histories = {key: history for key in traced if len(history := results.history(key))}
-    if histories:
+    if histories:  # a folder of an earlier release has no iterates
         caption = (
             "The solvers' own records, by outer iteration. An infeasible iterate can lie below the "
             "best feasible design (dotted). PDD-AO's last iterate is projected onto the "
             "constraints."
         )
         items.append(
-            Figure("convergence", caption, partial(_draw_convergence, rows, histories, solvers))
+            Figure("convergence", caption, partial(_draw_histories, rows, histories, solvers))
         )
     return items
 
 
-def lead(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table | Figure]:
+def overview(intervals: pd.DataFrame, isac: pd.DataFrame) -> list[Table | Figure]:
     caption = (
-        "Each marker is one solver's feasible design. The ISLR is the radar's sidelobe energy "
-        "over its mainlobe energy, so lower is better. It is proven that no feasible design lies "
-        "in the shaded part. For movable antennas, that holds over all positions. The gap is the "
-        "distance from the best design to the shaded part."
+        "First panel: each array's best ISAC design, and its proven lower bound. The optimum lies "
+        "between them. For movable antennas, the bound holds over all positions. Second panel: "
+        "how far each solver's feasible design is from that best design. A distance below "
+        f"{CLOSEST_DB:g} dB is drawn at the left end."
     )
     draw = partial(_draw_intervals, intervals, isac[isac["feasible"]], _solvers(isac))
     return [Figure("intervals", caption, draw)] if len(intervals) else []
@@ -78,38 +81,39 @@ def _solvers(rows: pd.DataFrame) -> list[str]:
 
 def _draw_intervals(intervals: pd.DataFrame, rows: pd.DataFrame, solvers: list[str]) -> Drawing:
     rows, styles = rows.assign(solver=_solvers(rows)), solver_styles(solvers)
-    is_movable = intervals["array"] == "movable"
-    bounds = intervals["lower_bound_db"].mask(is_movable, intervals["global_lower_bound_db"])
-    least = np.fmin(bounds[np.isfinite(bounds)].min(), rows["islr_db"].min())
-    least = max(least, rows["islr_db"].min() - _DEEPEST_DB)
-    margin = 0.06 * (rows["islr_db"].max() - least) + 0.05
-    lanes = [
-        rows.loc[rows["array"] == array, "solver"].nunique() + 1 for array in intervals["array"]
-    ]
+    lanes = rows.groupby("array")["solver"].nunique()[intervals["array"]] + 1
     tops = np.cumsum([0, *lanes])
-    figure, (ax,) = panels(1, height_in=0.085 * tops[-1] + 1.0)
-    for best, bound, top, bottom in zip(records(intervals), bounds, tops, tops[1:], strict=False):
-        if bound > least - margin:
-            ax.fill_betweenx([top, bottom], least - margin, bound, **_EXCLUDED)
-        ax.axhline(bottom, color="grey", linewidth=0.5)
-        own = rows[rows["array"] == best.array].groupby("solver", sort=False)["islr_db"]
-        for lane, (solver, scores) in enumerate(own, start=top + 1):
+    middles = (tops[:-1] + tops[1:]) / 2
+    figure, (left, right) = panels(2, height_in=0.075 * tops[-1] + 0.6, sharey=True)
+    bounds = intervals["islr_db"] - intervals["proven_gap_db"]
+    bounds = bounds.where(bounds > intervals["islr_db"].min() - _DEEPEST_DB)
+    left.hlines(middles, bounds, intervals["islr_db"], color="0.3", linewidth=0.9)
+    left.plot(intervals["islr_db"], middles, "o", color="0.3", mfc="white", label="best design")
+    left.plot(bounds, middles, "|", color="0.3", markersize=10, label="proven lower bound")
+    for array, top in zip(intervals["array"], tops, strict=False):
+        own = rows[rows["array"] == array].groupby("solver", sort=False)["above_best_db"]
+        for lane, (solver, distances) in enumerate(own, start=top + 1):
             style = restyled(styles[str(solver)], linestyle="", markersize=4.5)
-            ax.plot(scores, np.full(len(scores), lane), **style)
+            right.plot(distances.clip(lower=CLOSEST_DB), np.full(len(distances), lane), **style)
     labels = [
         f"{plot_label(best.array)}\n{best.islr_db:.2f} dB"
         + (f", gap {ceiling_db(best.proven_gap_db, 2)}" if np.isfinite(best.proven_gap_db) else "")
         for best in records(intervals)
     ]
-    ax.set_yticks((tops[:-1] + tops[1:]) / 2, labels)
-    ax.set(xlim=(least - margin, rows["islr_db"].max() + margin), ylim=(tops[-1], 0))
-    ax.set_xlabel("3D ISLR (dB), lower is better")
-    ax.tick_params(axis="y", length=0)
-    ax.grid(False, axis="y")
-    return add_legend(figure, [ax])
+    left.set_yticks(middles, labels)
+    left.set(ylim=(tops[-1], 0), xlabel="3D ISLR (dB), lower is better")
+    widest = max(2 * rows["above_best_db"].max(), 1)
+    right.set(xlim=(CLOSEST_DB / 2, widest), xlabel="Distance to the best design (dB)")
+    log_axis(right, "x")
+    for ax in (left, right):
+        for bottom in tops[1:-1]:
+            ax.axhline(bottom, color="grey", linewidth=0.5)
+        ax.tick_params(axis="y", length=0)
+        ax.grid(False, axis="y")
+    return add_legend(figure, [left, right])
 
 
-def _draw_convergence(
+def _draw_histories(
     rows: pd.DataFrame, histories: dict[str, pd.DataFrame], solvers: list[str]
 ) -> Drawing:
     groups = rows.groupby("array", sort=False)
@@ -125,8 +129,7 @@ def _draw_convergence(
                 right.semilogy(steps["iteration"], steps["max_violation"].clip(lower=1e-9), **style)
         left.set(title=plot_label(array), ylabel="3D ISLR (dB)")
         right.set(title=plot_label(array), ylabel="Worst violation\n(of its threshold)")
-        right.minorticks_off()  # these and typeset powers of ten take longer than all the rest
-        right.yaxis.set_major_formatter("{x:.0e}")
+        log_axis(right, "y")
     for ax in axes:
         ax.locator_params(axis="x", integer=True)
     for ax in axes[-2:]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import whose_gap
+from crossval.report.labels import listed, where_of
 from crossval.study.results import shown_gaps
 from crossval.study.run_plan import (
     AT_PDD_ARRAY,
@@ -38,15 +39,43 @@ def is_random_start(solvers: pd.Series) -> pd.Series:
 
 
 def answer(table: pd.DataFrame, intervals: pd.DataFrame, rails: list[dict]) -> list[str]:
-    """At most three short paragraphs.
+    """Which solver is best, which is fastest, what is proven, and how PDD-AO's start matters.
 
     `table` is ranked, `intervals` holds each array's best feasible ISAC row, and `rails` are the
     manifest's bounds over all positions.
     """
     if intervals.empty:
         return ["No solver produced a feasible ISAC design."]
-    own = table[(table["problem"] == "isac") & (table["solver"] == "pdd-ao") & table["feasible"]]
-    return [_best(intervals, rails), *_pdd_ao(own), *_moving(intervals)]
+    best, isac = intervals.sort_values("islr_db").iloc[0], _feasible_isac(table)
+    return [
+        f"The best design has a 3D ISLR of {best['islr_db']:.2f} dB ({best['solver']} "
+        f"{where_of(best['array'])}). The ISLR is the radar's sidelobe energy over its mainlobe "
+        "energy, so lower is better.",
+        *_fastest(compared(table, "isac")),
+        _proven(best, rails),
+        *_start_dependence(isac[isac["array"] == "movable"]),
+    ]
+
+
+def against_the_paper(table: pd.DataFrame, intervals: pd.DataFrame) -> list[str]:
+    isac = _feasible_isac(table)
+    return [*_pdd_ao(isac[isac["solver"] == "pdd-ao"]), *_moving(intervals)]
+
+
+def _feasible_isac(table: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["problem"] == "isac") & table["feasible"]]
+
+
+def compared(table: pd.DataFrame, problem: str) -> pd.DataFrame:
+    """The rows of the opening tables: each solver on the best fixed array, and when movable."""
+    isac = table[(table["problem"] == "isac") & (table["array"] != "movable")]
+    best_first = isac.sort_values(["feasible", "islr_db"], ascending=[False, True], kind="stable")
+    arrays = [*best_first["array"][:1], "movable"]
+    variants = FROM_PDD_DESIGN, AT_PDD_ARRAY, SEARCHED_START, UNIFORM_STARTS
+    is_variant = table["solver"].isin(variants) | is_random_start(table["solver"])
+    rows = table[(table["problem"] == problem) & ~is_variant & (table["status"] != "skipped")]
+    rows = pd.concat(rows[rows["array"] == array] for array in arrays)
+    return rows.assign(seconds=rows["setup_seconds"] + rows["solve_seconds"])
 
 
 def exceptions(table: pd.DataFrame, rails: list[dict]) -> list[str]:
@@ -70,29 +99,36 @@ def details(table: pd.DataFrame, intervals: pd.DataFrame) -> list[str]:
     ]
 
 
-def listed(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+def _fastest(rows: pd.DataFrame) -> Iterator[str]:
+    quickest = rows[rows["feasible"]].sort_values("seconds").drop_duplicates("array")
+    places = quickest.groupby("solver", sort=False)["array"]
+    if parts := [f"{name} {listed([*map(where_of, arrays)])}" for name, arrays in places]:
+        yield f"The fastest ISAC solver is {', and '.join(parts)}."
 
 
-def _where(array: str) -> str:
-    return "with movable antennas" if array == "movable" else f"on the {array} array"
-
-
-def _best(intervals: pd.DataFrame, rails: list[dict]) -> str:
-    best = intervals.sort_values("islr_db").iloc[0]
+def _proven(best: pd.Series, rails: list[dict]) -> str:
+    if not math.isfinite(bound_db := best["global_lower_bound_db"]):
+        return (
+            "A gap is proven: it is the most that any waveform could gain on that array. Nothing "
+            "is proven about other arrays."
+        )
     text = (
-        f"The best design has a 3D ISLR of {best['islr_db']:.2f} dB ({best['solver']} "
-        f"{_where(best['array'])})."
+        "A gap is proven: it is the most that any design could gain, on that array or, if "
+        f"movable, on any array. No design on any array is below {floor_db(bound_db, 2)} dB."
     )
-    if not math.isfinite(best["global_lower_bound_db"]):
-        return f"{text} Nothing is proven about other arrays."
-    text += (
-        f" No feasible design on any array is below {floor_db(best['global_lower_bound_db'], 2)} "
-        "dB."
-    )
-    if all(proof["problem"] == "radar" for proof in rails):
-        text += " That bound ignores the users; --certify tightens it."
-    return text
+    is_loose = all(proof["problem"] == "radar" for proof in rails)
+    return text + " That bound ignores the users; see --certify." * is_loose
+
+
+def _start_dependence(rows: pd.DataFrame) -> Iterator[str]:
+    own = rows[rows["solver"].str.startswith("pdd-ao") & rows["built_in"]]
+    if len(own) > 1 and (default := own.loc[own["solver"] == "pdd-ao", "islr_db"]).size:
+        best, worst = own["islr_db"].min(), own["islr_db"].max()
+        yield (
+            f"pdd-ao is the paper's solver. With movable antennas, its result depends on its start "
+            f"by {worst - best:.2f} dB: it is between {best:.2f} and {worst:.2f} dB. Our default "
+            f"start gives {default.iloc[0]:.2f} dB."
+        )
 
 
 def _pdd_ao(own: pd.DataFrame) -> Iterator[str]:
@@ -114,7 +150,7 @@ def _pdd_ao(own: pd.DataFrame) -> Iterator[str]:
 
 def _moving(intervals: pd.DataFrame) -> Iterator[str]:
     is_movable = intervals["array"] == "movable"
-    if is_movable.all():
+    if is_movable.all():  # also if there is no design
         return
     fixed = intervals[~is_movable].sort_values("islr_db").iloc[0]
     gain = fixed["islr_db"] - intervals.loc[is_movable, "islr_db"].min()

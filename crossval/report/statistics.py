@@ -10,9 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from crossval.report.labels import value_text
 from crossval.study.results import shown_gaps
+from crossval.study.spec import OPTION_PREFIX
 
 TIME_SHIFT_S = 1.0
+QUARTILES = {"low": 0.25, "median": 0.5, "high": 0.75}
 
 
 def scored(table: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
@@ -20,8 +23,9 @@ def scored(table: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
 
     A failure is charged its time limit. A proof of infeasibility is an answer, not a failure.
     A swept key whose values are not all numbers becomes text, and a value of None becomes "none".
+    Each value of a swept option counts as a solver of its own.
     """
-    table = table.assign(**{key: _of_one_type(table[key]) for key in sweep})
+    table = table.assign(**{key: of_one_type(table[key]) for key in sweep}, solver=variants(table))
     score = table["objective_db"].where(table["feasible"]).fillna(math.inf)
     best = score.groupby([table[key] for key in ("problem", "array", "seed", *sweep)]).transform(
         "min"
@@ -37,7 +41,19 @@ def scored(table: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
     )
 
 
-def _of_one_type(values: pd.Series) -> pd.Series:
+def variants(table: pd.DataFrame, *left_out: str) -> pd.Series:
+    """Each row's solver with the values of its swept options, such as "admm (rho = 0.1)"."""
+    options = [key for key in table.columns if key.startswith(OPTION_PREFIX)]
+
+    def named(row: dict[Any, Any]) -> str:
+        given = [key for key in options if key not in left_out and pd.notna(row[key])]
+        values = ", ".join(f"{k.removeprefix(OPTION_PREFIX)} = {value_text(row[k])}" for k in given)
+        return f"{row['solver']} ({values})" if values else str(row["solver"])
+
+    return pd.Series(map(named, table[["solver", *options]].to_dict("records")), table.index)
+
+
+def of_one_type(values: pd.Series) -> pd.Series:
     if pd.api.types.is_numeric_dtype(values) and values.notna().all():
         return values
     return values.map(lambda value: "none" if pd.isna(value) else str(value).removesuffix(".0"))
@@ -49,6 +65,10 @@ def quantile(values: ArrayLike, share: float) -> float:
     place = share * (ordered.size - 1)
     low, high = ordered[math.floor(place)], ordered[math.ceil(place)]
     return float(high if math.isinf(high) or low == high else low + (high - low) * (place % 1))
+
+
+def quartiles(values: ArrayLike) -> dict[str, float]:
+    return {name: quantile(values, share) for name, share in QUARTILES.items()}
 
 
 def shifted_geometric_mean(seconds: ArrayLike) -> float:
@@ -66,6 +86,9 @@ def summary(cells: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
             "verified": group["feasible"].mean(),
             "proven_infeasible": (group["status"] == "infeasible").mean(),
             "median_seconds": group["seconds"].median(),
+            "median_load_seconds": group["load_seconds"].median(),
+            "arrived": group["seconds_to_target"].notna().mean(),
+            "median_seconds_to_target": quantile(group["seconds_to_target"].fillna(math.inf), 0.5),
             "mean_seconds": shifted_geometric_mean(group["charged_seconds"]),
         }
         | {
@@ -121,13 +144,12 @@ def paired_differences(cells: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).sort_values("problem", kind="stable")
 
 
-def time_ratios(cells: pd.DataFrame, sweep: list[str]) -> pd.Series:
-    """Each cell's time over the fastest feasible solver's on the same instance."""
-    seconds = cells["seconds"].clip(lower=1e-6).where(cells["feasible"], math.inf)
-    fastest = seconds.groupby(
-        [cells[key] for key in ("problem", "array", "seed", *sweep)]
-    ).transform("min")
-    return (seconds / fastest).fillna(math.inf)
+def time_ratios(cells: pd.DataFrame, sweep: list[str], column: str = "seconds") -> pd.Series:
+    """Each cell's time over the least on the same instance. It is infinite if there is none."""
+    seconds = cells[column].where(cells["feasible"]) if column == "seconds" else cells[column]
+    seconds = seconds.clip(lower=1e-6).fillna(math.inf)
+    groups = [cells[key] for key in ("problem", "array", "seed", *sweep)]
+    return (seconds / seconds.groupby(groups).transform("min")).fillna(math.inf)
 
 
 def records(table: pd.DataFrame) -> Iterator[Any]:

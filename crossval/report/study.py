@@ -5,91 +5,144 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from crossval.defaults import TARGET_DB
 from crossval.referee.rounding import ceiling_db
-from crossval.report import statistics, study_figures
-from crossval.report.document import Chapter, Columns, Document, Table
-from crossval.report.run import describe
-from crossval.report.run_findings import listed
+from crossval.report import certified, convergence, profiles, statistics, sweeps
+from crossval.report.document import Chapter, Columns, Document, Figure, Table
+from crossval.report.labels import label_of, listed, measure_of, seconds_text, value_text
+from crossval.report.run import TIME_CAPTION, describe, iterates_file
 from crossval.study.results import Results, manifest_of
 
 _TIED_DB, _MOST_NAMED = 0.1, 4
+_MOST_HEADLINES, _MOST_CONVERGENCE_FIGURES = 3, 4
 
 
 def study_document(results: Results) -> Document:
     manifest = manifest_of(results)
-    sweep = manifest.get("sweep", [])
+    sweep, target_db = manifest.get("sweep", []), manifest.get("target_db", TARGET_DB)
     cells = statistics.scored(results.table, sweep)
     summary = statistics.summary(cells, sweep)
-    where: Columns = {"problem": ("Problem", ""), "array": ("Array", "")} | {
-        key: (key, "") for key in sweep
-    }
+    swept: Columns = {key: (label_of(key), "") for key in sweep}
+    where: Columns = {"problem": ("Problem", ""), "array": ("Array", ""), **swept}
     who = where | {"solver": ("Solver", "")}
     pairs = statistics.paired_differences(cells, sweep)
-    quality = _quality(summary, who)
-    medians = _medians(cells)
+    # `Results.summary` is read by programs, so its headings are the swept keys themselves.
+    quality = _quality(summary, who | {key: (key, "") for key in sweep})
+    lead = [_medians(cells, swept)]
+    answer, exceptions = list(_answer(cells, sweep)), list(_exceptions(cells))
+    if "certified" in manifest:
+        within_db = certified.level_db(manifest)
+        exceptions += certified.exceptions(cells, manifest)
+        if len(rows := certified.summary(cells, sweep, within_db)):
+            lead.insert(0, certified.table(rows, who, within_db))
+            answer[:0] = certified.sentences(rows, cells, bool(sweep), within_db)
+    if results.missing_cells:
+        answer.insert(
+            0,
+            f"This study is incomplete: {results.missing_cells} cells have not been computed. Run "
+            "it again to finish.",
+        )
+    figures, spare, notes = _figures(results, cells, sweep, target_db)
+    scores = [_quality(summary, who).compact(), _gaps(summary, who, "certified" in manifest)]
     sections = [
         Chapter("Cells without a feasible design", _failures(cells)),
-        Chapter("Figures", study_figures.figures(cells, sweep)),
-        Chapter("Quality", [quality, _gaps(summary, who)], True, list(_details(cells))),
-        Chapter("Success and time", [_success(summary, who)], True),
+        Chapter("Figures", [*figures], notes=notes),
+        Chapter("Quality", [*scores], True, list(_details(cells, sweep))),
+        Chapter(
+            "Success and time", [_success(summary, who), _times(summary, who, target_db)], True
+        ),
         Chapter("Paired differences", [_pairs(pairs, where)] if len(pairs) else [], True),
     ]
-    seeds = sorted(cells["seed"].unique())
+    return Document(
+        f"ISAC study: {manifest['title']}",
+        answer,
+        [*lead],
+        exceptions,
+        sections,
+        _facts(results, cells),
+        quality,
+        lead[:1],
+        iterates_file(results),
+        spare=spare,
+    )
+
+
+def _facts(results: Results, cells: pd.DataFrame) -> dict[str, str]:
+    seeds, manifest = sorted(cells["seed"].unique()), manifest_of(results)
     facts = {
         "First scenario": describe(results.instance(cells["key"].iloc[0])),
         "Seeds": ", ".join(map(str, seeds[:30]))
         + (f", … ({len(seeds)} in all)" if len(seeds) > 30 else ""),
     }
-    if "sources" in manifest:
-        facts["Sources"] = manifest["sources"]
-    return Document(
-        f"ISAC study: {manifest['title']}",
-        list(_answer(cells, results.missing_cells, bool(sweep))),
-        [medians],
-        list(_exceptions(cells)),
-        sections,
-        facts,
-        quality,
-        medians,
-    )
+    return facts | ({"Sources": manifest["sources"]} if "sources" in manifest else {})
 
 
-def _median_scores(cells: pd.DataFrame) -> pd.Series:
-    groups = cells.groupby(["problem", "solver", "array"], sort=False)["score_db"]
-    return groups.agg(statistics.quantile, 0.5)
+def _figures(
+    results: Results, cells: pd.DataFrame, sweep: list[str], target_db: float
+) -> tuple[list[Figure], list[Figure], list[str]]:
+    """Those that are shown, those that are left out, and sentences that say why."""
+    options = [key for key in manifest_of(results).get("swept_options", []) if cells[key].count()]
+    swept = {key: sweeps.figure_of(results.table, sweep, key) for key in [*sweep, *options]}
+    curves = convergence.figures(results, results.table)
+    found = [
+        *swept.values(),
+        *((curve, n >= _MOST_CONVERGENCE_FIGURES) for n, curve in enumerate(curves)),
+        *profiles.figures(cells, sweep, target_db),
+    ]
+    notes = [
+        f"No solver's median changes with {key}, so that figure is left out."
+        for key, (_, is_flat) in swept.items()
+        if is_flat
+    ]
+    if len(curves) > _MOST_CONVERGENCE_FIGURES:
+        notes.append(
+            f"{_MOST_CONVERGENCE_FIGURES} of the {len(curves)} convergence figures are shown. "
+            "crossval.plot.convergence draws the others."
+        )
+    shown = [figure for figure, is_spare in found if not is_spare]
+    return shown, [figure for figure, is_spare in found if is_spare], notes
 
 
-def _medians(cells: pd.DataFrame) -> Table:
+def _median_scores(cells: pd.DataFrame, *keys: str) -> pd.Series:
+    return cells.groupby([*keys], sort=False)["score_db"].agg(statistics.quantile, 0.5)
+
+
+def _medians(cells: pd.DataFrame, swept: Columns) -> Table:
     arrays = {f"array {name}": name for name in dict.fromkeys(cells["array"])}
-    data = _median_scores(cells).unstack(sort=False).add_prefix("array ").reset_index()
-    columns: Columns = {"problem": ("Problem", ""), "solver": ("Solver", "")}
+    rows = ["problem", *swept, "solver"]
+    scores = _median_scores(cells, *rows, "array").unstack().add_prefix("array ").reset_index()
+    data = cells[rows].drop_duplicates().merge(scores).sort_values("problem", kind="stable")
+    columns: Columns = {"problem": ("Problem", ""), **swept, "solver": ("Solver", "")}
     columns |= {key: (name, ".2f") for key, name in arrays.items()}
     caption = (
-        "The median ISLR in dB, over all seeds and swept values. Lower is better. For the comm "
-        "problem, the value is -20·log10 of the CI margin. A cell is one solver on one array and "
-        "seed. 'failed' means that at least half of the cells have no feasible design."
+        "The median ISLR in dB over the seeds, on each array. Lower is better. A cell is one "
+        "solver on one array and seed."
     )
-    return Table("medians", caption, data.sort_values("problem", kind="stable"), columns)
+    if (cells["problem"] == "comm").any():
+        caption += " For the comm problem, the value is -20·log10 of the CI margin."
+    if (data[[*arrays]] == math.inf).any(axis=None):
+        caption += " 'failed' means that at least half of the cells have no feasible design."
+    return Table("medians", caption, data, columns).compact(*arrays)
 
 
-def _answer(cells: pd.DataFrame, missing: int, is_swept: bool) -> Iterator[str]:
-    if missing:
-        yield (
-            f"This study is incomplete: {missing} cells have not been computed. Run it again to "
-            "finish."
-        )
-    for problem, scores in _median_scores(cells).groupby("problem"):
-        if math.isfinite(best := scores.min()):
-            tied = scores[scores <= best + _TIED_DB].sort_values(kind="stable").index
-            names = [f"{solver} ({array})" for _, solver, array in tied[:_MOST_NAMED]]
-            if len(tied) > _MOST_NAMED:
-                names.append(f"{len(tied) - _MOST_NAMED} more")
-            close = f". Also within {_TIED_DB:g} dB of it: {listed(names[1:])}" if names[1:] else ""
-            measure = "-20·log10(CI margin)" if problem == "comm" else "ISLR"
-            yield (
-                f"On the {problem} problem the best median {measure}{' over the sweep' * is_swept} "
-                f"is {best:.2f} dB, from {names[0]}{close}."
-            )
+def _settings(cells: pd.DataFrame, sweep: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    """The cells of each combination of swept values, after words such as " with key = 3"."""
+    if not sweep:
+        return [("", cells)]
+    return [
+        (" with " + listed([f"{k} = {value_text(own[k].iloc[0])}" for k in sweep]), own)
+        for _, own in cells.groupby(sweep, sort=False)
+    ]
+
+
+def _answer(cells: pd.DataFrame, sweep: list[str]) -> Iterator[str]:
+    for problem, rows in cells.groupby("problem"):
+        settings = _settings(rows, sweep)
+        ends = settings if len(settings) <= _MOST_HEADLINES else [settings[0], settings[-1]]
+        headlines = [_headline(f"On the {problem} problem{words}", own) for words, own in ends]
+        if len(ends) < len(settings):
+            headlines[-1] += f" The report has the other {len(settings) - len(ends)} settings."
+        yield from headlines
     proven, claimed = (cells["status"] == "infeasible").sum(), cells["claimed_success"]
     unsolved = (~claimed).sum() - proven
     yield (
@@ -98,6 +151,20 @@ def _answer(cells: pd.DataFrame, missing: int, is_swept: bool) -> Iterator[str]:
         + f" The scenario is proven infeasible in {proven}." * bool(proven)
         + f" The other {unsolved} ended without success." * bool(unsolved)
     )
+
+
+def _headline(opening: str, cells: pd.DataFrame) -> str:
+    scores = _median_scores(cells, "solver", "array")
+    if not math.isfinite(best := scores.min()):
+        return f"{opening}, every solver fails in at least half of its cells."
+    tied = scores[scores <= best + _TIED_DB].sort_values(kind="stable").index
+    has_arrays = cells["array"].nunique() > 1
+    names = [solver + f" ({array})" * has_arrays for solver, array in tied[:_MOST_NAMED]]
+    if len(tied) > _MOST_NAMED:
+        names.append(f"{len(tied) - _MOST_NAMED} more")
+    close = f". Also within {_TIED_DB:g} dB of it: {listed(names[1:])}" if names[1:] else ""
+    measure = measure_of(cells["problem"].iloc[0])
+    return f"{opening}, the best median {measure} is {best:.2f} dB, from {names[0]}{close}."
 
 
 def _exceptions(cells: pd.DataFrame) -> Iterator[str]:
@@ -109,19 +176,18 @@ def _exceptions(cells: pd.DataFrame) -> Iterator[str]:
         yield f"{name} does not move the antennas itself. {message}"
 
 
-def _details(cells: pd.DataFrame) -> Iterator[str]:
+def _details(cells: pd.DataFrame, sweep: list[str]) -> Iterator[str]:
+    if sweep:  # the table says it better than one sentence for each value would
+        return
     for (problem, array), group in cells.groupby(["problem", "array"], sort=False):
-        medians = (
-            group.groupby("solver", sort=False)["score_db"]
-            .agg(statistics.quantile, 0.5)
-            .sort_values(kind="stable")
-        )
         parts = [
             f"{name} {value:.2f} dB" if math.isfinite(value) else f"{name} failed"
-            for name, value in medians.items()
+            for name, value in _median_scores(group, "solver").sort_values(kind="stable").items()
         ]
-        measure = "-20·log10(CI margin)" if problem == "comm" else "ISLR"
-        yield f"Median {measure} on the {problem} problem, {array} array: {listed(parts)}."
+        yield (
+            f"Median {measure_of(problem)} on the {problem} problem, {array} array: "
+            f"{listed(parts)}."
+        )
 
 
 def _quality(summary: pd.DataFrame, who: Columns) -> Table:
@@ -140,7 +206,7 @@ def _quality(summary: pd.DataFrame, who: Columns) -> Table:
     return Table("quality", caption, summary, columns)
 
 
-def _gaps(summary: pd.DataFrame, who: Columns) -> Table:
+def _gaps(summary: pd.DataFrame, who: Columns, is_certified: bool) -> Table:
     def gap(value: float) -> str:
         return ceiling_db(value) if math.isfinite(value) else "none"
 
@@ -152,13 +218,20 @@ def _gaps(summary: pd.DataFrame, who: Columns) -> Table:
         "proven_gap_db_50": ("Gap median (dB)", gap),
         "proven_gap_db_90": ("Gap 90% (dB)", gap),
     }
+    users = (
+        "For a fixed array, that bound holds at its positions. For movable antennas, it holds "
+        "over all positions, and ignores the users."
+        if is_certified
+        else "That bound ignores the users, so it can be several dB below the optimum. --certify "
+        "tightens it. For a fixed array, it holds at its positions. For movable antennas, it holds "
+        "over all positions."
+    )
     caption = (
         "'Above best' is the distance to the best solver on the same instance and array. The gap "
-        "is the distance to a proven bound that ignores the users. For a fixed array, that bound "
-        "holds at its positions. For movable antennas, it holds over all positions. There is no "
-        "gap where a solver failed or no bound was proven."
+        f"is the distance to a proven bound. {users} There is no gap where a solver failed or no "
+        "bound was proven."
     )
-    return Table("gaps", caption, summary, columns)
+    return Table("gaps", caption, summary, columns).compact()
 
 
 def _success(summary: pd.DataFrame, who: Columns) -> Table:
@@ -168,14 +241,29 @@ def _success(summary: pd.DataFrame, who: Columns) -> Table:
         "claimed": ("Claimed", ".0%"),
         "verified": ("Verified", ".0%"),
         "proven_infeasible": ("Proven infeasible", ".0%"),
-        "median_seconds": ("Median time (s)", ".2f"),
-        "mean_seconds": ("Shifted geometric mean (s)", ".2f"),
+        "median_seconds": ("Median time (s)", seconds_text),
+        "mean_seconds": ("Shifted geometric mean (s)", seconds_text),
     }
     caption = (
-        f"Time is set-up plus solve. The geometric mean is shifted by {statistics.TIME_SHIFT_S:g} "
-        "s. In it, each failure counts with its time limit."
+        f"{TIME_CAPTION} The geometric mean is shifted by {statistics.TIME_SHIFT_S:g} s. In it, "
+        "each failure counts with its time limit."
     )
-    return Table("success", caption, summary, columns)
+    return Table("success", caption, summary, columns).compact()
+
+
+def _times(summary: pd.DataFrame, who: Columns, target_db: float) -> Table:
+    columns: Columns = {
+        **who,
+        "arrived": ("Reached the target", ".0%"),
+        "median_seconds_to_target": ("Median time to the target (s)", seconds_text),
+        "median_load_seconds": ("Median loading time (s)", seconds_text),
+    }
+    caption = (
+        f"The target is to come within {target_db:g} dB of the best design known. A run that never "
+        "arrives ranks last. Loading is the time for imports and compilation, which is in no "
+        "other time."
+    )
+    return Table("time-to-target", caption, summary, columns).compact()
 
 
 def _pairs(pairs: pd.DataFrame, where: Columns) -> Table:
@@ -195,7 +283,7 @@ def _pairs(pairs: pd.DataFrame, where: Columns) -> Table:
         "that the first is better. The interval is Student's, over the seeds where both designs "
         "are feasible. It is not adjusted for the number of comparisons."
     )
-    return Table("paired-differences", caption, pairs, columns)
+    return Table("paired-differences", caption, pairs, columns).compact("first", "second")
 
 
 def _failures(cells: pd.DataFrame) -> list:

@@ -21,7 +21,7 @@ from solvers.problem import InputWarning
 _ROWS_ON_PAGE = 300
 
 
-def write_report(document: Document, results: Results) -> None:
+def write_report(document: Document, results: Results, single_column: bool = False) -> None:
     """results.csv, report.html and report.md, with figures/ and tables/ beside them."""
     folder, outdated = results.folder, list[str]()
     earlier, current = written_files(folder), proof_files(results)
@@ -40,14 +40,15 @@ def write_report(document: Document, results: Results) -> None:
     images = {}
     for item in document.items:
         if isinstance(item, Figure):
-            pictures = _draw(item)
+            pictures = _draw(item, single_column=single_column)
             images[item.name] = base64.b64encode(pictures["png"]).decode()
             for suffix, content in pictures.items():
                 attempt(write_bytes, f"figures/{item.name}.{suffix}", content)
             if item.data is not None:
                 attempt(escape.write_csv, f"figures/{item.name}.csv", item.data, "%.6g")
         else:
-            attempt(escape.write_csv, f"tables/{item.name}.csv", item.data[list(item.columns)])
+            data = item.data[list(item.csv_columns or item.columns)]
+            attempt(escape.write_csv, f"tables/{item.name}.csv", data)
             attempt(write_text, f"tables/{item.name}.tex", _latex(item))
     for sentence in remove_outdated(folder, earlier, current):
         outdated.append(sentence)
@@ -81,9 +82,9 @@ def _page(template: str, document: Document, images: dict[str, str]) -> str:
     )
 
 
-def _draw(figure: Figure, with_pdf: bool = True) -> dict[str, bytes]:
+def _draw(figure: Figure, with_pdf: bool = True, single_column: bool = False) -> dict[str, bytes]:
     """The PNG and the PDF."""
-    with house_style():
+    with house_style(single_column):
         drawing, png, pdf = figure.draw(), io.BytesIO(), io.BytesIO()
         drawing.savefig(png, format="png", dpi=135)
         drawing.set_layout_engine("none")  # laying it out again would take as long as drawing

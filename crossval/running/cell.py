@@ -40,6 +40,7 @@ _SOFT_SHARE = 0.8
 class Cell:
     """`array` is a name or a list such as "0,3,6". `label` names the row's solver if not empty.
 
+    `array_label` does the same for the array.
     A plug-in is looked for from `folder`, which is text so that another system can unpickle it.
     `tags` become columns of the results table, such as swept keys; they never affect the result.
     `parcel` holds the options of a Python plug-in, and the function itself if one was passed.
@@ -59,6 +60,7 @@ class Cell:
     start: Design | None = None
     parcel: Parcel | None = None
     records_iterates: bool = True
+    array_label: str = ""
 
     def __post_init__(self) -> None:
         if self.seed < 0:
@@ -89,7 +91,7 @@ class Cell:
         return {
             "solver": self.label or self.solver,
             "problem": str(self.problem),
-            "array": self.array,
+            "array": self.array_label or self.array,
             "seed": self.seed,
             **self.tags,
         }

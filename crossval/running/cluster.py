@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import Any
 
 import cloudpickle
 from threadpoolctl import threadpool_limits
@@ -20,7 +20,7 @@ from crossval.running.cell import Cell, CellResult, judge
 from crossval.running.code import SolverCode
 from crossval.running.dependencies import VARIABLE, is_users_file, state_here
 from crossval.running.dependency_log import content_digest
-from crossval.running.local import Job
+from crossval.running.local import Job, Label
 from crossval.running.own_code import version_digest
 from crossval.running.worker import Worker
 from solvers.problem import InputError, InstallationError, Solution, Status
@@ -30,7 +30,6 @@ _NO_WORKERS_S = 120
 _POLL_S = 2
 _OTHER_VERSION = "a Dask worker has a different version of isac-crossval; install the same one"
 _own = threading.local()
-Label = TypeVar("Label")
 
 
 def run_on_cluster(

@@ -1,19 +1,24 @@
 """Running cells on this machine."""
 
 from collections import defaultdict
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from crossval.running.cell import Cell, CellResult
 from crossval.running.code import SolverCode
+from crossval.running.proof_worker import ProofWorker
 from crossval.running.worker import Worker
 from solvers.methods.registry import built_on
 
 _POLL_S = 0.2  # on Windows, Ctrl-C cannot interrupt a wait
+Label = TypeVar("Label")
+Answer = TypeVar("Answer")
+AnyWorker = TypeVar("AnyWorker", Worker, ProofWorker)
 
 
 class Job(NamedTuple):
@@ -26,23 +31,36 @@ class Job(NamedTuple):
 
 def run_locally(jobs: Iterable[Job], count: int) -> Generator[tuple[str, CellResult], None, None]:
     """Each job's key and result as it finishes, from `count` worker processes."""
-    workers, chains = [Worker() for _ in range(count)], iter(_chains(jobs))
-    queues = {worker: chain.from_iterable(chains) for worker in workers}
-    running: dict[Future[CellResult], tuple[str, Worker]] = {}
+    chains = iter(_chains(jobs))
 
-    def start_next(worker: Worker) -> None:
-        if job := next(queues[worker], None):
-            running[pool.submit(worker.run, job.cell, job.code)] = job.key, worker
+    def work_of(worker: Worker) -> Iterator[tuple[str, Callable[[], CellResult]]]:
+        for key, cell, code in chain.from_iterable(chains):
+            yield key, partial(worker.run, cell, code)
 
-    with threadpool_limits(1), ThreadPoolExecutor(count) as pool:
+    return as_finished([Worker() for _ in range(count)], work_of)
+
+
+def as_finished(
+    workers: Sequence[AnyWorker],
+    work_of: Callable[[AnyWorker], Iterator[tuple[Label, Callable[[], Answer]]]],
+) -> Generator[tuple[Label, Answer], None, None]:
+    """Each worker makes its calls one at a time, in a thread. At the end, it is closed."""
+    running: dict[Future[Answer], tuple[Label, Any]] = {}
+    pool = ThreadPoolExecutor(len(workers))
+
+    def start_next(work: Iterator[tuple[Label, Callable[[], Answer]]]) -> None:
+        if piece := next(work, None):
+            running[pool.submit(piece[1])] = piece[0], work
+
+    with threadpool_limits(1), pool:
         try:
             for worker in workers:
-                start_next(worker)
+                start_next(work_of(worker))
             while running:
                 for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
-                    (key, worker), result = running.pop(future), future.result()
-                    start_next(worker)
-                    yield key, result
+                    (label, work), answer = running.pop(future), future.result()
+                    start_next(work)
+                    yield label, answer
         finally:
             for worker in workers:
                 worker.close()

@@ -32,13 +32,15 @@ def status_line(shown: bool) -> Iterator[Callable[[str], None]]:
 
 
 @contextmanager
-def progress_bar(total: int, done: int, shown: bool) -> Iterator[Callable[[str], None]]:
+def progress_bar(
+    total: int, done: int, shown: bool, unit: str = "cells"
+) -> Iterator[Callable[[str], None]]:
     """A function to call as each cell finishes. The time left ignores the `done` stored ones."""
     began, stored = time.monotonic(), done
 
     def describe(detail: str) -> str:
         filled = 24 * done // max(total, 1)
-        return f"[{'#' * filled}{'-' * (24 - filled)}] {done}/{total} cells, {detail}"
+        return f"[{'#' * filled}{'-' * (24 - filled)}] {done}/{total} {unit}, {detail}"
 
     with status_line(shown) as show:
 

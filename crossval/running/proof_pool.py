@@ -1,14 +1,16 @@
-"""Spreading a proof over all positions across threads, processes or a Dask cluster."""
+"""Spreading one proof, or many, across threads, processes or a Dask cluster."""
 
 import threading
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from crossval.running.cluster import Cluster, connected
+from crossval.running.local import Label, as_finished
 from crossval.running.machine import checked_jobs
 from crossval.running.proof_worker import Batch, ProofWorker
 from solvers.problem import InputError
@@ -30,6 +32,30 @@ def proof_pool(
     else:
         with closing(LocalPool(count, load_ahead)) as pool:
             yield pool
+
+
+def prove_each(
+    proofs: Iterable[tuple[Label, Batch]], jobs: int | None, scheduler: str | None
+) -> Generator[tuple[Label, Any], None, None]:
+    """Each whole proof's label and answer as it finishes. It is None if its processes died."""
+    if scheduler:
+        with connected(scheduler, "finished proofs are stored, so run again to resume") as cluster:
+            yield from cluster.results(proofs)
+        return
+    waiting = iter(proofs)
+
+    def work_of(worker: ProofWorker) -> Iterator[tuple[Label, Callable[[], Any]]]:
+        for label, proof in waiting:
+            yield label, partial(_unless_it_dies, worker, proof)
+
+    workers = [ProofWorker(may_use_process=True) for _ in range(checked_jobs(jobs))]
+    yield from as_finished(workers, work_of)
+
+
+def _unless_it_dies(worker: ProofWorker, proof: Batch) -> Any:
+    with suppress(RuntimeError):
+        return worker.prove(proof)
+    return None
 
 
 class LocalPool:

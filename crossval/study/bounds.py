@@ -25,7 +25,7 @@ from crossval.study.pipeline import Execution
 from crossval.study.results import Results, manifest_of, with_bounds
 from solvers.certificate.grid.record import GridCertificate, has_listable_grid
 from solvers.certificate.rail.record import RailCertificate
-from solvers.certificate.record import CertificateError
+from solvers.certificate.record import Certificate, CertificateError
 from solvers.certificate.support import OVER_ALL_POSITIONS
 from solvers.problem import (
     Design,
@@ -37,6 +37,7 @@ from solvers.problem import (
     Task,
     decibels,
 )
+from solvers.problem.arrays import ARRAY_NAMES
 
 # (gap in dB, seconds), without and with `certify`.
 _ARRAY_BUDGETS = {False: (0.1, 5.0), True: (0.02, 90.0)}
@@ -64,12 +65,10 @@ def bound_arrays(results: Results, execution: Execution, certify: bool) -> Resul
             )
             proof = prove(task, lambda best_db: best_db - gap_db, settings)
             if np.isfinite(proof.lower_bound_db):
-                name = (
-                    f"certificates/{str(array) if str(array).isalpha() else f'array-{number}'}.json"
-                )
+                name = f"certificates/{array if array in ARRAY_NAMES else f'array-{number}'!s}.json"
                 save_certificate(results.folder / name, certificate_of(proof))
                 keys = [k for k, own in positions.items() if np.array_equal(own, best.positions)]
-                bounds.append({"array": array, **_entry(proof, name), "keys": keys})
+                bounds.append({"array": array, **manifest_entry(proof, name), "keys": keys})
             if proof.status is Ending.INTERRUPTED:
                 break
     return with_bounds(results, "bounds", bounds)
@@ -133,13 +132,15 @@ def _radar(folder: Path, task: Task, best_db: float, settings: ProofSettings) ->
     """`best_db` is the least ISLR of any feasible design on this rail."""
     digest = hashlib.sha256(repr([float(v) for v in task.instance.radar_key]).encode()).hexdigest()
     name = f"certificates/any-radar-{digest[:12]}.json"
-    stored = _stored(folder / name, RailCertificate(task.instance, problem=Problem.RADAR), best_db)
+    stored = usable_proof(
+        folder / name, RailCertificate(task.instance, problem=Problem.RADAR), best_db
+    )
     if stored and stored.radar.ratio > 0:
         lower_db = decibels(stored.ratio(Problem.RADAR))
         proof = Bound(np.zeros(0), lower_db, math.nan, Ending.REACHED, "", seconds=math.nan)
     else:
         proof = prove(task, _rail_target_db, replace(settings, out=folder / name))
-    return {"problem": Problem.RADAR, **_entry(proof, name)}
+    return {"problem": Problem.RADAR, **manifest_entry(proof, name)}
 
 
 def _rail_target_db(best_db: float) -> float:
@@ -158,24 +159,26 @@ def _isac(
     task = replace(task, start=results.design(rows["key"].iloc[0]) if searched else None)
     path, best_db = results.folder / name, rows["islr_db"].iloc[0]
     if has_listable_grid(instance):
-        _stored(path, GridCertificate(instance), best_db)
-    elif not _stored(path, RailCertificate(instance), best_db):
+        usable_proof(path, GridCertificate(instance), best_db)
+    elif not usable_proof(path, RailCertificate(instance), best_db):
         radar = stored_proof(results.folder / radar_file, RailCertificate(instance))
         save_certificate(path, replace(radar, problem=Problem.ISAC))
     proof = prove(task, _rail_target_db, replace(settings, out=path))
-    entry = {"problem": Problem.ISAC, **_entry(proof, name)}
+    entry = {"problem": Problem.ISAC, **manifest_entry(proof, name)}
     if proof.design and proof.islr_db < best_db - _WORTH_KEEPING_DB:
         entry |= {"islr_db": proof.islr_db, "design_file": "designs/met-while-proving.npz"}
         save_design(results.folder / entry["design_file"], proof.design)
     return [entry]
 
 
-def _stored(path: Path, like: Record, best_db: float) -> Record | None:
+def usable_proof(path: Path, like: Record, best_db: float) -> Record | None:
     """A proof from an earlier run in this folder. Any other file there is set aside, not lost."""
     if not path.exists():
         return None
     try:
         certificate = stored_proof(path, like)
+        if isinstance(certificate, Certificate) and isinstance(like, Certificate):
+            certificate.at(like.positions)
         if certificate.uses_users and like.problem is Problem.RADAR:
             raise CertificateError("it is a proof for the isac problem")
         if decibels(certificate.ratio(like.problem)) > best_db:
@@ -189,7 +192,7 @@ def _stored(path: Path, like: Record, best_db: float) -> Record | None:
         return None
 
 
-def _entry(proof: Bound, name: str) -> dict[str, Any]:
+def manifest_entry(proof: Bound, name: str) -> dict[str, Any]:
     return {
         "lower_bound_db": proof.lower_bound_db,
         "status": proof.status,

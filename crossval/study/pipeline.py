@@ -116,7 +116,7 @@ def executed(
                 _, cell, code = todo[key]
                 dependencies = result.dependencies and for_storing(result.dependencies, code)
                 store.add(key, cell, replace(result, dependencies=dependencies))
-                advance(f"{cell.label or cell.solver}, {cell.array}: {result.row['status']}")
+                advance("{solver}, {array}: {status}".format(**cell.identity() | result.row))
         yield store
 
 

@@ -1,23 +1,28 @@
 """The one table that every report and gate reads."""
 
 import warnings
+from collections.abc import Iterator, Mapping
 from copy import copy
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from crossval.defaults import TARGET_DB
 from crossval.files.design import load_design
 from crossval.files.keys import plain
 from crossval.files.scenario import load_scenario
+from crossval.running.iterates import ITERATE_COLUMNS, as_frame
+from crossval.study import best_known
 from crossval.study.scopes import bound_db, objection, refuted_eigenvalue_bounds, rows_in_scope
 from crossval.study.store import Store
-from solvers.problem import Design, InputError, InputWarning, Instance, Summarised, Summary
+from solvers.problem import Array, Design, InputError, InputWarning, Instance, Summarised, Summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_BOUND_PREFIXES = {"global_bounds": "global_", "bounds": ""}  # of their columns
+_BOUND_PREFIXES = {"global_bounds": "global_", "bounds": "", "certified": ""}  # of their columns
 
 
 class Results(Summarised):
@@ -39,31 +44,39 @@ class Results(Summarised):
         self.folder = Path(folder)
         self._store = Store(self.folder)
         self._manifest = self._store.manifest()
-        stored = ((entry, self._store.cell(entry["key"])) for entry in self._manifest["cells"])
-        rows = [
-            entry["identity"]
-            | cell["row"]
-            | {"scenario_file": entry["scenario_file"], "key": entry["key"]}
-            for entry, cell in stored
-            if cell
-        ]
+        rows: list[dict[str, Any]] = []
+        self._runs: dict[str, Array] = {}
+        for entry in self._manifest["cells"]:
+            if cell := self._store.cell(key := entry["key"]):
+                where = {"scenario_file": entry["scenario_file"], "key": key}
+                rows.append(entry["identity"] | cell["row"] | where)
+                self._runs[key] = best_known.improvements(rows[-1], cell["iterates"])
         if not rows:
             raise InputError(f"{self.folder} holds no finished cell yet")
         self.findings: list[str] = []
         self.summary = pd.DataFrame()
-        self._screen: tuple[pd.DataFrame, list[str]] = self.summary, []
+        self._screen: tuple[list[pd.DataFrame], list[str]] = [], []
         self._withdrawn: list[str] = []
         self.missing_cells = len(self._manifest["cells"]) - len(rows)
         self.table: pd.DataFrame = pd.DataFrame(rows)
+        identity = list(dict.fromkeys(k for c in self._manifest["cells"] for k in c["identity"]))
+        self.table = self.table.reindex(columns=list(dict.fromkeys([*identity, *self.table])))
+        self.table["load_seconds"] = self.table.get("load_seconds", default=np.nan)
         if (refuted := refuted_eigenvalue_bounds(self.table)).any():
             self.table.loc[refuted, ["lower_bound_db", "eigenvalue_bound_db"]] = np.nan
             self._withdraw("An eigenvalue bound", "a feasible design is below it")
-        self.table["audited"], self.table["global_lower_bound_db"] = False, np.nan
+        self.table["global_lower_bound_db"] = np.nan
         self.table["bound_ignores"] = self.table.get("bound_ignores", default="")
         self.table["bound_ignores"] = self.table["bound_ignores"].fillna("")
         self.table["global_bound_ignores"] = ""
         for kind in _BOUND_PREFIXES:
             self._add_bounds(kind)
+        self._compare()
+
+    @cached_property
+    def iterates(self) -> "pd.DataFrame":
+        """The referee's scores of every solver's iterates, with the columns of iterates.csv."""
+        return iterates_of(self, self.table)
 
     def design(self, key: str) -> Design:
         """The `Design` of the row with this `key`."""
@@ -99,10 +112,8 @@ class Results(Summarised):
         )
 
     def _repr_html_(self) -> str:
-        table = self._screen[0]
-        return super()._repr_html_() + (
-            "" if table.empty else table.to_html(index=False, max_rows=20)
-        )
+        tables = (table for table in self._screen[0] if not table.empty)
+        return super()._repr_html_() + "".join(t.to_html(index=False, max_rows=20) for t in tables)
 
     def _row(self, key: str) -> Any:
         rows = self.table[self.table["key"] == key]
@@ -114,6 +125,8 @@ class Results(Summarised):
         """Every bound is first tested against each feasible design that it holds for."""
         table, prefix = self.table, _BOUND_PREFIXES[kind]
         for proof in self._manifest.get(kind, [])[:]:
+            if "file" not in proof:
+                continue
             if reason := objection(self.folder, table, proof):
                 self._manifest[kind].remove(proof)
                 self._withdraw(f"The bound of {proof['file']}", reason)
@@ -125,6 +138,15 @@ class Results(Summarised):
         for prefix in ("", "global_"):
             gaps = table["islr_db"] - table[f"{prefix}lower_bound_db"]
             table[f"{prefix}gap_db"] = gaps.where(table["feasible"])
+
+    def _compare(self) -> None:
+        """Set the columns that depend on other rows, or on an audit."""
+        table, manifest = self.table, self._manifest
+        table["audited"] = table["key"].isin(manifest.get("audit", {}).get("keys", []))
+        level_db = best_known_db(self) + manifest.get("target_db", TARGET_DB)
+        table["seconds_to_target"] = best_known.seconds_to_target(table, level_db, self._runs)
+        if "certified" in manifest:
+            self.table = table.assign(**best_known.losses(table, manifest))
 
     def _withdraw(self, bound: str, reason: str) -> None:
         sentence = (
@@ -140,23 +162,54 @@ def _ignored(rows: "pd.DataFrame", proof: dict[str, Any]) -> Any:
     return rows["scenario_file"].map(ignored) if isinstance(ignored, dict) else ignored
 
 
-def with_bounds(results: Results, kind: str, proofs: list[dict[str, Any]]) -> Results:
+def with_bounds(
+    results: Results, kind: str, proofs: list[dict[str, Any]], about: Mapping[str, Any] = {}
+) -> Results:
     """List these bounds in the folder's manifest. Returns results whose table has them."""
     bounded = copy(results)
     bounded._manifest, bounded.table = (
-        results._manifest | {kind: plain(proofs)},
+        results._manifest | {**about, kind: plain(proofs)},
         results.table.copy(),
     )
     results._store.write_manifest(bounded._manifest)
     bounded._add_bounds(kind)
+    bounded._compare()
     return bounded
+
+
+def best_known_db(results: Results) -> "pd.Series":
+    """For each row: the least objective known for its instance, problem and array."""
+    return best_known.best_on_array(results.table, results._manifest, results._runs)
+
+
+def iterates_of(results: Results, rows: "pd.DataFrame") -> "pd.DataFrame":
+    """The iterates of these rows, each after the columns that say which cell it belongs to."""
+    scores: dict[str, list[Any]] = {name: [] for name in ITERATE_COLUMNS}
+    counts = []
+    for key in rows["key"]:
+        own = (results._store.cell(key) or {}).get("iterates", {})
+        counts.append(len(own.get("iteration", [])))
+        for name, values in scores.items():
+            values += own.get(name, [])
+    swept = [*results._manifest.get("sweep", []), *results._manifest.get("swept_options", [])]
+    cells = rows[["key", "solver", "problem", "array", "seed", *swept]]
+    repeated = cells.iloc[np.repeat(np.arange(len(rows)), counts)].reset_index(drop=True)
+    return repeated.join(as_frame(scores))
+
+
+def designs_of(results: Results, rows: "pd.DataFrame") -> Iterator[tuple[Any, Instance, Design]]:
+    """Each of these rows that has a design, with its instance and that design."""
+    for name, own in rows[rows["design_file"] != ""].groupby("scenario_file", sort=False):
+        instance = load_scenario(results.folder / str(name))
+        for row in own.itertuples():
+            yield row, instance, load_design(results.folder / str(row.design_file), instance)
 
 
 def with_report(
     results: Results,
     findings: list[str],
     summary: "pd.DataFrame",
-    screen: tuple["pd.DataFrame", list[str]],
+    screen: tuple[list["pd.DataFrame"], list[str]],
 ) -> Results:
     shown = copy(results)
     shown.findings, shown.summary, shown._screen = findings, summary, screen
@@ -169,7 +222,7 @@ def withdrawn_bounds(results: Results) -> list[str]:
 
 
 def proof_files(results: Results) -> list[str]:
-    """The files of this run's bounds. Proofs over all positions are left for later runs."""
+    """The files of this run's bounds. Proofs that can resume are left for later runs."""
     manifest = results._manifest
     designs = [p["design_file"] for p in manifest.get("global_bounds", []) if "design_file" in p]
     return [*designs, *(proof["file"] for proof in manifest.get("bounds", []))]
@@ -180,8 +233,8 @@ def shown_gaps(table: "pd.DataFrame") -> "pd.Series":
     return table["gap_db"].where(table["array"] != "movable", table["global_gap_db"])
 
 
-def screen_of(results: Results) -> tuple["pd.DataFrame", list[str]]:
-    """The table and the sentences that a terminal shows."""
+def screen_of(results: Results) -> tuple[list["pd.DataFrame"], list[str]]:
+    """The tables and the sentences that a terminal shows."""
     return results._screen
 
 

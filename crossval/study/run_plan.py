@@ -1,14 +1,15 @@
 """The cells of `crossval run`, and their labels."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from crossval.running.cell import Cell
 from crossval.running.functions import Solver, solver_fields
+from crossval.study.named_arrays import array_fields
 from crossval.study.spec import default_problem, refuse_repeats, refuse_several_arrays
 from solvers.problem import Instance, Problem
-from solvers.problem.arrays import ArraySource, array_name
+from solvers.problem.arrays import ArraySource
 
 FROM_PDD_DESIGN = "dinkelbach-socp (from PDD-AO's design)"
 AT_PDD_ARRAY = "decomposition (at PDD-AO's array)"
@@ -26,7 +27,7 @@ def run_cells(
     for fields in map(solver_fields, [*_SOLVERS, *extra]):
         if fields not in solvers:
             solvers.append(fields)
-    arrays = dict.fromkeys(map(array_name, positions))
+    arrays = {str(fields): fields for fields in map(array_fields, positions)}.values()
     cells = [cell for array in arrays for cell in _on_array(instance, array, solvers, seconds)]
     refuse_repeats(cells, "run")
     refuse_several_arrays(cells)
@@ -34,12 +35,13 @@ def run_cells(
 
 
 def _on_array(
-    instance: Instance, array: str, solvers: list[dict[str, Any]], time_limit_s: float
+    instance: Instance, array: dict[str, Any], solvers: list[dict[str, Any]], time_limit_s: float
 ) -> list[Cell]:
-    cell = partial(Cell, instance, array=array, seed=instance.seed, time_limit_s=time_limit_s)
+    common = {"seed": instance.seed, "time_limit_s": time_limit_s, **array}
+    cell: Callable[..., Cell] = partial(Cell, instance, **common)
     cells = [cell(problem=default_problem(fields["solver"]), **fields) for fields in solvers]
     cells.insert(4, cell("pdd-ao", problem=Problem.RADAR))
-    if array == "movable":
+    if array["array"] == "movable":
         cells[4:4] = [
             cell("dinkelbach-socp", options={"start_from": "pdd-ao"}, label=FROM_PDD_DESIGN),
             cell("decomposition", options={"positions_from": "pdd-ao"}, label=AT_PDD_ARRAY),

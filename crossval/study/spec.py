@@ -11,7 +11,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from crossval.defaults import SOLVER_TIME_LIMIT_S
+from crossval.defaults import SOLVER_TIME_LIMIT_S, TARGET_DB
 from crossval.files.draw import build_instance
 from crossval.files.export import scenario_keys
 from crossval.files.keys import read_keys, tidy_keys
@@ -21,12 +21,15 @@ from crossval.files.schema import SECTION_OF, Listed, Real, Scenario, Section, W
 from crossval.running.cell import Cell
 from crossval.running.code import COMMAND_PREFIX
 from crossval.running.functions import solver_fields
+from crossval.study.named_arrays import array_fields
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError, Instance, Problem
-from solvers.problem.arrays import array_name, refuse_moving
+from solvers.problem.arrays import refuse_moving
 
 STUDY_VERSION = 1
 MAX_CELLS = 200_000
+OPTION_PREFIX = "options."  # of the column of a swept option
+_KEPT_AS_GIVEN = "options", "h"
 StudySource = str | Path | Mapping[str, Any]
 
 
@@ -40,9 +43,7 @@ def _name_or_function(name: Any) -> Any:
     return name.strip() if isinstance(name, str) else name
 
 
-def _as_array_name(entry: Any) -> Any:
-    numbers = isinstance(entry, list) and all(isinstance(value, int | float) for value in entry)
-    return array_name(entry) if isinstance(entry, str) or numbers else entry
+_Sweep = dict[str, Annotated[list[Any], Field(min_length=1), Listed]]
 
 
 class SolverEntry(Section):
@@ -51,17 +52,39 @@ class SolverEntry(Section):
     label: str = ""
     problem: Problem | None = None
     options: dict[str, Any] = {}
+    sweep: _Sweep = {}
     time_limit_s: Real | None = Field(None, gt=0)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.name is None) == (self.command is None):
             raise ValueError("give either name or command")
+        if both := sorted(self.options.keys() & self.sweep.keys()):
+            raise ValueError(f"{both[0]} is in both options and sweep; keep one of them")
         return self
 
-    def cell_fields(self) -> dict[str, Any]:
+    def variants(self) -> list[tuple[dict[str, Any], dict[str, Any]]]:
+        """The fields and the tags of its cells, for each combination of the swept options."""
         solver = COMMAND_PREFIX + shlex.join(self.command) if self.command else self.name
-        return solver_fields(solver, self.options, self.label)
+        return [
+            (
+                solver_fields(solver, self.options | setting, self.label),
+                {OPTION_PREFIX + name: _option_tag(value) for name, value in setting.items()},
+            )
+            for setting in _settings(self.sweep)
+        ]
+
+
+def _settings(sweep: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]
+
+
+def _option_tag(value: Any) -> Any:
+    """A table holds finite numbers and text. It is empty where a solver lacks the option."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
+        return value
+    return getattr(value, "__name__", None) or str(value)
 
 
 class StudyFile(Section):
@@ -71,15 +94,16 @@ class StudyFile(Section):
     solvers: Annotated[list[Annotated[SolverEntry, BeforeValidator(_as_table)]], Listed] = Field(
         min_length=1
     )
-    positions: Annotated[list[Annotated[str, BeforeValidator(_as_array_name)]], Listed] = Field(
-        ["movable"], min_length=1
+    positions: Annotated[list[Annotated[Any, BeforeValidator(array_fields)]], Listed] = Field(
+        [{"array": "movable"}], min_length=1
     )
     seeds: Annotated[list[Annotated[Whole, Field(ge=0, lt=2**53)]] | None, Listed] = Field(
         None, min_length=1
     )
     problem: Problem | None = None
     time_limit_s: Real = Field(SOLVER_TIME_LIMIT_S, gt=0)
-    sweep: dict[str, Annotated[list[Any], Field(min_length=1), Listed]] = {}
+    target_db: Real = Field(TARGET_DB, ge=0)
+    sweep: _Sweep = {}
 
 
 def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
@@ -93,11 +117,10 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
         raise InputError(f"a study is a file or a dict of keys, not a {type(source).__name__}")
     study = _validated(given, name)
     seeds: list[Any] = study.seeds or [None]
-    remarks, solvers = Remarks(), [(entry, entry.cell_fields()) for entry in study.solvers]
+    remarks, solvers = Remarks(), [(e, *variant) for e in study.solvers for variant in e.variants()]
     scenario = gather_keys(_scenario_source(study, name), folder, remarks)
     cells = []
-    for values in itertools.product(*study.sweep.values()):
-        setting = dict(zip(study.sweep, values, strict=True))
+    for setting in _settings(study.sweep):
         tags = {
             key: str(value) if isinstance(value, list | dict) else value
             for key, value in setting.items()
@@ -108,42 +131,59 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
             cells += [
                 Cell(
                     instance,
-                    array=array,
                     problem=entry.problem or study.problem or default_problem(fields["solver"]),
                     seed=instance.seed,
                     time_limit_s=entry.time_limit_s or study.time_limit_s,
-                    tags=tags,
+                    tags=tags | option_tags,
                     folder=str(folder.absolute()),
+                    **array,
                     **fields,
                 )
                 for array in study.positions
-                for entry, fields in solvers
+                for entry, fields, option_tags in solvers
             ]
     refuse_repeats(cells, name)
     refuse_several_arrays(cells)
-    about = {"kind": "study", "title": study.title or title, "sweep": list(study.sweep)}
+    about: dict[str, Any] = {"kind": "study", "title": study.title or title}
+    about["sweep"] = list(study.sweep)
+    about["target_db"] = study.target_db
+    if options := list(dict.fromkeys(name for _, _, tags in solvers for name in tags)):
+        about["swept_options"] = options
     return cells, about | {"sources": describe_sources(cells[0].instance, "each seed")}
 
 
 def _with_lists(value: Any) -> Any:
     """In Python, a range, a tuple or an array can stand for a list. Options stay as they are."""
     if isinstance(value, Mapping):
-        return {k: v if k in ("options", "scenario") else _with_lists(v) for k, v in value.items()}
+        found = {k: v if k in ("options", "scenario") else _with_lists(v) for k, v in value.items()}
+        if "name" in value and isinstance(value.get("sweep"), Mapping):
+            found["sweep"] = {
+                name: list(values) if isinstance(values, tuple | range | np.ndarray) else values
+                for name, values in value["sweep"].items()
+            }
+        return found
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [*map(_with_lists, value)] if isinstance(value, list | tuple | range) else value
 
 
 def _validated(given: Mapping[str, Any], name: str) -> StudyFile:
-    keys = tidy_keys(given, name, keep=("options", "h"))
+    keys = tidy_keys(given, name, keep=(*_KEPT_AS_GIVEN, "sweep"))  # options keep their case
     if isinstance(keys.get("sweep"), dict):
-        keys["sweep"] = _dotted(keys["sweep"])
+        keys["sweep"] = _dotted(tidy_keys(keys["sweep"], name, _KEPT_AS_GIVEN))
     _refuse_misplaced_keys(keys, name)
     study = validate(StudyFile, keys, name)
     if "seed" in study.sweep:
         raise InputError(f"{name}: list seeds under `seeds`, not under `sweep`")
-    axes: list[Any] = [study.solvers, study.positions, study.seeds or [0], *study.sweep.values()]
-    if (count := math.prod(map(len, axes))) > MAX_CELLS:
+    if misplaced := [key for key in study.sweep if key.startswith(OPTION_PREFIX)]:
+        option = misplaced[0].removeprefix(OPTION_PREFIX)
+        raise InputError(
+            f"{name}: sweep an option in its solver's own table, as in "
+            f"{{ name = ..., sweep = {{ {option} = [...] }} }}"
+        )
+    variants = sum(math.prod(map(len, entry.sweep.values())) for entry in study.solvers)
+    axes: list[Any] = [study.positions, study.seeds or [0], *study.sweep.values()]
+    if (count := variants * math.prod(map(len, axes))) > MAX_CELLS:
         raise InputError(f"{name}: {count:,} cells are above the limit of {MAX_CELLS:,}")
     return study
 

@@ -16,7 +16,7 @@ from crossval.files.keys import read_versioned, write_versioned
 from crossval.running.cell import Cell, CellResult
 from solvers.problem import InputError, Instance
 
-FOLDER_VERSION = CELL_VERSION = 1
+FOLDER_VERSION, CELL_VERSION = 2, 1
 MANIFEST = "crossval.json"
 _LOCK = ".crossval.lock"
 
@@ -65,7 +65,9 @@ class Store:
         return keys
 
     def write_manifest(self, content: Mapping[str, Any]) -> None:
-        write_versioned(self.folder / MANIFEST, "folder", FOLDER_VERSION, content)
+        # A reader of version 1 would take the variants of a solver for one solver.
+        version = FOLDER_VERSION if content.get("swept_options") else 1
+        write_versioned(self.folder / MANIFEST, "folder", version, content)
 
     def add_instance(self, instance: Instance) -> str:
         """Store the exact instance once, and return its path within the folder."""
@@ -77,7 +79,7 @@ class Store:
     def add(self, key: str, cell: Cell, result: CellResult) -> None:
         name = ""
         if result.design is not None:
-            words = (cell.label or cell.solver, cell.problem, cell.array)
+            words = (cell.label or cell.solver, cell.problem, cell.array_label or cell.array)
             stem = ".".join(
                 re.sub(r"[^a-z0-9]+", "-", word.lower())[:40].strip("-") or "x" for word in words
             )

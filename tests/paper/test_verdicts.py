@@ -118,7 +118,7 @@ def test_the_conclusions_are_told_with_their_evidence(capsys):
     assert unknown.startswith("We cannot judge") and "too few draws" in unknown
 
     screen = conclusions.screen_table(table).text()
-    print_screen(screen, [*conclusions.SCREEN_INTRODUCTION, *["A long remark. " * 12] * 6])
+    print_screen([screen], [*conclusions.SCREEN_INTRODUCTION, *["A long remark. " * 12] * 6])
     printed = capsys.readouterr().out
     assert all(conclusion.label in printed for conclusion in conclusions.CONCLUSIONS.values())
     assert list(screen.iloc[3])[1:] == ["Holds typically", "10 of 10", "5 of 10"]
