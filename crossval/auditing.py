@@ -135,10 +135,8 @@ def _audited_folder(folder: Path, kept: Path | None, jobs: int, progress: Progre
                     own = kept and kept / claim.path.stem
                     parts[claim.name] = audit(claim.path, keep=own, jobs=jobs)
             except InputError as error:
-                if claim.path.name not in str(
-                    error
-                ):  # the fault is the machine's, such as its disk
-                    raise
+                if claim.path.name not in str(error):
+                    raise  # the fault is the machine's, such as its disk
                 parts[claim.name] = Audit(False, f"Not proven: {error}.")
         failed = {name: part.message for name, part in parts.items() if not part.valid}
         keys = {key for claim in claims for key in claim.keys}
@@ -173,6 +171,8 @@ def _audited(certificate: AnyCertificate, folder: Path, jobs: int, progress: Pro
     progress("Writing out every step of the proof (a first run also compiles code)")
     try:
         write_folder(folder, certificate, jobs, progress)
+    except InputError:  # such as a full disk, which says nothing about the proof
+        raise
     except (NotProven, CertificateError, ArithmeticError, ValueError, IndexError) as error:
         return replace(result, message=f"Not proven: {error}.")
     valid, message = _run_checker(folder, jobs, progress)

@@ -5,11 +5,12 @@ pulls them together. Run it with: crossval study examples/admm-study.toml --out 
 """
 
 import numpy as np
+from scipy.optimize import minimize
 
 import crossval
 
 
-def solve(instance, positions, seed, rho=1.0, steps=150):
+def solve(instance, positions, seed, rho=1.0, steps=100):
     if positions is None:
         raise NotImplementedError("this solver needs a fixed array")
     phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(instance.shape[1:]))
@@ -17,17 +18,27 @@ def solve(instance, positions, seed, rho=1.0, steps=150):
     z = _nearest_feasible(instance, beam[:, None, None] * phases, positions)
     x, dual = z, np.zeros_like(z)
     for _ in range(steps):
-        # The gradient of log(ISLR), scaled so that rho does not depend on the power.
-        islr, gradient, _ = crossval.islr_gradient(instance, (x, positions))
-        slope = instance.max_power_w * gradient / islr
-        x = (rho * (z - dual) + _DAMPING * x - slope) / (rho + _DAMPING)
+        x = _lower_islr(instance, x, positions, z - dual, rho)
         z = _nearest_feasible(instance, x + dual, positions)
         dual = dual + x - z
         yield x, positions
     yield z, positions
 
 
-_DAMPING = 30.0  # it keeps each step where the gradient is a good model
+def _lower_islr(instance, start, positions, anchor, rho):
+    """A few steps on log(ISLR) + rho/2 * |x - anchor|^2 / (the frame's power)."""
+    weight = rho / instance.max_power_w
+
+    def cost(parts):
+        x = parts.view(complex).reshape(instance.shape)
+        islr, gradient, _ = crossval.islr_gradient(instance, (x, positions))
+        value = np.log(islr) + weight / 2 * np.linalg.norm(x - anchor) ** 2
+        return value, (gradient / islr + weight * (x - anchor)).ravel().view(float)
+
+    found = minimize(
+        cost, start.ravel().view(float), jac=True, method="L-BFGS-B", options={"maxiter": 10}
+    )
+    return found.x.view(complex).reshape(instance.shape)
 
 
 def _nearest_feasible(instance, x, positions):

@@ -300,9 +300,11 @@ def test_the_figures_of_a_report(tmp_path):
         {"scenario": tiny_keys(), "solvers": "zf", "positions": "dense", "sweep": sweep}, tmp_path
     )
     results = crossval.Results(tmp_path)
-    assert list(crossval.plot.report_figures(results)) == ["profiles", "sweep-comm.qos_db"]
-    assert crossval.plot.report_figure(results, "sweep-comm.qos_db").axes[0].get_xlabel()
-    with pytest.raises(crossval.InputError, match="it has profiles"):
+    names = {"profiles", "sweep-comm.qos_db", "time-to-target"}
+    assert set(crossval.plot.report_figures(results)) == names
+    (ax,) = crossval.plot.report_figure(results, "sweep-comm.qos_db").axes
+    assert ax.get_xlabel() == "QoS Γ (dB)"
+    with pytest.raises(crossval.InputError, match=r"it has .*profiles"):
         crossval.plot.report_figure(results, "roc")
 
 

@@ -21,7 +21,7 @@ def print_screen(tables: Sequence["pd.DataFrame"], sentences: list[str]) -> None
     screen, lines = console(), list[str]()
     width = min(screen.width, WIDTH) if screen.is_terminal else WIDTH
     grids = [_grid(table, width) for table in tables if not table.empty]
-    needed = sum(len(headings) + len(rows) for headings, rows in grids) + bool(grids)
+    needed = sum(len(headings) + len(rows) for headings, rows in grids) + len(grids)
     most_lines = min(_SENTENCE_LINES, HEIGHT - (needed if needed <= _SHORT_TABLES else 0))
     wrapped = [textwrap.wrap(text, width, max_lines=4, placeholder=" ...") for text in sentences]
     for number, own in enumerate(wrapped):
@@ -29,14 +29,14 @@ def print_screen(tables: Sequence["pd.DataFrame"], sentences: list[str]) -> None
             lines.append(f"More findings are in the report ({len(sentences) - number}).")
             break
         lines += own
-    screen.print("\n".join(lines + [""] * bool(grids)), soft_wrap=True)
-    room = HEIGHT - len(lines) - 1 - sum(len(headings) for headings, _ in grids)
+    screen.print("\n".join(lines), soft_wrap=True)
+    room = HEIGHT - len(lines) - sum(1 + len(headings) for headings, _ in grids)
     for number, (headings, rows) in enumerate(grids):
         own_room = max(room - sum(min(len(later), 3) for _, later in grids[number + 1 :]), 1)
         if len(rows) > own_room:
             rows[own_room - 1 :] = [f"{len(rows) - own_room + 1} more rows are in the report."]
         room -= len(rows)
-        screen.print("\n".join(headings), style="bold", soft_wrap=True)
+        screen.print("\n".join(["", *headings]), style="bold", soft_wrap=True)
         screen.print("\n".join(rows), soft_wrap=True)
 
 
@@ -45,6 +45,8 @@ def _grid(table: "pd.DataFrame", width: int) -> tuple[list[str], list[str]]:
     groups, _, names = zip(*(str(h).rpartition(_GROUP_MARK) for h in table.columns), strict=True)
     rows = [names, *([" ".join(cell.split()) for cell in row] for row in table.to_numpy())]
     sizes = [min(max(map(len, column)), _WIDEST_CELL) for column in zip(*rows, strict=True)]
+    if groups[0] and groups[0] not in groups[1:]:
+        sizes[0] = max(sizes[0], len(groups[0]))
     while sum(sizes) + 2 * len(sizes) - 2 > width and max(sizes) > _NARROWEST_CELL:
         sizes[sizes.index(max(sizes))] -= 1
     heading, *lines = ("  ".join(map(_fitted, row, sizes))[:width].rstrip() for row in rows)

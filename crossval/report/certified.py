@@ -67,23 +67,37 @@ def table(rows: pd.DataFrame, who: Columns, within_db: float) -> Table:
         "the distance to the best design known at those positions. The position loss is the rest "
         "of the distance to the best design known on any array of this study."
     )
-    return Table("certified", caption, rows, columns).compact("within")
+    return Table("certified", caption, rows, columns).compact("draws", "within")
 
 
 def sentences(
     rows: pd.DataFrame, cells: pd.DataFrame, is_swept: bool, within_db: float
 ) -> list[str]:
-    """One for each solver, the best first. A count is never summed over swept values."""
+    """One for each solver, the user's own first. A count is never summed over swept values."""
     channels = cells["scenario_file"].str.rpartition("-")[0]  # the instance without its seed
     is_drawn = channels.nunique() == cells["scenario_file"].nunique()
     say = partial(_sentence, within_db=within_db, unit="draws" if is_drawn else "seeds")
-    groups = sorted(
+    origin = cells.drop_duplicates("solver").set_index("solver")
+    ranked = sorted(
         (group for _, group in rows.groupby(["problem", "solver"], sort=False)),
-        key=lambda group: (group["problem"].iloc[0], -group["within"].min()),
+        key=lambda group: (
+            origin["built_in"][group["solver"].iloc[0]],
+            group["problem"].iloc[0],
+            -group["within"].min(),
+            group["median_gap_db"].max(),
+        ),
     )
-    found = [say(group, is_swept) for group in groups[:_MOST_SENTENCES]]
-    if len(groups) > _MOST_SENTENCES:
-        found.append(f"The table has the other {len(groups) - _MOST_SENTENCES} solvers.")
+    families: dict[tuple[str, str], list[pd.DataFrame]] = {}
+    for group in ranked:
+        first = group.iloc[0]
+        families.setdefault((first["problem"], origin["family"][first["solver"]]), []).append(group)
+    found = [
+        say(best, is_swept)
+        + f" That is the best of its {len(others) + 1} settings on these same seeds." * bool(others)
+        for best, *others in list(families.values())[:_MOST_SENTENCES]
+    ]
+    if len(families) > _MOST_SENTENCES:
+        found.append(f"The table has the other {len(families) - _MOST_SENTENCES} solvers.")
     scope = "Each optimum is that of the design's own antenna positions."
     return [" ".join([found[0], scope]), *found[1:]]
 

@@ -30,8 +30,8 @@ _CAPTION = (
     "The referee scores each iterate. An infeasible iterate is first made feasible, so it never "
     "counts as progress by itself. The distance is that of the best iterate so far. The violation "
     "is a fraction of its constraint's threshold, and an iterate below the dotted line is "
-    "feasible. Smaller values than an axis shows are drawn at its lower end. A solver without "
-    "iterates is one marker."
+    "feasible. It can rise again at each new start. Smaller values than an axis shows are drawn at "
+    "its lower end. A solver without iterates is one marker."
 )
 _SEVERAL = (
     " Lines are medians over the seeds, and bands reach from the lower to the upper quartile. A "
@@ -115,7 +115,8 @@ def draw_convergence(comparisons: dict[str, list[Run]]) -> Drawing:
     for ax, (title, runs, y, x) in zip(axes, shown, strict=True):
         for solver in dict.fromkeys(run.solver for run in runs):
             own = [run.steps for run in runs if run.solver == solver]
-            _draw_solver(ax, quantile_curves(own, x, y), _FLOORS[y], styles[solver])
+            style = restyled(styles[solver], linewidth=1.3 if y == "distance_db" else 0.8)
+            _draw_solver(ax, quantile_curves(own, x, y), _FLOORS[y], style)
         if y == "max_violation":
             ax.axhline(FEASIBILITY_TOLERANCE, color="grey", linestyle=":", linewidth=0.8)
         ax.set(xlabel=_LABELS[x], ylabel=_LABELS[y].replace(" best", "\nbest"))

@@ -23,9 +23,10 @@ def scored(table: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
 
     A failure is charged its time limit. A proof of infeasibility is an answer, not a failure.
     A swept key whose values are not all numbers becomes text, and a value of None becomes "none".
-    Each value of a swept option counts as a solver of its own.
+    Each value of a swept option counts as a solver of its own, and `family` is their name.
     """
-    table = table.assign(**{key: of_one_type(table[key]) for key in sweep}, solver=variants(table))
+    typed = {key: of_one_type(table[key]) for key in sweep}
+    table = table.assign(**typed, solver=variants(table), family=table["solver"])
     score = table["objective_db"].where(table["feasible"]).fillna(math.inf)
     best = score.groupby([table[key] for key in ("problem", "array", "seed", *sweep)]).transform(
         "min"

@@ -30,7 +30,7 @@ _MOST_PANELS = 12
 _WIDE_RANGE = 30  # values that differ by this factor get a logarithmic axis
 # Of these, a cell without a feasible design has a true value too.
 _ALWAYS_COUNTED = "feasible", "max_violation", "iterations", "load_seconds"
-_PROVEN_BAND: dict[str, Any] = {"facecolor": "0.85", "edgecolor": "0.45", "linewidth": 0.6}
+_PROVEN_BAND: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.55", "hatch": "////", "lw": 0}
 
 
 def figure_of(table: pd.DataFrame, sweep: list[str], key: str) -> tuple[Figure, bool]:
@@ -43,10 +43,10 @@ def figure_of(table: pd.DataFrame, sweep: list[str], key: str) -> tuple[Figure, 
         "the cells failed."
     )
     if key.startswith(OPTION_PREFIX) and data[key].isna().any():
-        caption += " A solver without this option is a level line."
+        caption += " A solver without this option is a level line, without its quartiles."
     if "bound" in data:
         caption += (
-            " The median of the optimum is proven to lie in the grey band. For a fixed array, "
+            " The median of the optimum is proven to lie in the hatched band. For a fixed array, "
             "that holds at its positions. For movable antennas, it holds over all positions."
         )
     if 0 < len(changing) < len(groups) or len(changing) > _MOST_PANELS:
@@ -127,7 +127,8 @@ def draw_sweep(data: pd.DataFrame, x: str, y: str) -> Drawing:
         for name, style in zip(names, layered([styles[name] for name in names]), strict=True):
             own = rows[rows["solver"] == name]
             if is_level := own["place"].isna().all():
-                own = own.iloc[[0, 0]].assign(place=[rows["place"].min(), rows["place"].max()])
+                ends = [rows["place"].min(), rows["place"].max()]
+                own = own.iloc[[0, 0]].assign(place=ends, low=np.nan, high=np.nan)
             draw_band(ax, own, "place", restyled(style, marker="") if is_level else style)
         if is_numeric and _is_wide(values):
             log_axis(ax, "x")

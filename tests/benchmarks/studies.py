@@ -31,7 +31,7 @@ def speed_up(folder):
         began = time.perf_counter()
         table = crossval.run_study(study, folder / f"jobs-{jobs}", jobs=jobs).table
         seconds.append(time.perf_counter() - began)
-        tables.append(table.drop(columns=["setup_seconds", "solve_seconds"]))
+        tables.append(table.drop(columns=table.filter(like="seconds").columns))
     pd.testing.assert_frame_equal(*tables, check_exact=True)
     print(
         f"{len(table)} cells, equal results: {seconds[0]:.0f} s with one job, {seconds[1]:.0f} s "

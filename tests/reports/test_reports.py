@@ -62,14 +62,33 @@ def test_a_run_reports_the_referees_numbers(run):
 def test_the_answer_comes_first_and_is_the_tables(run):
     _, printed = run
     rows = [row for row in printed["rows"] if row["problem"] == "isac" and row["feasible"]]
-    best, own, moving, *rest = printed["findings"]
-    assert f"{min(row['islr_db'] for row in rows):.2f} dB" in best and "PDD-AO" in own
+    best, fastest, proven, start, *rest = printed["findings"]
+    assert f"{min(row['islr_db'] for row in rows):.2f} dB" in best
+    assert "fastest" in fastest
+    assert "No design on any array is below" in proven
+    own = [r["islr_db"] for r in rows if r["solver"].startswith("pdd-ao") and r["array"] != "dense"]
+    assert f"depends on its start by {np.ptp(own):.2f} dB" in start
+    (moving,) = (sentence for sentence in rest if sentence.startswith("The best fixed array"))
     dense = min(row["global_gap_db"] for row in rows if row["array"] == "dense")
     assert 0 <= float(re.findall(r"at most ([\d.]+) dB", moving)[0]) - dense < 0.01
     text = " ".join(rest)
     assert "from dense and sparse alone" in text and "from 5 random arrays" in text
     assert "steered returned a design that is infeasible" in text
     assert "steered ended as crashed" in text
+
+
+def test_a_run_leads_with_the_comparison(run):
+    isac, radar = (
+        pd.read_csv(run[0] / f"tables/{problem}-comparison.csv").set_index("solver")
+        for problem in ("isac", "radar")
+    )
+    assert {"pdd-ao", "dinkelbach-socp*", "decomposition"} <= set(isac.index)
+    assert set(radar.index) == {"pdd-ao", "eigen", "sdr*"}
+    table = crossval.Results(run[0]).table.set_index(["problem", "array", "solver"]).sort_index()
+    row = table.loc["isac", "dense", "pdd-ao"]
+    shown = isac.loc["pdd-ao", ["dense islr_db", "dense gap_db", "dense seconds"]].tolist()
+    seconds = row["setup_seconds"] + row["solve_seconds"]
+    assert shown == pytest.approx([row["islr_db"], row["gap_db"], seconds])
 
 
 def test_a_movable_row_shows_its_gap_over_all_positions(run):
@@ -85,7 +104,7 @@ def test_findings_split_the_shortfall():
 
 
 def test_the_terminal_summary_fits_one_screen(cli, run, hostile, monkeypatch, tmp_path):
-    monkeypatch.setattr("crossval.report.write._draw", lambda _: {"png": b""})
+    monkeypatch.setattr("crossval.report.write._draw", lambda *_, **__: {"png": b""})
     for name, original in (("a", run[0]), ("b", hostile)):
         folder = shutil.copytree(original, tmp_path / name)
         *lines, path = cli("report", folder)[1].splitlines()
@@ -103,8 +122,8 @@ def test_an_infeasible_design_never_ranks_above_a_feasible_one(run):
 
 def test_the_page_is_self_contained(run):
     page = (run[0] / "report.html").read_text(encoding="utf-8")
-    assert page.count('<p class="answer">') == 3
-    assert page.index("The best design") < page.index("<img") < page.index("<table")
+    assert page.count('<p class="answer">') == 4
+    assert page.index("The best design") < page.index("<table") < page.index("<img")
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     assert "numpy" in page and "cores" in page
 
@@ -193,6 +212,8 @@ def test_statistics_count_failures():
         global_gap_db=2.0,
         setup_seconds=1.0,
         solve_seconds=2.0,
+        load_seconds=5.0,
+        seconds_to_target=math.nan,
         time_limit_s=63.0,
     )
     cells = statistics.scored(table, [])

@@ -58,7 +58,8 @@ def _project(folder):
 
 
 def _numbers(folder):
-    return crossval.Results(folder).table.drop(columns=["setup_seconds", "solve_seconds"])
+    table = crossval.Results(folder).table
+    return table.drop(columns=table.filter(like="seconds").columns)
 
 
 @pytest.fixture(scope="module")
@@ -289,7 +290,7 @@ def test_a_full_disk_is_named_and_spoils_nothing(cli, project, monkeypatch):
 
 def test_a_newer_folder_is_refused_untouched(cli, project):
     manifest = project / "out/crossval.json"
-    manifest.write_text(text := json.dumps(json.loads(manifest.read_text()) | {"version": 2}))
+    manifest.write_text(text := json.dumps(json.loads(manifest.read_text()) | {"version": 3}))
     code, _, err = cli("study", project / "study.toml", "--out", project / "out")
     assert code == 2 and "newer" in err and manifest.read_text() == text
 
