@@ -108,9 +108,13 @@ class _Recorder(casadi.Callback):
         is_x = casadi.nlpsol_out(index) == "x"
         return casadi.Sparsity.dense(self._size) if is_x else casadi.Sparsity(0, 0)
 
-    def eval(self, arguments: Any) -> list[int]:
-        self._clock.record(self._model, _waveform(self._model, arguments[0].full().ravel()))
-        return [0]
+    def has_eval_buffer(self) -> bool:
+        return True  # CasADi's own matrices take longer to convert than a small iteration takes
+
+    def eval_buffer(self, arguments: Any, results: Any) -> int:
+        self._clock.record(self._model, _waveform(self._model, np.frombuffer(arguments[0])))
+        np.frombuffer(results[0])[0] = 0  # anything else stops IPOPT
+        return 0
 
 
 def _program(model: Scaled, typical_islr: float) -> tuple[dict[str, Any], Any, Any]:

@@ -31,7 +31,8 @@ class Clock:
         self._started = time.perf_counter()
         self.limit_s, self.trace = limit_s, trace
         self.setup_seconds = self.load_seconds = 0.0
-        self._work, self._is_paused = 0, False
+        self._work = 0
+        self._paused_at: float | None = None
 
     @property
     def elapsed(self) -> float:
@@ -59,20 +60,23 @@ class Clock:
     def record(self, model: Scaled, x: Array) -> None:
         """Note a scaled waveform as an iterate. A sample of the frame is no design."""
         if self.trace is not None and model.classes.member.size:
-            bare = model.at(model.positions.copy())  # without the matrices that it has cached
-            self.trace.add(self.elapsed, partial(bare.to_design, x.copy()))
+            seconds = self.elapsed if self._paused_at is None else self._paused_at - self._started
+            with self.paused():
+                bare = model.at(model.positions.copy())  # without the matrices that it has cached
+                self.trace.add(seconds, partial(bare.to_design, x.copy()))
 
     @contextmanager
     def paused(self, *, is_loading: bool = False) -> Iterator[None]:
         """The block's time is not the solver's. With `is_loading`, it goes to `load_seconds`."""
-        if self._is_paused:
+        if self._paused_at is not None:
             yield
             return
-        began, self._is_paused = time.perf_counter(), True
+        began = self._paused_at = time.perf_counter()
         try:
             yield
         finally:
-            seconds, self._is_paused = time.perf_counter() - began, False
+            seconds = time.perf_counter() - began
+            self._paused_at = None
             self._started += seconds
             self.load_seconds += seconds if is_loading else 0.0
 

@@ -76,12 +76,14 @@ def recording(_):
     for name, array, problem in runs:
         task = Cell(case("paper-k2"), name, array, crossval.Problem(problem)).task()
         ratios, began = [], time.perf_counter()
-        while len(ratios) < 5 or time.perf_counter() - began < 8:
+        while len(ratios) < 6 or time.perf_counter() - began < 6:
+            order = (True, False) if len(ratios) % 2 else (False, True)  # the first is slower
             with threadpool_limits(1):
-                on, off = (
-                    call_built_in(name, task, {}, load_seconds=0, records=records)
-                    for records in (True, False)
-                )
+                found = {
+                    records: call_built_in(name, task, {}, load_seconds=0, records=records)
+                    for records in order
+                }
+            on, off = found[True], found[False]
             assert np.array_equal(on.design.x, off.design.x)
             ratios.append(on.solve_seconds / off.solve_seconds)
         print(f"{name}, {array}, {problem}: {statistics.median(ratios):.3f}", flush=True)

@@ -69,7 +69,8 @@ def best_within_limits(
         )
         violation = lagrangian.update(point, _HASTY_GROWTH if is_stuck else growth)
         if clock.trace is not None:
-            clock.record(*lagrangian.unpacked(point)[:2])
+            with clock.paused():
+                clock.record(*lagrangian.unpacked(point)[:2])
         if violation < enough:
             break
         is_stuck, least = (

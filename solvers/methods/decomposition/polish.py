@@ -90,7 +90,8 @@ def polish(
         change = abs(moved.islr / point.islr - 1)
         point, slack = moved, slack + length * slack_step
         if clock.trace is not None:
-            clock.record(model, problem.waveform(point))
+            with clock.paused():
+                clock.record(model, problem.waveform(point))
         duals = np.maximum(
             duals + dual_step * problem.for_constraints(problem.class_reach(duals, dual_step)),
             0.1 * duals * min(1, target / gap),
