@@ -14,7 +14,8 @@ pytestmark = pytest.mark.forking
 _CHECKS = """
 assert result.feasible and audit.valid and not crossval.verify(too_loud, instance).feasible
 assert (verification.verdict, poor.verdict) == ("certified", "suboptimal")
-assert len(table) == 9 and [change.kind for change in gate.regressions] == ["worse"]
+assert len(table) == 15 and table['gap_db'].min() <= 0.1
+assert [change.kind for change in gate.regressions] == ["worse"]
 
 import functools
 
