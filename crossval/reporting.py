@@ -15,7 +15,7 @@ _DOCUMENTS = {
     "reproduce": "crossval.paper.report:reproduction_document",
 }
 _NOT_AUDITED = (
-    "No bound here is audited. To check every proof again, run crossval audit on this folder."
+    "Not audited yet: crossval audit on this folder repeats each proof with an independent checker."
 )
 _latest_reproduction: dict[str, Document] = {}  # its simulations take minutes
 

@@ -194,7 +194,7 @@ def _print(results: "crossval.Results", as_json: bool, solved: bool) -> None:
         print_json({"report": page, **counts, "findings": results.findings, "rows": rows})
         return
     print_screen(*screen_of(results))
-    done = f"{counts['computed']} cells computed, {counts['reused']} reused. " if solved else ""
+    done = "Cells: {computed} computed, {reused} reused. " if solved else ""
     if "proofs_computed" in counts:
-        done += "{proofs_computed} proofs computed, {proofs_reused} reused. ".format(**counts)
-    say(f"{done}Report: {page}")
+        done += "Proofs: {proofs_computed} computed, {proofs_reused} reused. "
+    say(f"{done.format(**counts)}Report: {page}")

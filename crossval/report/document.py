@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -58,6 +59,15 @@ class Table:
                 constants.append(f"{heading}: {texts.pop()}")
         note = f" The same in every row: {'; '.join(constants)}." if constants else ""
         return Table(self.name, self.caption + note, self.data, shown, tuple(self.columns))
+
+    def headings(self) -> tuple[list[tuple[str, int]], list[str]]:
+        """Each group of neighbouring columns with its width, and then each column's own heading.
+
+        A heading "A: B" puts the column B in the group A. Without any, there are no groups.
+        """
+        parts = [heading.rpartition(": ") for heading, _ in self.columns.values()]
+        groups = [(name, len([*run])) for name, run in groupby(part[0] for part in parts)]
+        return groups if any(name for name, _ in groups) else [], [part[2] for part in parts]
 
     def numeric(self) -> list[bool]:
         return [style != "" and style is not yes_no for _, style in self.columns.values()]

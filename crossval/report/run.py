@@ -11,7 +11,7 @@ from crossval.referee.constraints import constraints_of
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.report import run_figures, run_findings
 from crossval.report.document import Chapter, Columns, Document, Figure, Table, yes_no
-from crossval.report.labels import seconds_text, where_of
+from crossval.report.labels import listed, seconds_text, where_of
 from crossval.report.run_findings import compared, ranked
 from crossval.study.results import Results, manifest_of
 from solvers.problem import Array, Instance
@@ -104,9 +104,10 @@ def iterates_file(results: Results) -> dict[str, pd.DataFrame]:
 def _comparison(table: pd.DataFrame, problem: str) -> Table:
     """One row for each solver, with four columns for each of up to two arrays."""
     rows, title = compared(table, problem), "ISAC" if problem == "isac" else "Radar alone"
-    is_borrowed = (rows["array"] == "movable") & rows["message"].str.contains("Antennas held at")
+    lenders = rows["message"].str.extract(r"Antennas held at the final positions of (\S+)\.")[0]
+    lenders = lenders[rows["array"] == "movable"].dropna()
     rows = rows.assign(gap_db=rows["proven_gap_db"].replace(np.inf, np.nan))
-    marks = {name: name + _BORROWED for name in rows.loc[is_borrowed, "solver"]}
+    marks = {name: name + _BORROWED for name in rows.loc[lenders.index, "solver"]}
     measures: Columns = {
         "islr_db": ("ISLR (dB)", ".2f"),
         "feasible": ("Feasible", yes_no),
@@ -116,11 +117,13 @@ def _comparison(table: pd.DataFrame, problem: str) -> Table:
     order = rows.sort_values(["feasible", "islr_db"], ascending=[False, True], kind="stable")
     data = pd.DataFrame({"solver": order["solver"].unique()})
     columns: Columns = {"solver": (f"{title}: Solver", "")}
-    has_choice = table.loc[table["array"] != "movable", "array"].nunique() > 1
+    n_fixed = table.loc[table["array"] != "movable", "array"].nunique()
     for array, own in rows.groupby("array", sort=False):
-        group = f"{array} array" + " (the best fixed one)" * (has_choice and problem == "isac")
-        if array == "movable":
-            group = "movable" + f" ({_BORROWED} at another solver's positions)" * bool(marks)
+        group = "movable" if array == "movable" else f"{array} array"
+        if array == "movable" and marks:
+            group += f" ({_BORROWED} at the positions of {listed([*lenders.unique()])})"
+        elif array != "movable" and n_fixed > 1 and problem == "isac":
+            group += f" (best of {n_fixed} fixed ones)"
         for name, (heading, style) in measures.items():
             data[f"{array} {name}"] = data["solver"].map(own.set_index("solver")[name])
             columns[f"{array} {name}"] = f"{group}: {heading}", style

@@ -18,7 +18,7 @@ from crossval.study.run_plan import (
     UNIFORM_STARTS,
 )
 
-_WORTH_SPLITTING_DB = 0.05
+_CLOSE_DB = 0.05
 
 
 def ranked(table: pd.DataFrame) -> pd.DataFrame:
@@ -46,12 +46,14 @@ def answer(table: pd.DataFrame, intervals: pd.DataFrame, rails: list[dict]) -> l
     """
     if intervals.empty:
         return ["No solver produced a feasible ISAC design."]
-    best, isac = intervals.sort_values("islr_db").iloc[0], _feasible_isac(table)
+    best = intervals.sort_values("islr_db").iloc[0]
+    isac = _feasible_isac(table)
+    shown = compared(table, "isac")
     return [
         f"The best design has a 3D ISLR of {best['islr_db']:.2f} dB ({best['solver']} "
-        f"{where_of(best['array'])}). The ISLR is the radar's sidelobe energy over its mainlobe "
-        "energy, so lower is better.",
-        *_fastest(compared(table, "isac")),
+        f"{where_of(best['array'])}).{_ties(best, shown)} The ISLR is sidelobe energy over "
+        "mainlobe energy: lower is better.",
+        *_fastest(shown),
         _proven(best, rails),
         *_start_dependence(isac[isac["array"] == "movable"]),
     ]
@@ -99,35 +101,47 @@ def details(table: pd.DataFrame, intervals: pd.DataFrame) -> list[str]:
     ]
 
 
+def _ties(best: pd.Series, rows: pd.DataFrame) -> str:
+    rivals = rows[(rows["array"] == best["array"]) & (rows["solver"] != best["solver"])]
+    if not (close := (rivals["above_best_db"] <= _CLOSE_DB).sum()):
+        return ""
+    others = "1 other solver is" if close == 1 else f"{close} other solvers are"
+    return f" {others} within {_CLOSE_DB} dB of it."
+
+
 def _fastest(rows: pd.DataFrame) -> Iterator[str]:
     quickest = rows[rows["feasible"]].sort_values("seconds").drop_duplicates("array")
-    places = quickest.groupby("solver", sort=False)["array"]
-    if parts := [f"{name} {listed([*map(where_of, arrays)])}" for name, arrays in places]:
+    parts = [
+        f"{name}{', both' if len(arrays) > 1 else ''} {listed([*map(where_of, arrays)])}"
+        for name, arrays in quickest.groupby("solver", sort=False)["array"]
+    ]
+    if parts:
         yield f"The fastest ISAC solver is {', and '.join(parts)}."
 
 
 def _proven(best: pd.Series, rails: list[dict]) -> str:
+    text = "A gap is the distance to a proven lower bound, at that array's positions"
     if not math.isfinite(bound_db := best["global_lower_bound_db"]):
-        return (
-            "A gap is proven: it is the most that any waveform could gain on that array. Nothing "
-            "is proven about other arrays."
-        )
-    text = (
-        "A gap is proven: it is the most that any design could gain, on that array or, if "
-        f"movable, on any array. No design on any array is below {floor_db(bound_db, 2)} dB."
+        return f"{text}. Nothing is proven about other arrays."
+    text += (
+        " or, if movable, over all positions. No design on any array is below "
+        f"{floor_db(bound_db, 2)} dB."
     )
-    is_loose = all(proof["problem"] == "radar" for proof in rails)
-    return text + " That bound ignores the users; see --certify." * is_loose
+    if all(proof["problem"] == "radar" for proof in rails):
+        text += (
+            " That bound leaves out the users' constraints, so it is loose. --certify adds them."
+        )
+    return text
 
 
 def _start_dependence(rows: pd.DataFrame) -> Iterator[str]:
     own = rows[rows["solver"].str.startswith("pdd-ao") & rows["built_in"]]
     if len(own) > 1 and (default := own.loc[own["solver"] == "pdd-ao", "islr_db"]).size:
-        best, worst = own["islr_db"].min(), own["islr_db"].max()
+        best, worst = own["islr_db"].round(2).agg(["min", "max"])
         yield (
             f"pdd-ao is the paper's solver. With movable antennas, its result depends on its start "
-            f"by {worst - best:.2f} dB: it is between {best:.2f} and {worst:.2f} dB. Our default "
-            f"start gives {default.iloc[0]:.2f} dB."
+            f"by {worst - best:.2f} dB: {len(own)} starts give {best:.2f} to {worst:.2f} dB. Our "
+            f"default start gives {default.iloc[0]:.2f} dB."
         )
 
 
@@ -215,7 +229,7 @@ def _shares(rows: pd.DataFrame) -> Iterator[str]:
     if "pdd-ao" not in scores:
         return
     own, best = scores["pdd-ao"], scores.min()
-    if AT_PDD_ARRAY in scores and own - best > _WORTH_SPLITTING_DB:
+    if AT_PDD_ARRAY in scores and own - best > _CLOSE_DB:
         positions = rows.loc[rows["solver"] == "pdd-ao", "positions"].iloc[0]
         there = rows.loc[rows["positions"] == positions, "islr_db"].min()
         yield (

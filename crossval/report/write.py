@@ -106,11 +106,14 @@ def _latex(table: Table) -> str:
         return " & ".join(signed) + r" \\"
 
     numeric = table.numeric()
+    groups, headings = table.headings()
+    spans = [rf"\multicolumn{{{width}}}{{c}}{{{escape.latex(name)}}}" for name, width in groups]
     lines = [
         f"% {escape.latex(table.caption)}",
         rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}",
         r"\toprule",
-        row(list(text.columns), numeric),
+        *([" & ".join(spans) + r" \\"] if spans else []),
+        row(headings, numeric),
         r"\midrule",
         *(row(cells, numeric) for cells in text.to_numpy().tolist()),
         r"\bottomrule",

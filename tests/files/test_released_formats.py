@@ -164,3 +164,12 @@ def test_settings_and_pickles_of_the_third_release():
 def test_a_kept_audit_of_the_third_release(tmp_path):
     shutil.unpack_archive(FILES / "f580d46/witness.zip", tmp_path)
     subprocess.run([sys.executable, "check.py"], cwd=tmp_path, capture_output=True, check=True)
+
+
+def test_a_certified_folder_with_a_swept_option(tmp_path):
+    shutil.unpack_archive(FILES / "folder-2.zip", tmp_path)
+    results = crossval.Results(tmp_path)
+    assert results.table["options.steps"].tolist() == [1, 3]
+    assert results.table["waveform_loss_db"].notna().all()
+    assert results.iterates["iteration"].tolist() == [1, 2, 1, 2, 3, 4]
+    assert all(crossval.check_certificate(p, jobs=1).valid for p in tmp_path.glob("cert*/*"))

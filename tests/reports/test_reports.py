@@ -67,7 +67,7 @@ def test_the_answer_comes_first_and_is_the_tables(run):
     assert "fastest" in fastest
     assert "No design on any array is below" in proven
     own = [r["islr_db"] for r in rows if r["solver"].startswith("pdd-ao") and r["array"] != "dense"]
-    assert f"depends on its start by {np.ptp(own):.2f} dB" in start
+    assert f"depends on its start by {np.ptp(np.round(own, 2)):.2f} dB" in start
     (moving,) = (sentence for sentence in rest if sentence.startswith("The best fixed array"))
     dense = min(row["global_gap_db"] for row in rows if row["array"] == "dense")
     assert 0 <= float(re.findall(r"at most ([\d.]+) dB", moving)[0]) - dense < 0.01
@@ -89,6 +89,8 @@ def test_a_run_leads_with_the_comparison(run):
     shown = isac.loc["pdd-ao", ["dense islr_db", "dense gap_db", "dense seconds"]].tolist()
     seconds = row["setup_seconds"] + row["solve_seconds"]
     assert shown == pytest.approx([row["islr_db"], row["gap_db"], seconds])
+    assert '<th colspan="4">dense array</th>' in (run[0] / "report.html").read_text("utf-8")
+    assert r"\multicolumn{4}{c}{dense array}" in (run[0] / "tables/isac-comparison.tex").read_text()
 
 
 def test_a_movable_row_shows_its_gap_over_all_positions(run):
