@@ -44,6 +44,8 @@ if TYPE_CHECKING:
     from crossval.proofs.result import Bound
     from crossval.referee.verdict import Verdict, Verification
     from crossval.solving import Result, solve
+    from crossval.stressing.command import stress
+    from crossval.stressing.findings import Finding, Stress
     from crossval.study.results import Results
     from crossval.toolkit import (
         ambiguity,
@@ -64,6 +66,7 @@ __all__ = [
     "CertificateCheck",
     "Design",
     "Detection",
+    "Finding",
     "Gate",
     "InputError",
     "InputWarning",
@@ -74,6 +77,7 @@ __all__ = [
     "Result",
     "Results",
     "Status",
+    "Stress",
     "Target",
     "Verdict",
     "Verification",
@@ -113,6 +117,7 @@ __all__ = [
     "simulate_ser",
     "solve",
     "steering",
+    "stress",
     "verify",
 ]
 
@@ -148,6 +153,8 @@ _HOMES = {
     "crossval.solving": ("Result", "solve"),
     "crossval.gate.baseline": ("check_baseline", "record_baseline"),
     "crossval.gate.comparison": ("Gate",),
+    "crossval.stressing.command": ("stress",),
+    "crossval.stressing.findings": ("Finding", "Stress"),
     "crossval.study.results": ("Results",),
     "crossval.toolkit": (
         "ambiguity",

@@ -8,6 +8,9 @@ DEFAULT_GAP_DB = 0.25
 STUDY_GAP_DB = 0.1
 TARGET_DB = 0.25
 DEFAULT_PROBES = 3
+STRESS_FOLDER = "stress-out"
+STRESS_RUNS = 200
+STRESS_MEMORY_GB = 2.0
 SOLVER_SUMMARIES = {
     "pdd-ao": "The paper's method, as we implement it. It finds a stationary point.",
     "dinkelbach-socp": "Dinkelbach's method with cone programs in CVXPY. It finds a local optimum.",

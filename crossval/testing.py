@@ -1,5 +1,7 @@
 """Helpers for users' own pytest suites. Import the fixture into a test file or conftest.py."""
 
+import secrets
+import tempfile
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,12 +14,21 @@ from crossval.files.scenario import ScenarioSource, load_scenario
 from crossval.gate.baseline import check_baseline
 from crossval.gate.comparison import Gate
 from crossval.referee.verdict import Verdict, Verification
+from crossval.running.functions import Solver
+from crossval.stressing.command import stress
+from crossval.stressing.findings import Stress
 from crossval.study.spec import StudySource
 from crossval.verification import verify
 from solvers.problem import DesignLike, InputError, InputWarning, Instance
 from solvers.problem.arrays import ArraySource
 
-__all__ = ["assert_feasible", "assert_near_optimal", "assert_no_regression", "standard_instance"]
+__all__ = [
+    "assert_feasible",
+    "assert_near_optimal",
+    "assert_no_regression",
+    "assert_survives_stress",
+    "standard_instance",
+]
 
 _Subject = DesignLike | str | Path | Callable[..., Any] | None
 _SMALL = {
@@ -134,6 +145,28 @@ def assert_no_regression(
     if gate.is_all_infeasible or not all(change.has_result for change in gate.changes):
         warnings.warn(str(gate), InputWarning, stacklevel=2)
     return gate
+
+
+def assert_survives_stress(
+    solver: Solver, scenario: ScenarioSource = None, **arguments: Any
+) -> Stress:
+    """Fail the test if `stress` has a finding. The failure lists each one.
+
+    Args:
+        solver: A built-in solver's name, a function, or text such as "FILE.py:FUNCTION".
+        scenario: The base that is changed. The default is a small Table I.
+        arguments: Any other argument of `stress`. By default, `out` is a new temporary folder.
+
+    Returns:
+        The `Stress`.
+    """
+    __tracebackhide__ = True
+    folder = Path(tempfile.gettempdir(), f"crossval-stress-{secrets.token_hex(4)}")
+    arguments.setdefault("out", folder)
+    result = stress(solver, scenario, **arguments)
+    if not result.passed:
+        raise AssertionError(str(result))
+    return result
 
 
 def _design_of(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from crossval.cli import audit, bound, compare, gate, solve, solvers, tutorial, verify
+from crossval.cli import audit, bound, compare, gate, solve, solvers, stress, tutorial, verify
 
 # Each command, with the arguments of its examples.
 EXAMPLES: dict[Any, tuple[str, ...]] = {
@@ -26,8 +26,9 @@ EXAMPLES: dict[Any, tuple[str, ...]] = {
     solve.export: ("scenario.toml --out instance.mat",),
     compare.study: ("study.toml --out study-out", "study.toml --out study-out --certify"),
     compare.report: ("study-out",),
+    stress.stress: ("my_solver.py:solve", "my_solver.py:solve --hold comm.psk_order"),
     gate.baseline: ("study.toml --out baseline.json",),
-    gate.check: ("baseline.json --junit junit.xml",),
+    gate.check: ("baseline.json --junit junit.xml", "baseline.json --rule mean"),
     compare.reproduce: ("--quick --out paper-out",),
     verify.matlab: ("--out my-folder",),
 }

@@ -3,6 +3,7 @@
 import json
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,7 +15,7 @@ from crossval.cli.exit_codes import EXIT_FAULT
 from crossval.defaults import SOLVER_SUMMARIES
 from crossval.files.keys import plain
 from crossval.referee.rounding import ceiling_db, floor_db
-from solvers.problem import Problem, Status
+from solvers.problem import InputError, Problem, Status
 
 JsonFlag = Annotated[
     bool, typer.Option("--json", help="Print the result as one JSON object, and nothing else.")
@@ -56,10 +57,34 @@ SOLVER_FORMS = (
     f"{', '.join(SOLVER_SUMMARIES)}, or your own as FILE.py:FUNCTION, MODULE:FUNCTION or "
     "'command:PROGRAM ...'."
 )
+SolverOptions = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--option",
+        metavar="NAME=VALUE",
+        help="A solver's option. You can give several. crossval solvers NAME lists them.",
+    ),
+]
 ScenarioArgument = Annotated[
     Path | None,
     typer.Argument(help="A TOML, JSON or .mat file. The default is the paper's Table I."),
 ]
+
+
+def named_value(flag: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{flag} {text}: expected NAME=VALUE")
+    return name.strip(), value.strip()
+
+
+def solver_options(texts: list[str] | None) -> dict[str, Any]:
+    """A value is read as JSON if it can be, and is text otherwise."""
+    options: dict[str, Any] = dict(named_value("--option", text) for text in texts or [])
+    for name, value in options.items():
+        with suppress(ValueError):
+            options[name] = json.loads(value)
+    return options
 
 
 def console() -> Console:

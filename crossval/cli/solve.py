@@ -1,10 +1,9 @@
 """`solve` and `export`."""
 
-import json as json_module
 import sys
 from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -15,12 +14,15 @@ from crossval.cli.common import (
     PositionsOption,
     ProblemOption,
     ScenarioArgument,
+    SolverOptions,
     TimeLimitOption,
     exit_on_own_failure,
+    named_value,
     print_fields,
     print_json,
     print_notes,
     say,
+    solver_options,
 )
 from crossval.cli.exit_codes import EXIT_FINDING, EXIT_UNUSABLE_INPUT
 from crossval.defaults import SOLVER_TIME_LIMIT_S
@@ -44,13 +46,7 @@ def solve(
     ] = None,
     problem: ProblemOption = Problem.ISAC,
     positions: PositionsOption = "movable",
-    option: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="NAME=VALUE",
-            help="A solver's option. You can give several. crossval solvers NAME lists them.",
-        ),
-    ] = None,
+    option: SolverOptions = None,
     start: Annotated[
         Path | None,
         typer.Option(
@@ -89,7 +85,7 @@ def solve(
             positions,
             problem=problem,
             seed=seed,
-            options=dict(map(_option, option or [])),
+            options=solver_options(option),
             start=start,
             time_limit_s=time_limit,
             isolate=not no_isolate,
@@ -156,7 +152,7 @@ def export(
         table = {
             "file": str(paths),
             "convention": "ray-tracer" if ray_tracer else "paper",
-            "select": dict(_pair("--select", text) for text in select or []),
+            "select": dict(named_value("--select", text) for text in select or []),
             "ignore": ignore or [],
         }
         instance = with_path_table(scenario, table)
@@ -168,18 +164,3 @@ def export(
     else:
         say(f"Wrote instance {instance.fingerprint[:12]} to {out}")
         print_notes([describe_sources(instance), *origin.notes])
-
-
-def _pair(flag: str, text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"{flag} {text}: expected NAME=VALUE")
-    return name.strip(), value.strip()
-
-
-def _option(text: str) -> tuple[str, Any]:
-    name, value = _pair("--option", text)
-    try:
-        return name, json_module.loads(value)
-    except ValueError:
-        return name, value

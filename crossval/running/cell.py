@@ -44,7 +44,8 @@ class Cell:
     A plug-in is looked for from `folder`, which is text so that another system can unpickle it.
     `tags` become columns of the results table, such as swept keys; they never affect the result.
     `parcel` holds the options of a Python plug-in, and the function itself if one was passed.
-    Iterates are scored only if the cell `records_iterates`.
+    Iterates are scored only if the cell `records_iterates`. The memory limit covers all that the
+    solver starts.
     """
 
     instance: Instance
@@ -61,6 +62,7 @@ class Cell:
     parcel: Parcel | None = None
     records_iterates: bool = True
     array_label: str = ""
+    memory_limit_gb: float = math.inf
 
     def __post_init__(self) -> None:
         if self.seed < 0:

@@ -47,6 +47,19 @@ def kill_family(pid: int) -> None:
             os.killpg(pid, signal.SIGKILL)
 
 
+def family_gb(pid: int) -> float:
+    """The memory that a process and its descendants hold."""
+    import psutil
+
+    total = 0
+    with suppress(psutil.Error):
+        head = psutil.Process(pid)
+        for process in (head, *head.children(recursive=True)):
+            with suppress(psutil.Error):
+                total += process.memory_info().rss
+    return total / 1e9
+
+
 @contextmanager
 def tidying_on_termination() -> Iterator[None]:
     """Let SIGTERM or a closed terminal unwind the block, and only then end this process."""

@@ -3,6 +3,7 @@
 import atexit
 import importlib
 import json
+import math
 import os
 import pickle
 import queue
@@ -17,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, NoReturn
 
 from crossval.module_names import hide_users_solvers
-from crossval.running.lifetime import APART, adopt_descendants, kill_family
+from crossval.running.lifetime import APART, adopt_descendants, family_gb, kill_family
 
 THREADS_VARIABLE = "CROSSVAL_SOLVER_THREADS"
 _THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL", "NUMBA", "BLIS")
@@ -25,7 +26,7 @@ _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
     "from crossval.running.process import serve; serve(sys.argv[2])"
 )
-_POLL_S = 0.2
+_POLL_S = 0.1
 _LENGTH_BYTES = 8
 _MOST_UNREAD = 16  # replies; a generator that yields faster than we read must wait
 LOADING_LIMIT_S = 900.0
@@ -73,6 +74,7 @@ class Child:
         self.loaded: set[str] = set()  # the solvers or modules that it has imported
         self.fork: int | None = None  # a process that works for it, and must end with it
         self.is_killed = False
+        self._measured_at = time.monotonic()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def send(self, request: object) -> None:
@@ -81,13 +83,15 @@ class Child:
         with suppress(OSError, ValueError):  # `receive` notices a dead child
             _write(self._process.stdin, message)
 
-    def receive(self, timeout_s: float) -> Any:
+    def receive(self, timeout_s: float, memory_limit_gb: float = math.inf) -> Any:
         """The next reply, which may be a `Failure`, or None if the child has died.
 
-        Raises queue.Empty at the time-out.
+        Raises queue.Empty at the time-out. Too much memory is a `Failure`.
         """
         deadline = time.monotonic() + timeout_s
         while True:
+            if memory_limit_gb < math.inf and self._measured_gb() > memory_limit_gb:
+                return Failure(f"was stopped at the memory limit of {memory_limit_gb:g} GB")
             try:
                 return self._replies.get(timeout=max(min(deadline - time.monotonic(), _POLL_S), 0))
             except queue.Empty:
@@ -95,6 +99,13 @@ class Child:
                     self.kill()  # a process that it started may hold the pipe open
                 if time.monotonic() >= deadline:
                     raise
+
+    def _measured_gb(self) -> float:
+        """0 if the last look was a moment ago, because a generator's replies can come fast."""
+        if time.monotonic() - self._measured_at < _POLL_S / 2:
+            return 0.0
+        self._measured_at = time.monotonic()
+        return family_gb(self.fork or self._process.pid)
 
     def put_back(self, reply: object) -> None:
         """Leave the news of the child's end for the next `receive`."""

@@ -31,6 +31,11 @@ _MOST_HOSTS = 4  # each holds its libraries in memory
 _loading = {name: threading.Lock() for name in BUILT_IN}
 
 
+class _Limits(NamedTuple):
+    seconds: float
+    memory_gb: float = math.inf
+
+
 class _Answer(NamedTuple):
     """The child's `reply`, or a Solution that says why there is none."""
 
@@ -49,7 +54,8 @@ class Worker:
 
     def run(self, cell: Cell, code: SolverCode) -> CellResult:
         request = Request(code, cell.task(), dict(cell.options), cell.records_iterates)
-        (solution, iterates, _), logged = self._answer(request, cell.time_limit_s, cell.label)
+        limits = _Limits(cell.time_limit_s, cell.memory_limit_gb)
+        (solution, iterates, _), logged = self._answer(request, limits, cell.label)
         # A library may have looked for the missing module, and then the log would not show it.
         is_missing = solution.status is Status.CRASHED and _IMPORT_ERROR.search(solution.message)
         solution = replace(solution, traceback=with_source_lines(solution.traceback))
@@ -63,7 +69,7 @@ class Worker:
 
     def with_helpers(self, code: SolverCode, time_limit_s: float) -> SolverCode:
         """The code together with the user's files that importing it loads on this machine."""
-        (roots, *_), logged = self._answer(Request(code, None, {}), time_limit_s, "")
+        (roots, *_), logged = self._answer(Request(code, None, {}), _Limits(time_limit_s), "")
         files = filter(is_users_file, logged.dependencies)
         paths = {name: code.path_of(name) for name in files if not Path(name).is_absolute()}
         helpers = {name: path.read_bytes() for name, path in paths.items() if path.is_file()}
@@ -81,7 +87,7 @@ class Worker:
         for host in list(self._hosts.values()):
             host.close()
 
-    def _answer(self, request: Request, time_limit_s: float, label: str) -> tuple[_Answer, Logged]:
+    def _answer(self, request: Request, limits: _Limits, label: str) -> tuple[_Answer, Logged]:
         code = request.code
         host = None if code.kind == "built-in" else self._host(code, label)
         # A process that dies once may have been killed from outside; twice, it is the solver.
@@ -89,7 +95,7 @@ class Worker:
             with tempfile.TemporaryDirectory(
                 prefix="crossval-", ignore_cleanup_errors=True
             ) as scratch:
-                answer = self._ask(request._replace(scratch=Path(scratch)), time_limit_s, host)
+                answer = self._ask(request._replace(scratch=Path(scratch)), limits, host)
                 logged = read_log(code, Path(scratch))
             if not answer.has_died or self._closed:
                 break
@@ -110,7 +116,7 @@ class Worker:
             self._built_in_child = Child("crossval.running.child")
         return self._built_in_child
 
-    def _ask(self, request: Request, time_limit_s: float, host: Host | None) -> _Answer:
+    def _ask(self, request: Request, limits: _Limits, host: Host | None) -> _Answer:
         child, solver = self._child(host), request.code.target
         if self._closed:
             child.kill()
@@ -125,12 +131,12 @@ class Worker:
             while reply == LOADED or type(reply) is tuple:
                 if collector and reply != LOADED:
                     collector.offer(Iterate(*reply))
-                if (left := began + time_limit_s - time.perf_counter()) <= 0:
+                if (left := began + limits.seconds - time.perf_counter()) <= 0:
                     raise queue.Empty
-                reply = child.receive(left)
+                reply = child.receive(left, limits.memory_gb)
         except queue.Empty:
             child.kill()
-            message = f"Killed at the time limit of {time_limit_s:g} s."
+            message = f"Killed at the time limit of {limits.seconds:g} s."
             seconds = time.perf_counter() - began
             reply = Solution(
                 Status.TIMED_OUT, message=message, solve_seconds=seconds, load_seconds=math.nan

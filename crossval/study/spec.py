@@ -91,6 +91,7 @@ class StudyFile(Section):
     version: Whole = Field(STUDY_VERSION, ge=1, le=STUDY_VERSION)
     title: str = ""
     scenario: Any = None
+    solver_folder: str = "."
     solvers: Annotated[list[Annotated[SolverEntry, BeforeValidator(_as_table)]], Listed] = Field(
         min_length=1
     )
@@ -117,15 +118,20 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
         raise InputError(f"a study is a file or a dict of keys, not a {type(source).__name__}")
     study = _validated(given, name)
     seeds: list[Any] = study.seeds or [None]
-    remarks, solvers = Remarks(), [(e, *variant) for e in study.solvers for variant in e.variants()]
-    scenario = gather_keys(_scenario_source(study, name), folder, remarks)
+    solvers = [(entry, *variant) for entry in study.solvers for variant in entry.variants()]
+    sources = _scenario_sources(study, name)
+    solver_folder = folder / study.solver_folder
+    if not solver_folder.is_dir():
+        raise InputError(f"{name}: solver_folder {solver_folder} is not a folder")
     cells = []
-    for setting in _settings(study.sweep):
-        tags = {
-            key: str(value) if isinstance(value, list | dict) else value
-            for key, value in setting.items()
-        }
-        for seed in seeds:
+    for own_tags, given_scenario in sources:
+        remarks = Remarks()
+        scenario = gather_keys(given_scenario, folder, remarks)
+        for setting, seed in itertools.product(_settings(study.sweep), seeds):
+            tags = own_tags | {
+                key: str(value) if isinstance(value, list | dict) else value
+                for key, value in setting.items()
+            }
             changes = setting if seed is None else setting | {"seed": seed}
             instance = changed_instance(scenario, changes, f"{name}, scenario", remarks.files)
             cells += [
@@ -135,7 +141,7 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
                     seed=instance.seed,
                     time_limit_s=entry.time_limit_s or study.time_limit_s,
                     tags=tags | option_tags,
-                    folder=str(folder.absolute()),
+                    folder=str(solver_folder.absolute()),
                     **array,
                     **fields,
                 )
@@ -145,7 +151,7 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
     refuse_repeats(cells, name)
     refuse_several_arrays(cells)
     about: dict[str, Any] = {"kind": "study", "title": study.title or title}
-    about["sweep"] = list(study.sweep)
+    about["sweep"] = [*sources[0][0], *study.sweep]
     about["target_db"] = study.target_db
     if options := list(dict.fromkeys(name for _, _, tags in solvers for name in tags)):
         about["swept_options"] = options
@@ -183,6 +189,8 @@ def _validated(given: Mapping[str, Any], name: str) -> StudyFile:
         )
     variants = sum(math.prod(map(len, entry.sweep.values())) for entry in study.solvers)
     axes: list[Any] = [study.positions, study.seeds or [0], *study.sweep.values()]
+    if isinstance(study.scenario, list):
+        axes.append(study.scenario)
     if (count := variants * math.prod(map(len, axes))) > MAX_CELLS:
         raise InputError(f"{name}: {count:,} cells are above the limit of {MAX_CELLS:,}")
     return study
@@ -204,10 +212,20 @@ def _refuse_misplaced_keys(keys: Mapping[str, Any], name: str) -> None:
         )
 
 
+def _scenario_sources(study: StudyFile, name: str) -> list[tuple[dict[str, str], Any]]:
+    """Each scenario with its tags. A list of files is swept, under the column `scenario`."""
+    files = study.scenario
+    if not isinstance(files, list | tuple):
+        return [({}, _scenario_source(study, name))]
+    if not files or not all(isinstance(file, str | Path) for file in files):
+        raise InputError(f"{name}: a list under scenario must have one or more file names")
+    return [({"scenario": Path(file).as_posix()}, file) for file in files]
+
+
 def _scenario_source(study: StudyFile, name: str) -> Any:
     scenario = study.scenario
     if not isinstance(scenario, str | Path | dict | Instance | None):
-        raise InputError(f"{name}: scenario must be a file name or a table")
+        raise InputError(f"{name}: scenario must be a file name, a list of file names, or a table")
     if not isinstance(scenario, Instance):
         return scenario
     is_drawn = scenario.origin.drawn_users or scenario.origin.drawn_symbols
@@ -259,7 +277,8 @@ def refuse_repeats(cells: list[Cell], source: str) -> None:
 
 def refuse_several_arrays(cells: list[Cell]) -> None:
     if len({cell.array for cell in cells}) > 1:
-        refuse_moving(cells[0].instance, "arrays cannot be compared")
+        for cell in cells:
+            refuse_moving(cell.instance, "arrays cannot be compared")
 
 
 def _dotted(sweep: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The search for scenarios on which a solver goes wrong."""
