@@ -10,6 +10,7 @@ from crossval.stressing.trials import Bench, Trial
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Status
 
 CLEAR_DB = 0.25  # a smaller loss is never a finding
+_BEYOND_USUAL = 10
 _SAME_DB = 1e-3
 _KINDS = {
     Status.CRASHED: "crashed",
@@ -49,12 +50,11 @@ class Fault:
 class Habits:
     """How the solver usually does on one array.
 
-    `loss_db` is the upper quartile of its losses, and `polish_db` the most that a local solver
-    gains from its designs for the base.
+    `loss_db` is the upper quartile of its losses. `draws` are its trials on the base's draws.
     """
 
     loss_db: float
-    polish_db: float
+    draws: list[Trial]
 
 
 def failure_of(trial: Trial | None, usually_ends: bool = True) -> str | None:
@@ -101,13 +101,17 @@ def fault_of(
         return Fault("inconsistent", keys, trial, control, equivalence) if is_clear else None
     if bench.loss_db(trial) <= usual_db:
         return None
+    # A crude solver is far from a stationary point everywhere, and may well use no key at all.
+    clear_db = max(usual_db, _BEYOND_USUAL * max(map(bench.polish_db, habits.draws)))
+    if bench.loss_db(trial) <= clear_db:
+        return None
     best = bench.best_design(trial.cell.instance, mine.positions)
     if has_same_array and np.allclose(mine.x, earlier.x, rtol=1e-9, atol=0):
         old_best = bench.best_design(control.cell.instance, mine.positions)
         if bench.gain_db(trial, best) - bench.gain_db(trial, old_best) > usual_db:
             return Fault("ignored_key", keys, trial, control, better=best)
     # In a poorer basin, the loss is large and yet a local solver gains nothing.
-    if bench.gain_db(trial, bench.polished(trial)) > max(usual_db, 10 * habits.polish_db):
+    if bench.polish_db(trial) > clear_db:
         return Fault("suboptimal", keys, trial, control, better=best)
     return None
 

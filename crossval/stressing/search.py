@@ -118,8 +118,7 @@ class Search:
         own = [trial for trial in self.trials if trial.cell.array == array and is_finished(trial)]
         losses = [bench.loss_db(trial) for trial in (base, *own)]
         draws = [base, *(trial for trial in own if "seed" in trial.keys)]
-        gains = [bench.gain_db(trial, bench.polished(trial)) for trial in draws]
-        return Habits(float(np.quantile(losses, 0.75)), max(gains))
+        return Habits(float(np.quantile(losses, 0.75)), draws)
 
     def _faults(self, probes: Sequence[Probe]) -> list[Fault | None]:
         bench = self._bench

@@ -57,6 +57,7 @@ class Bench:
         self._execution = Execution(jobs)
         self._show = show
         self._results: dict[object, CellResult] = {}
+        self._polish_db: dict[CellResult, float] = {}
         self._best: dict[object, Design | None] = {}
 
     def cell_for(self, keys: Keys, array: str) -> Cell | None:
@@ -102,11 +103,15 @@ class Bench:
             self._best[key] = self._refereed("decomposition", self._task(instance, positions))
         return self._best[key]
 
-    def polished(self, trial: Trial) -> Design | None:
-        """Where a local solver of ours goes from the trial's design."""
-        task = replace(self._task(trial.cell.instance, trial.design.positions), start=trial.design)
-        names = [name for name in ("dinkelbach-socp", "ipopt") if not why_skipped(name, task)]
-        return self._refereed(names[0], task) if names else None
+    def polish_db(self, trial: Trial) -> float:
+        """What a local solver of ours gains from the trial's design."""
+        if trial.result not in self._polish_db:
+            task = self._task(trial.cell.instance, trial.design.positions)
+            task = replace(task, start=trial.design)
+            names = [name for name in ("dinkelbach-socp", "ipopt") if not why_skipped(name, task)]
+            polished = self._refereed(names[0], task) if names else None
+            self._polish_db[trial.result] = self.gain_db(trial, polished)
+        return self._polish_db[trial.result]
 
     def gain_db(self, trial: Trial, design: Design | None) -> float:
         """How much better than the trial's design this one is. It is 0 without a design."""
