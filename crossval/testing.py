@@ -3,7 +3,7 @@
 import secrets
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -126,6 +126,8 @@ def assert_no_regression(
     tolerance_db: float | None = None,
     time_ratio: float | None = None,
     study: StudySource | None = None,
+    rule: str = "each",
+    metrics: Sequence[str] = (),
 ) -> Gate:
     """Fail the test where `crossval check` would fail. A warning names cells without a design.
 
@@ -134,12 +136,21 @@ def assert_no_regression(
         tolerance_db: How much a cell's ISLR may rise. The default is 0.02 dB.
         time_ratio: If given, a cell also fails if it takes this many times as long.
         study: The study, as a file or a dict. The default is the file that the baseline names.
+        rule: "each", or "mean" for a random solver, as for `check_baseline`.
+        metrics: Further columns of results.csv to gate.
 
     Returns:
         The `Gate`.
     """
     __tracebackhide__ = True
-    gate = check_baseline(baseline, study=study, tolerance_db=tolerance_db, time_ratio=time_ratio)
+    gate = check_baseline(
+        baseline,
+        study=study,
+        tolerance_db=tolerance_db,
+        time_ratio=time_ratio,
+        rule=rule,
+        metrics=metrics,
+    )
     if not gate.passed:
         raise AssertionError(str(gate))
     if gate.is_all_infeasible or not all(change.has_result for change in gate.changes):

@@ -63,6 +63,22 @@ def check(
         float | None,
         typer.Option(metavar="RATIO", help="Also fail a cell that takes this many times as long."),
     ] = None,
+    rule: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="each fails on any worse cell. mean judges a random solver over its seeds.",
+        ),
+    ] = "each",
+    metric: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="COLUMN", help="Also gate this column of results.csv. You can give several."
+        ),
+    ] = None,
+    summary: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a Markdown table for a pull request.")
+    ] = None,
     update: Annotated[
         bool, typer.Option("--update", help="Accept improvements and changed instances.")
     ] = False,
@@ -80,12 +96,15 @@ def check(
     from crossval.gate.baseline import files_read_by_check
 
     if junit:
-        check_outputs([junit], files_read_by_check(baseline, study))
+        check_outputs([junit, summary], files_read_by_check(baseline, study))
     gate = crossval.check_baseline(
         baseline,
         study=study,
         tolerance_db=tolerance_db,
         time_ratio=time_ratio,
+        rule=rule,
+        metrics=metric or (),
+        summary=summary,
         update=update,
         jobs=jobs,
         progress=True,
@@ -93,8 +112,16 @@ def check(
     if junit:
         gate.write_junit(junit)
     if json:
-        summary = {"verdict": gate.verdict, "passed": gate.passed, "updated": gate.updated}
-        print_json(summary | {"changes": [vars(change) for change in gate.changes]})
+        print_json(
+            {
+                "verdict": gate.verdict,
+                "passed": gate.passed,
+                "updated": gate.updated,
+                "rule": gate.rule,
+                "changes": [vars(change) for change in gate.changes],
+                "means": [vars(mean) for mean in gate.means],
+            }
+        )
     else:
         say(str(gate))
         if update and gate.regressions:

@@ -2,42 +2,34 @@
 
 import math
 import os
-import tempfile
-import time
 import warnings
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import Field
-from threadpoolctl import threadpool_limits
 
 from crossval.defaults import DEFAULT_PROBES
 from crossval.files.keys import read_keys, read_versioned, write_versioned
+from crossval.files.outputs import check_outputs
 from crossval.files.schema import Section, validate
-from crossval.gate.comparison import (
-    DEFAULT_TOLERANCE_DB,
-    ONLY_INFEASIBLE,
-    SCATTER_ADVICE,
-    Gate,
-    Outcome,
-    compare,
-)
+from crossval.gate.comparison import ONLY_INFEASIBLE, SCATTER_ADVICE, Gate
+from crossval.gate.means import LEAST_SEEDS
+from crossval.gate.measuring import calibration_seconds, outcomes_of, probed
+from crossval.gate.outcome import DEFAULT_TOLERANCE_DB, METRICS, STEADY_DB, Outcome
+from crossval.gate.rules import Rules, compare
 from crossval.running.cell import Cell
 from crossval.running.code import COMMAND_PREFIX
 from crossval.running.machine import describe_machine
-from crossval.study.pipeline import Execution, executed, input_files
+from crossval.study.pipeline import Execution, input_files
 from crossval.study.spec import StudySource, load_study
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError, InputWarning, Status
 
-BASELINE_VERSION = 1
-_NUDGE = 1e-10  # far below the feasibility tolerance, and just enough to change every rounding
+BASELINE_VERSION = 2
 _MOST_PROBES = 9
-_STEADY_DB = 1e-3
 _FAIR_CLOCK = {"clock": "without imports and compilation"}  # it stands with the machine
 _OLD_CLOCK = (
     "The times in {path} include what a solver imported or compiled while it ran. Today's times "
@@ -98,12 +90,12 @@ def record(study: StudySource, out: Path, probes: int, execution: Execution) -> 
         except InputError as error:
             raise InputError(f"{error}; it is left as it is") from None
     cells = load_study(study)[0]
-    run = partial(_run, execution=execution, unit_s=calibration_seconds())
+    run = partial(outcomes_of, execution=execution, unit_s=calibration_seconds())
     outcomes = run(cells)
     if out.exists() and not any(outcome.is_result for outcome in outcomes):
         raise InputError(f"{describe_recording(outcomes)}\n{out} is left as it is.")
     feasible = {outcome.name for outcome in outcomes if outcome.feasible}
-    outcomes = _probed(cells, outcomes, feasible, probes, run)
+    outcomes = probed(cells, outcomes, feasible, probes, run)
     _write(out, study, probes, outcomes, _FAIR_CLOCK)
     _warn_of_losses(out, earlier, outcomes)
     return outcomes
@@ -115,7 +107,7 @@ def _warn_of_losses(out: Path, earlier: dict[str, Any], outcomes: list[Outcome])
         replaced = validate(BaselineFile, earlier, str(out)).cells
     except InputError:  # there was none, or it was damaged
         return
-    if losses := compare(replaced, outcomes, DEFAULT_TOLERANCE_DB, None)[0].regressions:
+    if losses := compare(replaced, outcomes, Rules())[0].regressions:
         opening = f"the old baseline in {out} was better. The gate now accepts these losses:"
         warnings.warn("\n".join([opening, *map(str, losses)]), InputWarning, stacklevel=4)
 
@@ -148,7 +140,7 @@ def _has_only_infeasible_designs(outcomes: list[Outcome]) -> bool:
     return bool(designs) and not has_proof and not any(design.feasible for design in designs)
 
 
-def files_read_by_check(baseline: Path, study: Path | None) -> list[Path]:
+def files_read_by_check(baseline: Path, study: StudySource | None) -> list[Path]:
     """The baseline, its study, and the study's scenario and plug-ins."""
     source = _opened(baseline, study)[1]
     files = [] if isinstance(source, Mapping) else [Path(source)]
@@ -161,11 +153,14 @@ def check_baseline(
     study: StudySource | None = None,
     tolerance_db: float | None = None,
     time_ratio: float | None = None,
+    rule: str = "each",
+    metrics: Sequence[str] = (),
+    summary: str | Path | None = None,
     update: bool = False,
     jobs: int | None = None,
     progress: bool = False,
 ) -> Gate:
-    """Run a baseline's study again with the current code, and compare it cell by cell.
+    """Run a baseline's study again with the current code, and compare the results.
 
     Args:
         baseline: The file that `record_baseline` wrote.
@@ -173,6 +168,10 @@ def check_baseline(
             baseline that was recorded from a dict needs this argument.
         tolerance_db: How much a cell's ISLR may rise. The default is 0.02 dB.
         time_ratio: If given, a cell also fails if it takes this many times as long.
+        rule: With "each", any cell that is worse fails. With "mean", a solver fails if its mean
+            over the seeds is clearly worse. Use that for a random solver.
+        metrics: Further columns of results.csv to gate, such as ["peak_angle_sidelobe_db"].
+        summary: A Markdown file to write, for a pull request.
         update: Record improvements, new cells and changed instances, unless a cell regressed.
         jobs: The number of workers. The default is one for each core.
         progress: Whether to show a progress bar.
@@ -184,27 +183,80 @@ def check_baseline(
         raise InputError(f"the tolerance must be a finite number of dB from 0, not {tolerance_db}")
     if time_ratio is not None and not 1 <= time_ratio < math.inf:
         raise InputError(f"the time ratio must be a finite number from 1, not {time_ratio}")
+    if rule not in ("each", "mean"):
+        raise InputError(f"the rule is each or mean, not {rule!r}")
     path = Path(baseline)
+    if summary:
+        check_outputs([summary], files_read_by_check(path, study))
     recorded, study = _opened(path, study)
     tolerance_db = DEFAULT_TOLERANCE_DB if tolerance_db is None else tolerance_db
     cells, execution = load_study(study)[0], Execution(jobs, progress=progress)
+    rules = Rules(tolerance_db, time_ratio, rule, _checked_metrics(metrics, recorded, path))
+    if rule == "mean" and (count := len({cell.seed for cell in cells})) < LEAST_SEEDS:
+        raise InputError(
+            f"the rule mean needs at least {LEAST_SEEDS} seeds, and the study has {count}. List "
+            "more under seeds, such as 20, and record the baseline again"
+        )
     clock = {key: text for key, text in recorded.machine.items() if key in _FAIR_CLOCK}
     if time_ratio and not clock and not all(map(_is_timed_as_before, cells)):
         warnings.warn(_OLD_CLOCK.format(path=path), InputWarning, stacklevel=2)
-    run = partial(_run, execution=execution, unit_s=calibration_seconds())
+    run = partial(outcomes_of, execution=execution, unit_s=calibration_seconds())
     outcomes = run(cells)
-    doubtful = ("worse", "improved", *("new", "instance changed") * update)
-    first_look = compare(recorded.cells, outcomes, tolerance_db, time_ratio)[0].changes
-    feasible = {outcome.name for outcome in outcomes if outcome.feasible}
-    names = {change.cell for change in first_look if change.kind in doubtful} & feasible
-    names |= {change.cell for change in first_look if change.kind == "slower"}
-    outcomes = _probed(cells, outcomes, names, recorded.probes, run)
-    gate, accepted = compare(recorded.cells, outcomes, tolerance_db, time_ratio)
+    doubtful = _doubtful(compare(recorded.cells, outcomes, rules)[0], outcomes, update)
+    outcomes = probed(cells, outcomes, doubtful, recorded.probes, run)
+    gate = compare(recorded.cells, outcomes, rules)[0]
+    rules = replace(rules, repeatable=_repeatable(gate, cells, outcomes, run))
+    gate, accepted = compare(recorded.cells, outcomes, rules)
     if update and not gate.regressions and any(outcome.is_result for outcome in outcomes):
         if accepted != recorded.cells:
             _write(path, study, recorded.probes, accepted, clock)
-        return Gate(gate.changes, updated=True)
+        gate = replace(gate, updated=True)
+    if summary:
+        gate.write_summary(summary)
     return gate
+
+
+def _checked_metrics(given: Sequence[str], recorded: BaselineFile, path: Path) -> tuple[str, ...]:
+    metrics = tuple(dict.fromkeys([given] if isinstance(given, str) else given))
+    for metric in metrics:
+        if metric not in METRICS:
+            advice = "Use --time-ratio for times. " if metric.endswith("_seconds") else ""
+            raise InputError(
+                f"{metric} cannot be gated. {advice}The columns that can are {', '.join(METRICS)}"
+            )
+        feasible = [outcome for outcome in recorded.cells if outcome.feasible]
+        if not all(outcome.metrics for outcome in feasible):
+            raise InputError(
+                f"{path} was recorded without {metric}. Record it again, with the code that you "
+                "want to compare with"
+            )
+        if not any(metric in outcome.metrics for outcome in feasible):
+            raise InputError(f"no cell of {path} has a value of {metric}, so it cannot be gated")
+    return metrics
+
+
+def _doubtful(first_look: Gate, outcomes: list[Outcome], update: bool) -> set[str]:
+    """The cells to run again. Any cell that moved at all may have begun to scatter."""
+    kinds = ("improved", "new", "instance changed") if update else ("improved",)
+    changes = first_look.changes
+    moved = {c.cell for c in changes if c.kind in kinds or abs(c.change_db or 0) > STEADY_DB}
+    moved |= {change.cell for change in changes if change.kind == "worse"}
+    slower = {change.cell for change in changes if change.kind == "slower"}
+    return moved & {outcome.name for outcome in outcomes if outcome.feasible} | slower
+
+
+def _repeatable(
+    gate: Gate,
+    cells: list[Cell],
+    outcomes: list[Outcome],
+    run: Callable[[list[Cell]], list[Outcome]],
+) -> set[str]:
+    """The cells with new scatter that still give the same result for the very same input."""
+    names = {change.cell for change in gate.changes if change.kind == "new scatter"}
+    chosen = [place for place, outcome in enumerate(outcomes) if outcome.name in names]
+    again = run([cells[place] for place in chosen]) if chosen else []
+    pairs = zip(chosen, again, strict=True)
+    return {new.name for place, new in pairs if new.objective_db == outcomes[place].objective_db}
 
 
 def _is_timed_as_before(cell: Cell) -> bool:
@@ -230,78 +282,6 @@ def _opened(path: Path, study: StudySource | None) -> tuple[BaselineFile, StudyS
     if not file.is_file():
         raise InputError(f"{path} was recorded from {file}, which is missing; name it with --study")
     return recorded, file
-
-
-def calibration_seconds() -> float:
-    """The best of several runs of a fixed mix of small-array NumPy and interpreter work."""
-    waveform = np.exp(1j * np.arange(512.0 * 6)).reshape(512, 6)
-    times = []
-    with threadpool_limits(1):
-        for _ in range(5):
-            began = time.perf_counter()
-            for _ in range(400):
-                gram = waveform.conj().T @ waveform + np.eye(6)
-                np.exp(1j * np.abs(waveform @ np.linalg.inv(gram)))
-            times.append(time.perf_counter() - began)
-    return min(times)
-
-
-def _probed(
-    cells: list[Cell],
-    outcomes: list[Outcome],
-    names: Container[str],
-    probes: int,
-    run: Callable[[list[Cell]], list[Outcome]],
-) -> list[Outcome]:
-    """`outcomes`, with each named one's range under rounding, and its shortest time."""
-    chosen = [i for i, outcome in enumerate(outcomes) if outcome.name in names]
-    nudged = [_nudged(cells[i], step) for i in chosen for step in range(1, probes + 1)]
-    again, probed = run(nudged) if nudged else [], list(outcomes)
-    for place, i in enumerate(chosen):
-        runs = [outcomes[i], *again[place * probes : (place + 1) * probes]]
-        alike = [other for other in runs if other.status is outcomes[i].status]
-        found: dict[str, Any] = {"relative_time": min(other.relative_time for other in alike)}
-        values = [o.objective_db for o in runs if o.feasible and o.objective_db is not None]
-        if outcomes[i].feasible and values and max(values) - min(values) > _STEADY_DB:
-            found["range_db"] = min(values), max(values)
-        probed[i] = outcomes[i].model_copy(update=found)
-    return probed
-
-
-def _nudged(cell: Cell, step: int) -> Cell:
-    """The gains change ISAC's arithmetic, and the target angle radar's."""
-    instance = cell.instance
-    users = tuple(replace(user, gains=user.gains * (1 + step * _NUDGE)) for user in instance.users)
-    target_deg = instance.target_deg - math.copysign(step * _NUDGE, instance.target_deg)
-    if (matrices := instance.channel_matrices) is not None:
-        instance = replace(instance, channel_matrices=matrices * (1 + step * _NUDGE))
-    return replace(cell, instance=replace(instance, users=users, target_deg=target_deg))
-
-
-def _run(cells: list[Cell], execution: Execution, unit_s: float) -> list[Outcome]:
-    """Always in an empty folder: a gate that reused stored cells could miss a change."""
-    about = {"kind": "study", "title": "gate"}
-    cells = [replace(cell, records_iterates=False) for cell in cells]
-    with (
-        tempfile.TemporaryDirectory(prefix="crossval-") as folder,
-        executed(cells, Path(folder), about, execution) as store,
-    ):
-        keys = [entry["key"] for entry in store.manifest()["cells"]]
-        rows = [(store.cell(key) or {})["row"] for key in keys]
-    return [
-        Outcome(
-            cell=cell.identity(),
-            instance=cell.instance.fingerprint[:16],
-            status=row["status"],
-            feasible=row["feasible"],
-            objective_db=round(row["objective_db"], 6)
-            if math.isfinite(row["objective_db"])
-            else None,
-            relative_time=float(f"{row['solve_seconds'] / unit_s:.2g}"),
-            message="" if row["feasible"] else row["message"],
-        )
-        for cell, row in zip(cells, rows, strict=True)
-    ]
 
 
 def _reference(study: StudySource, baseline: Path) -> str:

@@ -1,19 +1,17 @@
-"""What counts as a regression."""
+"""The result of a check, as text, JUnit XML and Markdown."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 from crossval.files.atomic import write_text
-from crossval.files.schema import Section
-from solvers.problem import Status, Summarised, Summary
+from crossval.gate.means import MeanChange
+from solvers.problem import Summarised, Summary
 
-DEFAULT_TOLERANCE_DB = 0.02  # see docs/gating.md
-REGRESSIONS = ("lost feasibility", "worse", "new failure", "missing", "slower")
-_ACCEPTABLE = ("improved", "new", "instance changed")
+REGRESSIONS = ("lost feasibility", "worse", "new failure", "missing", "slower", "new scatter")
+ACCEPTABLE = ("improved", "new", "instance changed")
 _HEADLINES = {
     "regression": "Regression",
     "instance changed": "Baseline out of date",
@@ -30,46 +28,6 @@ SCATTER_ADVICE = (
     "numbers, make sure that you draw them from its seed argument."
 )
 _MOST_SHOWN = 5
-_LEAST_GATED_TIME = 0.5  # calibration units; shorter cells are mostly noise
-
-
-class Outcome(Section):
-    """One cell. `objective_db` is the ISLR, or -20·log10(CI margin) for Comm-only.
-
-    `range_db` is its least and greatest value under rounding-sized changes to the instance, if
-    those moved it at all.
-    """
-
-    cell: dict[str, Any]
-    instance: str
-    status: Status
-    feasible: bool
-    objective_db: float | None
-    range_db: tuple[float, float] | None = None
-    relative_time: float
-    message: str = ""
-
-    @property
-    def is_result(self) -> bool:
-        """Whether the solver gave a design, or a proof that no design is feasible."""
-        return self.status.claims_success or self.status is Status.INFEASIBLE
-
-    @property
-    def is_scattered(self) -> bool:
-        """Whether its runs differ by more than the gate's default tolerance."""
-        low, high = self.range_db or (0, 0)
-        return high - low > DEFAULT_TOLERANCE_DB
-
-    @property
-    def reason(self) -> str:
-        return f"{self.status}. {self.message}".strip()
-
-    @property
-    def name(self) -> str:
-        return ", ".join(f"{key}={_canonical(value)}" for key, value in self._ordered())
-
-    def _ordered(self) -> list[tuple[str, Any]]:
-        return sorted(self.cell.items(), key=lambda item: (item[0] != "solver", item[0]))
 
 
 @dataclass(frozen=True)
@@ -80,7 +38,9 @@ class Change:
     infeasible` or `no design`. `had_result` and `has_result` say whether the cell gave a design or
     a proof of infeasibility, in the baseline and now. `is_within_scatter` says that the cell moved
     by more than the tolerance, and is `unchanged` only because its runs differ from each other.
-    `is_infeasible` says that it now gives a design which is infeasible.
+    `is_infeasible` says that it now gives a design which is infeasible. `metric` names the column
+    that was compared, unless it is the objective. Under the rule `mean`, a cell that alone would be
+    `worse` or `improved` has only `moved`.
     """
 
     cell: str
@@ -91,14 +51,19 @@ class Change:
     has_result: bool = True
     is_within_scatter: bool = False
     is_infeasible: bool = False
+    metric: str = ""
+
+    @property
+    def name(self) -> str:
+        return f"{self.cell}, {self.metric}" if self.metric else self.cell
 
     @property
     def is_news(self) -> bool:
         """Whether a user should see this cell."""
-        return self.kind != "unchanged" or self.is_within_scatter
+        return self.kind not in ("unchanged", "moved") or self.is_within_scatter
 
     def __str__(self) -> str:
-        return f"{self.kind}: {self.cell}: {self.detail}"
+        return f"{self.kind}: {self.name}: {self.detail}"
 
 
 @dataclass(frozen=True, repr=False)
@@ -109,15 +74,33 @@ class Gate(Summarised):
         changes: One entry for each cell. Each has the fields `cell`, `kind`, `detail` and
             `change_db`. `kind` is a word such as `unchanged`, `improved` or `worse`.
         updated: Whether the baseline now holds these results.
+        means: The paired mean change of each solver, array and swept value. Each has the fields
+            `group`, `metric`, `seeds`, `kind`, `mean_db`, `low_db`, `high_db`, `limit_db` and
+            `detectable_db`.
+        rule: `each` or `mean`. The `kind` of a mean decides only under `mean`.
     """
 
     changes: tuple[Change, ...]
     updated: bool = False
+    means: tuple[MeanChange, ...] = ()
+    rule: str = "each"
+
+    @property
+    def _verdicts(self) -> list[Change]:
+        """Those of the cells, and then those of the means that decide."""
+        means = [m for m in self.means if self.rule == "mean" and m.kind != "not judged"]
+        return [
+            *self.changes,
+            *(
+                Change(f"the mean of {m.name}", m.kind, f"{m.change}. {m.sensitivity}", m.mean_db)
+                for m in means
+            ),
+        ]
 
     @property
     def regressions(self) -> tuple[Change, ...]:
         """The changes that fail the gate."""
-        return tuple(change for change in self.changes if change.kind in REGRESSIONS)
+        return tuple(change for change in self._verdicts if change.kind in REGRESSIONS)
 
     @property
     def stale(self) -> bool:
@@ -152,6 +135,8 @@ class Gate(Summarised):
     def _headline(self) -> str:
         counts = Counter(change.kind for change in self.changes)
         summary = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+        if means := Counter(change.kind for change in self._verdicts[len(self.changes) :]):
+            summary += ". Means: " + ", ".join(f"{n} {kind}" for kind, n in means.items())
         warning = f" {ONLY_INFEASIBLE}" if self.is_all_infeasible else ""
         return f"{_HEADLINES[self.verdict]}: {summary}.{warning}"
 
@@ -160,13 +145,28 @@ class Gate(Summarised):
     def _summary(self) -> Summary:
         others = (c for c in self.changes if c.is_news and c.kind not in REGRESSIONS)
         shown = [*self.regressions, *others][:_MOST_SHOWN]
-        return Summary(self._headline(), {c.cell: f"{c.kind}: {c.detail}" for c in shown})
+        return Summary(self._headline(), {c.name: f"{c.kind}: {c.detail}" for c in shown})
 
     def __str__(self) -> str:
         lines = [str(change) for change in self.changes if change.is_news]
-        lines.append(self._headline())
+        for mean in self.means:
+            line = f"mean change: {mean.name}: {mean.change}"
+            lines.append(
+                f"{line}: {mean.kind}. {mean.sensitivity}" if self.rule == "mean" else line
+            )
+        return "\n".join([*lines, self._headline(), *self._advice()])
+
+    def _advice(self) -> list[str]:
+        lines = []
         if any(change.is_within_scatter for change in self.changes):
             lines.append(SCATTER_ADVICE)
+        if any(change.kind == "new scatter" for change in self.changes):
+            lines.append(
+                "A cell with new scatter gave one result when it was recorded. Now it differs "
+                "from run to run. Make sure that the solver draws its random numbers from its seed."
+            )
+        if self.rule == "each" and {"worse", "improved"} <= {c.kind for c in self.changes}:
+            lines.append("If the solver is random, judge it over its seeds, with --rule mean.")
         if {"new", "missing"} <= {change.kind for change in self.changes}:
             lines.append("If you renamed a solver, give it its old name as its label in the study.")
         if self.verdict == "nothing tested":
@@ -174,10 +174,20 @@ class Gate(Summarised):
         if self.updated:
             lines.append("The baseline now holds these results.")
         elif not self.regressions and any(
-            change.kind in _ACCEPTABLE and change.has_result for change in self.changes
+            change.kind in ACCEPTABLE and change.has_result for change in self.changes
         ):
             lines.append("Accept these changes with --update.")
-        return "\n".join(lines)
+        return lines
+
+    def write_summary(self, path: str | Path) -> None:
+        """Write Markdown to `path`, for a pull request: the verdict, the means and the changes."""
+        from crossval.gate.summary import summary_text
+
+        news = [change for change in self.changes if change.is_news]
+        news.sort(key=lambda change: change.kind not in REGRESSIONS)
+        cells = [[change.name, change.kind, change.detail] for change in news]
+        text = summary_text(self._headline(), self.means, self.rule, cells, self._advice())
+        write_text(Path(path), _printable(text))
 
     def _junit_tag(self, change: Change) -> str | None:
         """None for a test that passed."""
@@ -188,22 +198,22 @@ class Gate(Summarised):
         return "skipped" if change.is_infeasible or not change.has_result else None
 
     def write_junit(self, path: str | Path) -> None:
-        """Write JUnit XML to `path`, with one test for each cell.
+        """Write JUnit XML to `path`, with one test for each cell, and for each mean that decides.
 
         A cell without a result, or with an infeasible design, is never written as a passed test.
         """
-        counts = Counter(map(self._junit_tag, self.changes))
+        counts = Counter(map(self._junit_tag, self._verdicts))
         suite = ElementTree.Element(
             "testsuite",
             name="crossval",
-            tests=str(len(self.changes)),
+            tests=str(len(self._verdicts)),
             failures=str(counts["failure"]),
             errors=str(counts["error"]),
             skipped=str(counts["skipped"]),
         )
-        for change in self.changes:
+        for change in self._verdicts:
             case = ElementTree.SubElement(
-                suite, "testcase", classname="crossval", name=_printable(change.cell)
+                suite, "testcase", classname="crossval", name=_printable(change.name)
             )
             text = _printable(f"{change.kind}: {change.detail}")
             if tag := self._junit_tag(change):
@@ -212,87 +222,6 @@ class Gate(Summarised):
                 ElementTree.SubElement(case, "system-out").text = text
         ElementTree.indent(suite)
         write_text(Path(path), ElementTree.tostring(suite, "utf-8", xml_declaration=True).decode())
-
-
-def compare(
-    recorded: list[Outcome],
-    current: list[Outcome],
-    tolerance_db: float,
-    time_ratio: float | None,
-) -> tuple[Gate, list[Outcome]]:
-    """The gate, and the outcomes that an update would record.
-
-    Unchanged cells keep their old values, so that small losses cannot add up over updates.
-    """
-    old = {outcome.name: outcome for outcome in recorded}
-    changes, accepted = [], []
-    for now in sorted(current, key=lambda outcome: outcome.name):
-        before = old.pop(now.name, None)
-        change = _change(before, now, tolerance_db, time_ratio)
-        had_result = before is not None and before.is_result
-        change = replace(change, had_result=had_result, has_result=now.is_result)
-        if now.status.claims_success and not now.feasible:
-            is_told = change.kind not in _ACCEPTABLE or now.message in change.detail
-            detail = change.detail if is_told else f"{change.detail}. {now.message}"
-            change = replace(change, detail=detail, is_infeasible=True)
-        changes.append(change)
-        accepted.append(now if before is None or change.kind in _ACCEPTABLE else before)
-    changes += [Change(name, "missing", "the study no longer has this cell") for name in old]
-    return Gate(tuple(changes)), accepted
-
-
-def _change(
-    before: Outcome | None, now: Outcome, tolerance: float, time_ratio: float | None
-) -> Change:
-    name, reason = now.name, now.reason
-    if before is None:
-        is_expected = now.is_result or now.status is Status.SKIPPED
-        return Change(name, "new" if is_expected else "new failure", reason)
-    if before.instance != now.instance:
-        detail = "the scenario differs, so results cannot be compared"
-        return Change(name, "instance changed", detail if now.is_result else f"{detail}; {reason}")
-    if not now.is_result:
-        if before.is_result or before.status is Status.SKIPPED != now.status:
-            return Change(name, "new failure", f"was {before.status}, now {reason}")
-        return Change(name, "no design", reason)
-    if before.feasible != now.feasible:
-        kind = "improved" if now.feasible else "lost feasibility"
-        detail = "now feasible" if now.feasible else f"now infeasible. {now.message}".strip()
-        return Change(name, kind, detail)
-    if not before.is_result:
-        return Change(name, "improved", f"was {before.status}, now {reason}")
-    change = Change(name, "unchanged")
-    if not now.feasible and now.status is not Status.INFEASIBLE:
-        change = Change(name, "still infeasible", "an infeasible design's ISLR is not compared")
-    if now.feasible and before.objective_db is not None:
-        if now.objective_db is None:
-            return Change(name, "worse", "the objective is no longer defined")
-        delta = now.objective_db - before.objective_db
-        old_best, old_worst = before.range_db or (before.objective_db,) * 2
-        best, worst = now.range_db or (now.objective_db,) * 2
-        kind = "improved" if worst < old_best - tolerance else "unchanged"
-        kind = "worse" if best > old_worst + tolerance else kind
-        detail = (
-            f"{before.objective_db:.4f} -> {now.objective_db:.4f} dB ({delta:+.4f}, tolerance "
-            f"{tolerance:g})"
-        )
-        is_within_scatter = kind == "unchanged" and abs(delta) > tolerance
-        if is_within_scatter:
-            detail += (
-                f". The recorded runs gave {old_best:.4f} to {old_worst:.4f} dB, and the new runs "
-                f"{best:.4f} to {worst:.4f} dB"
-            )
-        change = Change(name, kind, detail, delta, is_within_scatter=is_within_scatter)
-    slowdown = now.relative_time / max(before.relative_time, _LEAST_GATED_TIME)
-    if time_ratio and slowdown > time_ratio and change.kind != "worse":
-        return Change(
-            name, "slower", f"{slowdown:.2f} times the calibrated time, above {time_ratio:g}"
-        )
-    return change
-
-
-def _canonical(value: Any) -> str:
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _printable(text: str) -> str:

@@ -8,7 +8,8 @@ import pytest
 from cases import ROOT, random_design, solved, write_study
 
 import crossval
-from crossval.gate.comparison import Outcome, compare
+from crossval.gate.outcome import Outcome
+from crossval.gate.rules import Rules, compare
 from crossval.testing import (  # noqa: F401
     assert_feasible,
     assert_near_optimal,
@@ -130,7 +131,10 @@ FAILED = {"status": "crashed", "feasible": False, "objective_db": None}
         ({}, {"objective_db": -9.0, "feasible": False}, None, "lost feasibility"),
         ({"range_db": (-3.0, -2.5)}, {"objective_db": -2.6}, None, "unchanged"),
         ({"range_db": (-3.0, -2.5)}, {"objective_db": -2.4}, None, "worse"),
-        ({}, {"objective_db": -2.0, "range_db": (-3.0, -2.0)}, None, "unchanged"),
+        ({}, {"objective_db": -2.0, "range_db": (-3.0, -2.0)}, None, "new scatter"),
+        ({}, {"range_db": (-3.0, -2.0)}, None, "new scatter"),
+        ({}, {"objective_db": -5.0, "range_db": (-5.0, -4.0)}, None, "new scatter"),
+        ({"range_db": (-3.0, -2.985)}, {"range_db": (-3.0, -2.975)}, None, "unchanged"),
         ({}, FAILED, None, "new failure"),
         ({}, FAILED | {"status": "skipped"}, None, "new failure"),
         (FAILED | {"status": "skipped"}, FAILED, None, "new failure"),
@@ -143,7 +147,7 @@ FAILED = {"status": "crashed", "feasible": False, "objective_db": None}
     ],
 )
 def test_what_counts_as_a_regression(before, now, time_ratio, kind):
-    gate, _ = compare([_outcome(**before)], [_outcome(**now)], 0.02, time_ratio)
+    gate, _ = compare([_outcome(**before)], [_outcome(**now)], Rules(time_ratio=time_ratio))
     assert [change.kind for change in gate.changes] == [kind]
     assert gate.passed == (kind in ("unchanged", "improved") and before != FAILED)
 
@@ -151,7 +155,7 @@ def test_what_counts_as_a_regression(before, now, time_ratio, kind):
 @pytest.mark.parametrize(("now_db", "is_shown"), [(-2.0, True), (-3.99, False)])
 def test_a_loss_that_only_the_scatter_excuses_is_shown(now_db, is_shown):
     before = _outcome(objective_db=-4.0, range_db=(-4.0, -1.5))
-    gate = compare([before], [_outcome(objective_db=now_db)], 0.02, None)[0]
+    gate = compare([before], [_outcome(objective_db=now_db)], Rules())[0]
     assert gate.passed and gate.changes[0].kind == "unchanged"
     for words in ("recorded runs gave -4.0000 to -1.5000 dB", "draw them from its seed"):
         assert (words in str(gate)) == is_shown
@@ -159,7 +163,7 @@ def test_a_loss_that_only_the_scatter_excuses_is_shown(now_db, is_shown):
 
 def test_a_missing_row_fails_and_small_losses_do_not_accumulate():
     other = _outcome(cell={"solver": "b"})
-    gate, accepted = compare([_outcome(), other], [_outcome(objective_db=-2.99)], 0.02, None)
+    gate, accepted = compare([_outcome(), other], [_outcome(objective_db=-2.99)], Rules())
     assert [change.kind for change in gate.regressions] == ["missing"]
     assert accepted == [_outcome()]
 
