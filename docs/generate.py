@@ -24,7 +24,7 @@ GROUPS = {
     "Verifying": "verify Verification Verdict",
     "Bounds": "bound Bound audit Audit check_certificate CertificateCheck",
     "Comparing solvers": "run run_study reproduce rebuild_report Results",
-    "Gating": "record_baseline check_baseline Gate",
+    "Testing a solver": "stress Stress Finding record_baseline check_baseline Gate",
     "Building blocks for a solver": "steering channel ambiguity ci_constraints islr_gradient "
     "restore_feasibility dinkelbach_subproblem check_gradient",
     "The paper's analysis": "compensate_phase compensation_mismatch analyse_rank RankAnalysis "

@@ -167,9 +167,14 @@ def _saved(
         write_instance(small.control.cell.instance, same := file.with_suffix(".same.json"))
         lines.append(f"The same problem without that change: {same.as_posix()}")
     lines.append(f"Repeat it with: {repeating(small.trial, file, *given)}")
-    statement = "\n".join(lines)
     return Finding(
-        fault.kind, fault.keys, statement, file, cell.array, fault.trial.result.traceback
+        kind=fault.kind,
+        keys=fault.keys,
+        statement="\n".join(lines),
+        scenario_file=file,
+        positions=cell.array,
+        traceback=fault.trial.result.traceback,
+        passes_with=cure,
     )
 
 

@@ -3,7 +3,7 @@
 import json
 import shlex
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,7 @@ class Finding:
         scenario_file: The saved scenario, on the smallest frame that shows the finding.
         positions: The array on which the solver ran.
         traceback: If the solver raised an error: Python's traceback.
+        passes_with: If the base itself fails: values of Table I with which it passes, as a dict.
     """
 
     kind: str
@@ -45,6 +46,7 @@ class Finding:
     scenario_file: Path
     positions: str
     traceback: str = ""
+    passes_with: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, repr=False)
@@ -116,6 +118,8 @@ def _happening(fault: Fault, bench: Bench) -> Iterator[str]:
             link = "and" if fault.kind == "infeasible" else "but it"
             yield f"Feasible {usual}, {link} {ending} {changed}."
         yield _sentence(trial.row["message"].removeprefix("Infeasible: "))
+        if "the memory limit" in trial.row["message"]:
+            yield "If the solver needs that much, raise --memory-gb."
         return
     assert control is not None
     if fault.kind == "unrepeatable":
