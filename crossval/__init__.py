@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from crossval.files.scenario import export_scenario, load_scenario
     from crossval.gate.baseline import check_baseline, record_baseline
     from crossval.gate.comparison import Gate
-    from crossval.paper.link import expected_ser, simulate_ser
+    from crossval.paper.link import simulate_ser
     from crossval.paper.radar import (
         Detection,
         Target,
@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     )
     from crossval.proofs.recheck import CertificateCheck, check_certificate
     from crossval.proofs.result import Bound
+    from crossval.referee.symbol_errors import expected_ser
     from crossval.referee.verdict import Verdict, Verification
     from crossval.solving import Result, solve
     from crossval.stressing.command import stress
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
         restore_feasibility,
         steering,
     )
+    from crossval.under_errors import robustness
     from crossval.verification import verify
     from solvers.problem import Design, InputError, InputWarning, Instance, Problem, Status
 
@@ -110,6 +112,7 @@ __all__ = [
     "record_baseline",
     "reproduce",
     "restore_feasibility",
+    "robustness",
     "run",
     "run_study",
     "save_design",
@@ -129,7 +132,9 @@ _HOMES = {
     "crossval.comparing": ("rebuild_report", "reproduce", "run", "run_study"),
     "crossval.files.design": ("load_design", "save_design"),
     "crossval.files.scenario": ("export_scenario", "load_scenario"),
-    "crossval.paper.link": ("expected_ser", "simulate_ser"),
+    "crossval.paper.link": ("simulate_ser",),
+    "crossval.referee.symbol_errors": ("expected_ser",),
+    "crossval.under_errors": ("robustness",),
     "crossval.paper.radar": (
         "Detection",
         "Target",

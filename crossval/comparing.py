@@ -22,6 +22,7 @@ from crossval.study.bounds import bound_arrays, bound_rails
 from crossval.study.certify import certify_rows
 from crossval.study.pipeline import Execution, executed
 from crossval.study.results import Results
+from crossval.study.robustness import measure_robustness
 from crossval.study.run_plan import run_cells
 from crossval.study.spec import StudySource, load_study
 from crossval.study.store import Store
@@ -51,7 +52,7 @@ def run(
         out: The output folder. It must be new or empty, or come from an earlier run.
         positions: The arrays to compare on. The default is dense, random, sparse, virtual and
             movable. The virtual array is left out if it does not fit the rail. Text such as
-            "mine=0,3,6" gives a list of wavelengths a name.
+            "mine=0,3,6" gives a list of wavelengths a name. A design file gives its positions.
         extra_solvers: Further solvers to compare, as names or functions.
         certify: Prove tighter bounds: up to 90 s for each array, and 300 s over all positions.
             It also splits each row's loss into waveform and positions.
@@ -70,7 +71,7 @@ def run(
     left_out = positions is None and not fits(instance, "virtual")
     if positions is None:
         positions = [name for name in RUN_ARRAYS if not (left_out and name == "virtual")]
-    arrays = [positions] if isinstance(positions, str | dict) else positions
+    arrays = [positions] if isinstance(positions, str | dict | Path) else positions
     cells = run_cells(instance, arrays, extra_solvers, time_limit_s)
     title = Path(scenario).name if isinstance(scenario, str | Path) else "the given scenario"
     about = {"kind": "run", "title": "the paper's Table I" if scenario is None else title}
@@ -105,8 +106,8 @@ def run_study(
 
     Args:
         study: A study file, or a dict with the same keys: `scenario`, `solvers`, `positions`,
-            `seeds`, `sweep`, `problem`, `time_limit_s`, `target_db` and `title`. In a dict, a
-            solver may be a function, or a dict whose `name` is a function.
+            `seeds`, `sweep`, `problem`, `time_limit_s`, `target_db`, `robustness` and `title`. In a
+            dict, a solver may be a function, or a dict whose `name` is a function.
         out: The output folder. It must be new or empty, or come from an earlier run.
         jobs: The number of workers. The default is one for each core.
         scheduler: The address of a Dask scheduler.
@@ -133,6 +134,8 @@ def run_study(
     execution = Execution(jobs, scheduler, retry_failed, progress, _names(recompute))
     with executed(cells, Path(out), about, execution):
         results = Results(out)
+        if "robustness" in about:
+            measure_robustness(results.folder, results.table, about["robustness"], execution)
         if certify:
             results = certify_rows(results, execution, gap_db, seconds)
         return reported(bound_rails(results, execution, certify=False) if bounds else results)

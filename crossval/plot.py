@@ -5,6 +5,7 @@ its `savefig`. Its panels are in its `axes`.
 """
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -22,7 +23,7 @@ from crossval.report.style import add_legend, house_style, line_style, panels
 from crossval.reporting import document_of
 from crossval.solving import Result
 from crossval.study.results import Results, manifest_of
-from solvers.problem import Design, DesignLike, InputError, Instance, Problem
+from solvers.problem import Design, DesignLike, InputError, InputWarning, Instance, Problem
 
 __all__ = [
     "ambiguity",
@@ -41,6 +42,8 @@ _Designs = DesignLike | Mapping[str, DesignLike]
 
 def ambiguity(design: _Designs, scenario: ScenarioSource, *, single_column: bool = False) -> Figure:
     """Two slices of the ambiguity function, and its three cuts through the target.
+
+    The response is continuous. Dots mark the angles of the grid, and the whole bins.
 
     Args:
         design: A `Design`, a pair (x, positions) or a `Result`. A dict from labels to designs
@@ -232,6 +235,9 @@ def sweep(
         raise InputError(f"these results have no numeric column {y!r}.{advice}")
     if (data := sweeps.sweep_data(rows, manifest.get("sweep", []), x, y)).empty:
         raise InputError(f"none of these rows has a value of {x}")
+    remark = sweeps.mainlobe_remark(results, rows, manifest.get("sweep", []), x)
+    if remark and y in ("islr_db", sweeps.OBJECTIVE):
+        warnings.warn(remark, InputWarning, stacklevel=2)
     with house_style(single_column):
         return sweeps.draw_sweep(data, x, y)
 

@@ -8,6 +8,7 @@ from typing import Any
 from crossval.defaults import DEFAULT_GAP_DB, PROOF_TIME_LIMIT_S
 from crossval.files.assumed import assumed_values, refuse_assumed, with_assumed
 from crossval.files.design import as_design
+from crossval.files.error_sizes import ErrorSizes
 from crossval.files.loaded_design import LoadedDesign
 from crossval.files.outputs import check_outputs
 from crossval.files.proof_file import reserved
@@ -24,6 +25,7 @@ from crossval.referee.assessment import as_problem, assess, checked_design, viol
 from crossval.referee.constraints import ci_failures
 from crossval.referee.failures import describe_violations
 from crossval.referee.merits import merits
+from crossval.referee.robustness import NO_PATHS, robustness_rows
 from crossval.referee.verdict import Verdict, Verification, checked_bound, decide
 from solvers.certificate.eigenvalue import eigenvalue_bound_db
 from solvers.certificate.record import ignored_limits
@@ -63,6 +65,7 @@ def verify(
     report_path: str | Path | None = None,
     strict: bool = False,
     force: bool = False,
+    robustness: bool = False,
 ) -> Verification:
     """Say whether a design is feasible. With `certify`, also say how far it is from optimal.
 
@@ -84,6 +87,7 @@ def verify(
         report_path: Where to write an HTML page about the design.
         strict: Refuse a workspace that leaves out a key which could change the result.
         force: Allow a weaker certificate to replace a proof over all positions.
+        robustness: Also measure the design under errors of the default sizes.
 
     Returns:
         A `Verification`.
@@ -151,6 +155,12 @@ def verify(
     notes = instance.origin.notes + read.notes
     if not instance.antennas_can_move:
         notes += ("H is taken to be the channel at the design's own positions.",)
+        notes += (NO_PATHS,) if robustness else ()
+    rows = (
+        robustness_rows(instance, design, **dict(ErrorSizes.model_validate({})))
+        if robustness
+        else []
+    )
     paths_from, symbols_from = sources(instance).values()
     result = replace(
         found.result,
@@ -159,6 +169,7 @@ def verify(
         paths_from=paths_from,
         symbols_from=symbols_from,
         notes=notes,
+        robustness=tuple(rows),
         warnings=(*instance.origin.warnings, *read.warnings, *remarks.warnings),
     )
     if report_path is not None:

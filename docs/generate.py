@@ -21,7 +21,7 @@ GROUPS = {
     "Scenarios and designs": "load_scenario export_scenario Instance load_design "
     "save_design Design",
     "Solving": "solve Result Problem Status",
-    "Verifying": "verify Verification Verdict",
+    "Verifying": "verify Verification Verdict robustness",
     "Bounds": "bound Bound audit Audit check_certificate CertificateCheck",
     "Comparing solvers": "run run_study reproduce rebuild_report Results",
     "Testing a solver": "stress Stress Finding record_baseline check_baseline Gate",

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,9 +31,9 @@ from crossval.running.progress import status_line
 from solvers.problem import Design, InputError, Instance, Problem
 
 _SHOWN = (
-    "islr_db max_violation ci_margin power_w illumination_w kkt_residual "
-    "kkt_residual_with_positions rank range_doppler_islr_db "
-    "peak_range_sidelobe_db peak_doppler_sidelobe_db "
+    "continuous_islr_db max_violation ci_margin ser power_w illumination_w kkt_residual "
+    "kkt_residual_with_positions rank range_doppler_islr_db peak_range_sidelobe_db "
+    "continuous_range_sidelobe_db peak_doppler_sidelobe_db continuous_doppler_sidelobe_db "
     "peak_angle_sidelobe_db pointing_error_deg antenna_power_w antenna_papr_db"
 )
 
@@ -79,6 +80,12 @@ def verify(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write one HTML page about the design here.")
     ] = None,
+    robustness: Annotated[
+        bool,
+        typer.Option(
+            "--robustness", help="Also measure it under errors in positions, channel and target."
+        ),
+    ] = False,
     x_name: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="The waveform's variable, such as res(2).x or W{3}."),
@@ -147,11 +154,14 @@ def verify(
             report_path=report,
             strict=strict,
             force=force,
+            robustness=robustness,
         )
     fields: dict[str, Any] = {"problem": problem, **vars(result), "positions": loaded.positions}
     fields["report"] = report
     fields["better_design"] = _save(result.better_design, out, design, "better")
     fields["searched_design"] = _save(result.searched_design, None, out or design, "better-array")
+    if not robustness:
+        del fields["robustness"]
     if json:
         print_json(fields)
     else:
@@ -165,9 +175,18 @@ def verify(
             fields[name] = " ".join(f"{value:.3g}" for value in fields[name])
         shown = {name: fields[name] for name in _SHOWN.split()}
         print_fields({"islr_db": result.islr_db} | interval_fields(result) | shown | saved)
+        if robustness:
+            _print_robustness(result, problem)
         print_notes(result.notes)
     if result.verdict in (crossval.Verdict.INFEASIBLE, crossval.Verdict.SUBOPTIMAL):
         raise typer.Exit(EXIT_FINDING)
+
+
+def _print_robustness(result: "crossval.Verification", problem: Problem) -> None:
+    from crossval.report.robustness import design_table
+
+    table = design_table(result, problem)
+    say(f"\n{table.text().to_string(index=False)}\n{textwrap.fill(table.caption, 100)}\n")
 
 
 def matlab(

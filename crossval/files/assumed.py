@@ -45,7 +45,7 @@ def defaults_used(keys: Mapping[str, Any]) -> dict[str, Any]:
     is_exported = keys.get("version") == 3 and "seed" in keys  # we leave out the usual value
     if limits.get("papr_db") is not None and "oversampling" not in limits and not is_exported:
         used["limits.oversampling"] = default_of("oversampling")
-    needs_seed = bool(drawn) or "symbols" not in keys
+    needs_seed = (bool(drawn) and "channel_seed" not in keys) or "symbols" not in keys
     return used | {"seed": 0} if needs_seed and "seed" not in keys else used
 
 

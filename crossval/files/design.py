@@ -102,6 +102,18 @@ def load_design(
     return design
 
 
+def load_positions(path: Path, n_tx: int) -> Array:
+    """A design file's positions, in wavelengths. Its waveform may be for any frame."""
+    variables = read_variables(path)
+    stored = _find(variables, None, ("positions",), "a file that has only one of them")
+    if stored is None or not holds_numbers(stored):
+        raise InputError(f"{path} has no numeric variable named positions")
+    positions = read_positions(stored, n_tx, Remarks())
+    if np.iscomplex(positions).any():
+        raise InputError(f"{path}: the positions must be real")
+    return positions.real.astype(float)
+
+
 def as_design(design: DesignLike | str | Path, instance: Instance) -> Design:
     """The design itself, or the one in the file that it names."""
     return (

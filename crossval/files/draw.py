@@ -6,19 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from crossval.files.angle_grid import remark_on_grid
 from crossval.files.remarks import Remarks
-from crossval.files.schema import Scenario, SensingSection, UserEntry, validate
+from crossval.files.schema import Scenario, UserEntry, validate
 from crossval.files.tables import channel_matrices, count_users, listed_symbols
 from crossval.referee.definitions import receive_correlation
 from solvers.problem import Array, InputError, Instance, Origin, UserPaths
-from solvers.problem.instance import EDGE_DEG
 
 # Each user has streams of their own, so adding a user or a symbol keeps the other draws.
 _PATH_STREAM, _SYMBOL_STREAM = 1, 2
 _RECEIVE_NULL = 1e-3
-_ROUNDING_DEG = 5e-5  # a few steps of single precision at 180°
 _EXPORTED_KEYS = {"version", "seed", "symbols"}  # we wrote such a file, so its angles are degrees
-_GRID_KEYS = ("target_deg", "mainlobe_halfwidth_deg", "grid_step_deg")
 
 
 def build_instance(
@@ -59,7 +57,11 @@ def _instance(scenario: Scenario, remarks: Remarks) -> Instance:
         for paths, own_qos, own_noise in zip(_paths(scenario, entries), qos, noise, strict=True)
     )
     _remark_on_angles(scenario, entries, remarks)
-    _remark_on_grid(scenario.sensing, remarks)
+    remark_on_grid(scenario.sensing, remarks)
+    if scenario.channel_seed is not None and (
+        matrices is not None or all(e.paths for e in entries)
+    ):
+        remarks.warn("channel_seed has no effect, because no path is drawn.")
     return Instance(
         **dict(scenario.array),
         **dict(scenario.ofdm),
@@ -88,6 +90,7 @@ def _instance(scenario: Scenario, remarks: Remarks) -> Instance:
             tuple(remarks.files),
             tuple(remarks.defaults.items()),
             remarks.reversed_axes,
+            scenario.channel_seed,
         ),
     )
 
@@ -138,27 +141,6 @@ def _remark_on_angles(scenario: Scenario, entries: list[UserEntry], remarks: Rem
             remarks.warn(f"conventions.{key} has no effect, because no paths are listed.")
 
 
-def _remark_on_grid(sensing: SensingSection, remarks: Remarks) -> None:
-    """Single precision can leave a grid angle just outside the mainlobe, or just beyond 90°."""
-    step, halfwidth = sensing.grid_step_deg, sensing.mainlobe_halfwidth_deg
-    angles = -90.0 + step * np.arange(int((180 + _ROUNDING_DEG) / step) + 1)
-    away = np.abs(angles - sensing.target_deg)
-    dropped = angles[(away > halfwidth + EDGE_DEG) & (away < halfwidth + _ROUNDING_DEG)]
-    if dropped.size:
-        cause = f"The grid angle {dropped[0]:.6g}° lies within rounding of the mainlobe's edge, "
-        cause += "and was counted as a sidelobe."
-    elif angles[-1] > 90 + EDGE_DEG:
-        cause = "The grid angle 90° lies within rounding of the grid's end, and was left out."
-    else:
-        return
-    exact = {key: getattr(sensing, key) for key in _GRID_KEYS}
-    values = ", ".join(f"sensing.{key} = {value:.10g}" for key, value in exact.items())
-    remarks.warn(
-        f"{cause} That changes the ISLR. The file has {values}. If round values were meant, save "
-        "them in double precision."
-    )
-
-
 def _paths(scenario: Scenario, entries: list[UserEntry]) -> list[UserPaths]:
     if scenario.h is not None:
         return [UserPaths(np.zeros(0, complex), np.zeros(0), np.zeros(0))] * len(entries)
@@ -183,7 +165,8 @@ def _listed_paths(scenario: Scenario, entry: UserEntry) -> UserPaths:
 
 def _drawn_paths(scenario: Scenario, user: int, distance_m: float) -> UserPaths:
     channel = scenario.channel
-    rng = np.random.default_rng([scenario.seed, _PATH_STREAM, user])
+    seed = scenario.seed if scenario.channel_seed is None else scenario.channel_seed
+    rng = np.random.default_rng([seed, _PATH_STREAM, user])
     shares = 10 ** (np.array(channel.path_powers_db) / 10)
     path_gain = 10 ** (channel.loss_at_1m_db / 10) * distance_m**-channel.exponent
     symbol_s = scenario.ofdm.n_subcarriers / scenario.ofdm.bandwidth_hz

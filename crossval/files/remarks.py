@@ -39,15 +39,18 @@ def sources(instance: Instance) -> dict[str, str]:
     }
 
 
-def describe_sources(instance: Instance, seed: str | None = None) -> str:
-    """One sentence on what the scenario gave and what was drawn."""
+def describe_sources(instance: Instance, seed: str | None = None, channel_seed: str = "") -> str:
+    """One sentence on what the scenario gave and what was drawn. A study words its own seeds."""
     drawn, given = f"were drawn from {seed or f'seed {instance.seed}'}", "came from the file"
     paths, symbols = sources(instance).values()
     channels = "The paths" if instance.channel_matrices is None else "The channel matrices H"
-    if paths == symbols:
-        return f"{channels} and the symbols {drawn if paths == 'seed' else given}."
+    of_symbols = drawn if symbols == "seed" else given
+    if instance.origin.channel_seed is not None:
+        drawn = f"were drawn from {channel_seed or f'channel_seed {instance.origin.channel_seed}'}"
     origin = drawn if paths == "seed" else given
     if paths == "file and seed":
         numbers = ", ".join(str(user + 1) for user in instance.origin.drawn_users)
         origin = f"of user {numbers} (counting from 1) {drawn}, and the others {given}"
-    return f"{channels} {origin}; the symbols {drawn if symbols == 'seed' else given}."
+    if origin == of_symbols:
+        return f"{channels} and the symbols {origin}."
+    return f"{channels} {origin}; the symbols {of_symbols}."

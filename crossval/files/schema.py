@@ -21,7 +21,7 @@ from crossval.files.outside_model import SECOND_TARGET, outside_model
 from solvers.problem import SPEED_OF_LIGHT, InputError
 from solvers.problem.instance import OVERSAMPLING
 
-SCENARIO_VERSION = 3
+SCENARIO_VERSION = 4
 MAX_USERS = 64
 MAX_WAVEFORM_ENTRIES = 2**23  # n_tx x subcarriers x symbols
 MAX_CI_ENTRIES = 2**25  # the same times the number of users
@@ -168,6 +168,7 @@ class UserEntry(Section):
 class Scenario(Section):
     version: Whole = Field(SCENARIO_VERSION, ge=1)
     seed: Whole = Field(0, ge=0, lt=2**53)
+    channel_seed: Whole | None = Field(None, ge=0, lt=2**53)
     array: ArraySection = ArraySection.model_validate({})
     ofdm: OfdmSection = OfdmSection.model_validate({})
     sensing: SensingSection = SensingSection.model_validate({})

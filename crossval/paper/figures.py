@@ -24,13 +24,15 @@ from crossval.paper.experiments import (
 )
 from crossval.paper.measurements import RCS_PFA, ZF_AT_QOS, Measurements
 from crossval.paper.rates import Rate
+from crossval.referee.continuous import angular_cut_db, slice_db
 from crossval.report import statistics
-from crossval.report.design_figures import FLOOR_DB
+from crossval.report.design_figures import FLOOR_DB, centred_slice, draw_angular_cut
 from crossval.report.document import Figure, Table
 from crossval.report.run_figures import draw_iterates
 from crossval.report.statistics import records
 from crossval.report.style import add_legend, layered, line_style, panels, restyled
 from crossval.report.sweeps import draw_band
+from solvers.problem import Design, Instance
 
 _STYLES: dict[str, dict[str, Any]] = {
     name: line_style(slot) | {"label": name} for slot, name in enumerate(SCHEMES)
@@ -43,6 +45,8 @@ _STYLES[BEST] = _STYLES.pop(BEST)  # last and so thinnest, since it lies on PDD-
 _PAPERS = [PROPOSED, *FPA, ZF, RADAR, COMM]
 _CUT_FLOOR_DB, _LEAST_SER = -50, 1e-7
 _HISTORIES = 3
+_AXES, _MOST_MARKED_BINS = ("delay", "Doppler"), 128
+_Designs = dict[str, tuple[Instance, Design]]
 _BAND = "Lines are medians over the draws. Bands reach from the lower to the upper quartile."
 
 
@@ -84,7 +88,7 @@ def detection_figures(data: Measurements) -> list[Table | Figure]:
 def figures(data: Measurements) -> list[Table | Figure]:
     scores = data.cells.assign(score_db=data.cells["score_db"].fillna(np.inf))
     qos, antennas = (scores[scores["experiment"] == name] for name in ("qos", "antennas"))
-    slices = data.slices[data.slices["scheme"].isin([*_PAPERS, VIRTUAL])]
+    first = {n: pair for n, pair in data.first_designs.items() if n in (*_PAPERS, VIRTUAL)}
     return [
         _figure(
             "convergence",
@@ -95,20 +99,20 @@ def figures(data: Measurements) -> list[Table | Figure]:
             _draw_convergence,
             _convergence_table(data),
         ),
-        _figure(
+        Figure(
             "ambiguity-slices",
             "Angle-delay slices at zero Doppler (upper half) and angle-Doppler slices at zero "
-            "delay (lower half), first draw.",
-            _draw_slices,
-            slices.pivot(
-                index=["axis", "bin", "angle_deg"], columns="scheme", values="level_db"
-            ).reset_index(),
+            "delay (lower half), first draw. The response is continuous. The paper shows only the "
+            "whole bins, which the marks on the left give. The CSV file has those bins.",
+            partial(_draw_slices, first),
+            _slices_table(first),
         ),
-        _figure(
+        Figure(
             "angular-cut",
-            "The ambiguity function at zero delay and Doppler, first draw.",
-            _draw_cut,
-            data.cuts,
+            "The ambiguity function at zero delay and Doppler, first draw. The dots are the angles "
+            "of the grid, which the CSV file has.",
+            partial(_draw_cut, first),
+            _cuts_table(data.first_designs),
         ),
         _figure(
             "tradeoff",
@@ -217,15 +221,41 @@ def _draw_convergence(table: pd.DataFrame) -> Drawing:
     return add_legend(figure, axes)
 
 
-def _draw_slices(table: pd.DataFrame) -> Drawing:
-    schemes = [name for name in SCHEMES if name in table]
-    figure, axes = panels(2 * max(len(schemes), 1), columns=4, height_in=1.5, sharex=True)
-    pairs = [(axis, scheme) for axis in ("delay", "Doppler") for scheme in schemes]
-    for number, (ax, (axis, scheme)) in enumerate(zip(axes, pairs, strict=False)):
-        grid = table[table["axis"] == axis].pivot(index="bin", columns="angle_deg", values=scheme)
-        mesh = ax.pcolormesh(
-            grid.columns, grid.index, grid, vmin=FLOOR_DB, vmax=0, cmap="viridis", rasterized=True
+def _slices_table(designs: _Designs) -> pd.DataFrame:
+    tables = []
+    for axis, name in enumerate(_AXES):
+        columns = {}
+        for scheme, (instance, design) in designs.items():
+            levels = slice_db(instance, design, axis, instance.angles_deg)
+            count = levels.shape[1]
+            index = [[name], np.arange(count) - count // 2, instance.angles_deg]
+            columns[scheme] = pd.Series(
+                np.fft.fftshift(levels, axes=1).T.ravel().round(1),
+                pd.MultiIndex.from_product(index, names=["axis", "bin", "angle_deg"]),
+            )
+        tables.append(pd.DataFrame(columns).reset_index())
+    return pd.concat(tables)
+
+
+def _cuts_table(designs: _Designs) -> pd.DataFrame:
+    rows = [
+        (scheme, instance.seed, angle, level)
+        for scheme, (instance, design) in designs.items()
+        for angle, level in zip(
+            instance.angles_deg, angular_cut_db(instance, design, instance.angles_deg), strict=True
         )
+    ]
+    return pd.DataFrame(rows, columns=["scheme", "seed", "angle_deg", "level_db"])
+
+
+def _draw_slices(designs: _Designs) -> Drawing:
+    schemes = [name for name in SCHEMES if name in designs]
+    figure, axes = panels(2 * max(len(schemes), 1), columns=4, height_in=1.5, sharex=True)
+    pairs = [(axis, scheme) for axis in _AXES for scheme in schemes]
+    for number, (ax, (axis, scheme)) in enumerate(zip(axes, pairs, strict=False)):
+        angles, bins, levels = centred_slice(*designs[scheme], _AXES.index(axis))
+        mesh = ax.pcolormesh(angles, bins, levels.T, vmin=FLOOR_DB, vmax=0, rasterized=True)
+        ax.set_yticks(bins[bins % 1 == 0][:_MOST_MARKED_BINS], minor=True)
         ax.set(title=scheme, xticks=(-60, 0, 60))
         ax.set_ylabel(f"{axis.capitalize()} bin" if number % 4 == 0 or scheme == schemes[0] else "")
         ax.grid(False)
@@ -236,18 +266,16 @@ def _draw_slices(table: pd.DataFrame) -> Drawing:
     return figure
 
 
-def _draw_cut(table: pd.DataFrame) -> Drawing:
+def _draw_cut(designs: _Designs) -> Drawing:
     """So many curves would hide each other, so MA is drawn with three others at a time."""
     figure, axes = panels(2, columns=1, height_in=2.5, sharex=True)
     for ax, others in zip(axes, (FPA, (RADAR, VIRTUAL, COMM)), strict=True):
         for name in (PROPOSED, *others):
-            rows, width = table[table["scheme"] == name], 2.4 if name == PROPOSED else 1.0
-            if len(rows):
-                ax.plot(
-                    rows["angle_deg"],
-                    rows["level_db"],
-                    **restyled(_STYLES[name], marker="", linewidth=width),
+            if name in designs:
+                line = restyled(
+                    _STYLES[name], marker="", linewidth=1.6 if name == PROPOSED else 0.7
                 )
+                draw_angular_cut(ax, *designs[name], line)
         ax.set(
             xlim=(-90, 90),
             ylim=(_CUT_FLOOR_DB, max(ax.dataLim.y1, 0) + 3),

@@ -42,6 +42,7 @@ def lead_over_fixed(table: pd.DataFrame, scheme: str) -> pd.Series:
 def details(data: Measurements) -> list[str]:
     """What one row of the claims cannot show."""
     levels = {name: wide(data.shapes, f"{name.lower()}_db") for name in PAPER_SIDELOBES_DB}
+    between = {n: wide(data.shapes, f"continuous_{n.lower()}_db").median() for n in levels}
     misses = pd.DataFrame(
         {
             name: table[FPA[0]] - table[PROPOSED] - PAPER_SIDELOBES_DB[name]
@@ -49,8 +50,9 @@ def details(data: Measurements) -> list[str]:
         }
     ).dropna()
     sentences = [
-        f"The median peak {name} sidelobe is {table[PROPOSED].median():.1f} dB for MA, and "
-        f"{table[FPA[0]].median():.1f} dB for {FPA[0]}."
+        f"On whole bins, the median peak {name} sidelobe is {table[PROPOSED].median():.1f} dB for "
+        f"MA, and {table[FPA[0]].median():.1f} dB for {FPA[0]}. Between the bins, it is "
+        f"{between[name][PROPOSED]:.1f} dB and {between[name][FPA[0]]:.1f} dB."
         for name, table in levels.items()
         if len(misses)
     ]

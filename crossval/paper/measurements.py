@@ -26,11 +26,12 @@ from crossval.paper.experiments import (
     ZF,
     Settings,
 )
-from crossval.paper.link import expected_ser, simulate_ser
+from crossval.paper.link import simulate_ser
 from crossval.paper.radar import Target, simulate_detection
-from crossval.referee.ambiguity_slices import angular_cut_db, range_doppler_db, slices_db
+from crossval.referee.continuous import angular_cut_db, range_doppler_db
 from crossval.referee.definitions import ambiguity
 from crossval.referee.merits import merits
+from crossval.referee.symbol_errors import expected_ser
 from crossval.study.results import Results
 from solvers.problem import Design, Instance
 
@@ -51,13 +52,13 @@ class Measurements:
     `side_geometries`, with and without the design's sidelobes, and the `exposure` that it comes
     from. `curves` has Pd against the false-alarm rate under each. `roc` is simulated, and like
     `ranges` belongs to the first geometry. `symbol_range_m` is the range of a delay of one symbol.
+    `first_designs` has each scheme's design for the first draw.
     """
 
     cells: pd.DataFrame
     histories: pd.DataFrame
     shapes: pd.DataFrame
-    slices: pd.DataFrame
-    cuts: pd.DataFrame
+    first_designs: dict[str, tuple[Instance, Design]]
     ser: pd.DataFrame
     geometries: list[Geometry]
     side_geometries: list[Geometry]
@@ -122,12 +123,12 @@ def measure(results: Results, settings: Settings) -> Measurements:
     aside = side_geometries(frame, settings, movable, exposures(UNIFORM_STARTS), off_peak)
     first = base[base["seed"] == settings.first_seed]
     shapes = "range_db doppler_db range_doppler_db leakage_db angle_db angular_islr_db width_deg"
+    shapes += " continuous_range_db continuous_doppler_db continuous_islr_db"
     return Measurements(
         cells,
         _histories(results, cells),
         collect(base, shapes, _shape),
-        collect(first, "axis bin angle_deg level_db", _slices),
-        collect(first, "angle_deg level_db", _cut),
+        {row["scheme"]: stored(row["key"]) for _, row in first[usable[first.index]].iterrows()},
         collect(
             qos[qos["scheme"].isin((PROPOSED, UNIFORM_STARTS, BEST, ZF))],
             "users qos_db errors symbols expected_ser",
@@ -168,8 +169,9 @@ def settling_iteration(history: pd.Series, within_db: float) -> int:
 
 
 def _shape(instance: Instance, design: Design, *_: Any) -> Records:
-    plane, cut = range_doppler_db(instance, design), angular_cut_db(instance, design)
-    power, angles = 10 ** (cut / 10), instance.angles_deg
+    angles, found = instance.angles_deg, merits(instance, design)
+    plane, cut = range_doppler_db(instance, design), angular_cut_db(instance, design, angles)
+    power = 10 ** (cut / 10)
     below = angles[cut < -3]
     left, right = below[below < instance.target_deg], below[below > instance.target_deg]
     yield {
@@ -177,7 +179,10 @@ def _shape(instance: Instance, design: Design, *_: Any) -> Records:
         "doppler_db": plane[0, 1:].max(initial=-300),
         "range_doppler_db": plane.ravel()[1:].max(initial=-300),
         "leakage_db": _leakage_db(instance, design),
-        "angle_db": merits(instance, design).peak_angle_sidelobe_db,
+        "continuous_range_db": found.continuous_range_sidelobe_db,
+        "continuous_doppler_db": found.continuous_doppler_sidelobe_db,
+        "continuous_islr_db": found.continuous_islr_db,
+        "angle_db": found.peak_angle_sidelobe_db,
         "angular_islr_db": 10
         * np.log10(power[~instance.in_mainlobe].sum() / power[instance.in_mainlobe].sum()),
         "width_deg": right.min(initial=90) - left.max(initial=-90),
@@ -188,24 +193,6 @@ def _leakage_db(instance: Instance, design: Design) -> float:
     """The energy of the nonzero range-Doppler cells at all angles, over the mainlobe's energy."""
     energy = np.abs(ambiguity(instance, design)).reshape(instance.angles_deg.size, -1) ** 2
     return 10 * np.log10(max(energy[:, 1:].sum() / energy[instance.in_mainlobe, 0].sum(), 1e-30))
-
-
-def _slices(instance: Instance, design: Design, *_: Any) -> Records:
-    for axis, levels in zip(("delay", "Doppler"), slices_db(instance, design), strict=True):
-        count = levels.shape[1]
-        for (angle, index), level in np.ndenumerate(levels):
-            centred = (index + count // 2) % count - count // 2
-            yield {
-                "axis": axis,
-                "bin": centred,
-                "angle_deg": instance.angles_deg[angle],
-                "level_db": round(level, 1),
-            }
-
-
-def _cut(instance: Instance, design: Design, *_: Any) -> Records:
-    for angle, level in zip(instance.angles_deg, angular_cut_db(instance, design), strict=True):
-        yield {"angle_deg": angle, "level_db": level}
 
 
 def _chances(own: Exposure, where: Geometry) -> Records:

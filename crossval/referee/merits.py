@@ -5,7 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crossval.referee.ambiguity_slices import range_doppler_db
+from crossval.referee.continuous import (
+    continuous_islr_db,
+    continuous_sidelobes_db,
+    range_doppler_db,
+)
 from crossval.referee.definitions import (
     ambiguity,
     radiated,
@@ -13,6 +17,7 @@ from crossval.referee.definitions import (
     steering,
     time_signals,
 )
+from crossval.referee.symbol_errors import expected_ser
 from solvers.problem import Array, Design, Instance
 
 _STEP_DEG = 0.01  # far finer than the scenario's grid, which can miss a narrow lobe
@@ -37,6 +42,12 @@ class Merits:
         antenna_papr_db: Each antenna's PAPR over the frame.
         range_doppler_islr_db: At the target angle, the energy of all other delay-Doppler cells
             divided by the energy of cell (0, 0).
+        continuous_islr_db: The 3D ISLR with both sums over angle replaced by integrals. The
+            mainlobe is exactly the target ± its half-width. It is NaN if that half-width is 0.
+        continuous_range_sidelobe_db: As `peak_range_sidelobe_db`, but at any real delay that is at
+            least one bin from the target's.
+        continuous_doppler_sidelobe_db: The same along Doppler.
+        ser: The users' symbol error rate, as `expected_ser` gives it.
     """
 
     peak_range_sidelobe_db: float = math.nan
@@ -47,12 +58,18 @@ class Merits:
     antenna_power_w: tuple[float, ...] = ()
     antenna_papr_db: tuple[float, ...] = ()
     range_doppler_islr_db: float = math.nan
+    continuous_islr_db: float = math.nan
+    continuous_range_sidelobe_db: float = math.nan
+    continuous_doppler_sidelobe_db: float = math.nan
+    ser: float = math.nan
 
 
 def merits(instance: Instance, design: Design) -> Merits:
     powers, paprs = zip(*(_power_and_papr(x, instance.oversampling) for x in design.x), strict=True)
     by_range = by_doppler = by_angle = pointing = integrated = math.nan
+    between_bins = math.nan, math.nan
     if radiated(design, instance.target_deg).any():
+        between_bins = continuous_sidelobes_db(instance, design)
         plane = range_doppler_db(instance, design)
         by_range, by_doppler = (_greatest(line) for line in (plane[1:, 0], plane[0, 1:]))
         energies = np.abs(ambiguity(instance, design, np.array([instance.target_deg]))).ravel() ** 2
@@ -71,6 +88,10 @@ def merits(instance: Instance, design: Design) -> Merits:
         antenna_power_w=powers,
         antenna_papr_db=paprs,
         range_doppler_islr_db=integrated,
+        continuous_islr_db=continuous_islr_db(instance, design),
+        continuous_range_sidelobe_db=between_bins[0],
+        continuous_doppler_sidelobe_db=between_bins[1],
+        ser=expected_ser(instance, design),
     )
 
 

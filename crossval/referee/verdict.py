@@ -66,6 +66,7 @@ class Verification(Summarised, Merits, Assessment):
             if no other array was searched.
         better_design: With the verdict `suboptimal`: the better design.
         searched_design: A better design at other positions, if the position search found one.
+        robustness: With `robustness`: the rows of `crossval.robustness`, as dicts.
     """
 
     verdict: Verdict
@@ -94,6 +95,7 @@ class Verification(Summarised, Merits, Assessment):
     searched_design: Design | None = None
     waveform_loss_db: float = math.nan
     position_loss_db: float = math.nan
+    robustness: tuple[dict[str, Any], ...] = field(default=(), hash=False)
 
     _outcome = "feasible"
 
@@ -103,6 +105,7 @@ class Verification(Summarised, Merits, Assessment):
             {
                 "verdict": self.verdict,
                 "islr_db": self.islr_db,
+                "continuous_islr_db": self.continuous_islr_db,
                 "lower_bound_db": scoped_bound(self.lower_bound_db, self.scope),
                 "gap_db": ceiling_db(self.gap_db),
                 "better_design": "" if self.better_design is None else "is available",

@@ -10,7 +10,7 @@ from crossval.referee.constraints import constraints_of
 from crossval.referee.merits import merits
 from crossval.referee.rounding import ceiling_db, floor_db
 from crossval.referee.verdict import Verification
-from crossval.report import amplifier_figures, design_figures
+from crossval.report import amplifier_figures, design_figures, robustness
 from crossval.report.document import Chapter, Columns, Document, Figure, Table, yes_no
 from crossval.report.run import MERITS, MERITS_CAPTION, describe
 from crossval.running.machine import describe_machine
@@ -37,6 +37,7 @@ def design_document(
     else:
         searched = "A search found no better array. That does not prove that none exists."
     sections = [
+        robustness.design_chapter(result, problem),
         Chapter("Received symbols", _constellation(instance, design, problem)),
         Chapter(
             "Ambiguity function", _ambiguity(instance, designs) if result.illumination_w else []
@@ -74,9 +75,10 @@ def _scores(rows: list[dict[str, Any]], problem: Problem) -> Table:
         "design": ("Design", ""),
         "feasible": ("Feasible", yes_no),
         "islr_db": ("3D ISLR (dB)", ".3f"),
-        **({} if problem is Problem.RADAR else {"ci_margin": ("CI margin (1 meets QoS)", ".4f")}),
         **MERITS,
     }
+    if problem is not Problem.RADAR:
+        columns |= {"ci_margin": ("CI margin (1 meets QoS)", ".4f"), "ser": ("SER", ".3g")}
     return Table("scores", MERITS_CAPTION, pd.DataFrame(rows), columns)
 
 
@@ -97,8 +99,8 @@ def _constellation(instance: Instance, design: Design, problem: Problem) -> list
 def _ambiguity(instance: Instance, designs: dict[str, Design]) -> list[Table | Figure]:
     caption = (
         "Above: this design's ambiguity function at zero Doppler, and at zero delay. Below: its "
-        "three cuts through the target. The angles are those of the scenario's grid. The mainlobe "
-        "is shaded."
+        "three cuts through the target. The response is continuous. The dots mark the grid's "
+        "angles and the whole bins, which are all that the ISLR counts. The mainlobe is shaded."
     )
     return [Figure("ambiguity", caption, partial(design_figures.draw_ambiguity, instance, designs))]
 

@@ -1,12 +1,14 @@
 """The figures of `crossval verify --report`."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
 from crossval.referee import definitions
-from crossval.referee.ambiguity_slices import range_doppler_db, slices_db
 from crossval.referee.constraints import required_margin
+from crossval.referee.continuous import angular_cut_db, slice_db
 from crossval.report.style import (
     add_legend,
     is_single_column,
@@ -21,6 +23,7 @@ from solvers.problem import FEASIBILITY_TOLERANCE, Array, Design, Instance, Prob
 MOST_USERS = 12
 FLOOR_DB = -90
 _MOST_REGIONS = 64
+_MOST_MARKS, _MOST_ANGLES = 400, 7201
 GOOD, BAD, _REGION = "#0072B2", "#D55E00", "#d5efe6"
 
 
@@ -66,18 +69,14 @@ def draw_ambiguity(instance: Instance, designs: dict[str, Design]) -> Drawing:
     cuts = list(named.values())
     styles = layered([line_style(slot) | {"label": name} for slot, name in enumerate(designs)])
     for number, (design, style) in enumerate(zip(designs.values(), styles, strict=True)):
-        levels, plane = slices_db(instance, design), range_doppler_db(instance, design)
-        line = restyled(style, marker="", linestyle="-", linewidth=1.5 / (1 + number))
-        cuts[0].plot(instance.angles_deg, levels[0][:, 0], **line)
-        for axis, through in enumerate((plane[:, 0], plane[0])):
-            bins = np.arange(through.size) - through.size // 2
-            cuts[1 + axis].plot(
-                bins, np.fmax(np.fft.fftshift(through), FLOOR_DB), **line | {"marker": "."}
-            )
+        line = restyled(style, marker="", linestyle="-", linewidth=1.2 / (1 + number))
+        draw_angular_cut(cuts[0], instance, design, line)
+        for axis in (0, 1):
+            _draw_cut(cuts[1 + axis], instance, design, axis, line)
             if not number:
-                image = np.fft.fftshift(levels[axis], axes=1).T
+                angles, bins, levels = centred_slice(instance, design, axis)
                 mesh = slices[axis].pcolormesh(
-                    instance.angles_deg, bins, image, vmin=FLOOR_DB, vmax=0
+                    angles, bins, levels.T, vmin=FLOOR_DB, vmax=0, rasterized=True
                 )
     for name, above, below in zip(("Delay", "Doppler"), slices, cuts[1:], strict=True):
         above.set(xlabel="Angle (degrees)", ylabel=f"{name} bin", xticks=range(-90, 91, 30))
@@ -91,6 +90,45 @@ def draw_ambiguity(instance: Instance, designs: dict[str, Design]) -> Drawing:
     cuts[0].set(xlabel="Angle (degrees)", ylabel="Relative to the target (dB)", xlim=(-90, 90))
     cuts[0].set(ylim=(FLOOR_DB - 2, max(cuts[0].dataLim.y1, 0) + 4), xticks=range(-90, 91, 30))
     return add_legend(figure, cuts[:1])
+
+
+def fine_angles(instance: Instance, positions: Array, in_a_lobe: int = 12) -> Array:
+    """Enough angles to draw the narrowest lobe of this array."""
+    lobes = np.pi * (np.ptp(positions) + instance.n_rx / 2)
+    return np.linspace(-90, 90, int(np.clip(in_a_lobe * lobes, 361, _MOST_ANGLES)))
+
+
+def centred_slice(instance: Instance, design: Design, axis: int) -> tuple[Array, Array, Array]:
+    """Angles, delays or Doppler shifts in bins, and the levels [angle, bin] for an image."""
+    count = instance.shape[1 + axis]
+    angles = fine_angles(instance, design.positions, 4)
+    angles = angles[:: 1 + angles.size * count // 2**21]
+    return angles, *_centred(instance, design, axis, angles, int(np.clip(256 // count, 1, 8)))
+
+
+def _centred(
+    instance: Instance, design: Design, axis: int, angles: Array, points_in_a_bin: int
+) -> tuple[Array, Array]:
+    levels = np.fft.fftshift(slice_db(instance, design, axis, angles, points_in_a_bin), axes=1)
+    size = levels.shape[1]
+    return (np.arange(size) - size // 2) / points_in_a_bin, levels
+
+
+def draw_angular_cut(ax: Axes, instance: Instance, design: Design, line: dict[str, Any]) -> None:
+    """The continuous cut at zero delay and Doppler, with a dot at each angle of the grid."""
+    angles, grid = fine_angles(instance, design.positions), instance.angles_deg
+    ax.plot(angles, angular_cut_db(instance, design, angles), **line)
+    if grid.size <= _MOST_MARKS:
+        ax.plot(grid, angular_cut_db(instance, design, grid), ".", color=line["color"], ms=2.5)
+
+
+def _draw_cut(
+    ax: Axes, instance: Instance, design: Design, axis: int, line: dict[str, Any]
+) -> None:
+    bins, (levels,) = _centred(instance, design, axis, np.array([instance.target_deg]), 16)
+    levels, is_whole = np.fmax(levels, FLOOR_DB), bins % 1 == 0
+    ax.plot(bins, levels, **restyled(line, linewidth=0.7 * line["linewidth"]))
+    ax.plot(bins[is_whole], levels[is_whole], ".", color=line["color"], markersize=4)
 
 
 def draw_arrays(instance: Instance, designs: dict[str, Design]) -> Drawing:

@@ -30,6 +30,7 @@ _LABELS = {
     "limits.papr_db": "PAPR limit (dB)",
     "islr_db": "3D ISLR (dB)",
     "range_doppler_islr_db": "Range-Doppler ISLR (dB)",
+    "continuous_islr_db": "Continuous 3D ISLR (dB)",
     "papr_db": "Worst PAPR (dB)",
     "gap_db": "Proven gap at these positions (dB)",
     "global_gap_db": "Proven gap over all positions (dB)",

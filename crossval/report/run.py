@@ -22,6 +22,7 @@ _OPTIMA: Columns = {
     **_WHO,
     "status": ("Status", ""),
     "islr_db": ("ISLR (dB)", ".4f"),
+    "continuous_islr_db": ("Continuous (dB)", ".2f"),
     "feasible": ("Feasible", yes_no),
     "above_best_db": ("Above best (dB)", ".4f"),
     "proven_gap_db": ("Proven gap (dB)", ceiling_db),
@@ -31,17 +32,22 @@ _OPTIMA: Columns = {
 }
 
 MERITS: Columns = {
+    "continuous_islr_db": ("Continuous ISLR (dB)", ".2f"),
     "range_doppler_islr_db": ("Range-Doppler ISLR (dB)", ".1f"),
-    "peak_range_sidelobe_db": ("Peak range sidelobe (dB)", ".1f"),
-    "peak_doppler_sidelobe_db": ("Peak Doppler sidelobe (dB)", ".1f"),
-    "peak_angle_sidelobe_db": ("Peak angle sidelobe (dB)", ".1f"),
+    "peak_range_sidelobe_db": ("Range sidelobe (dB): Whole bins", ".1f"),
+    "continuous_range_sidelobe_db": ("Range sidelobe (dB): Continuous", ".1f"),
+    "peak_doppler_sidelobe_db": ("Doppler sidelobe (dB): Whole bins", ".1f"),
+    "continuous_doppler_sidelobe_db": ("Doppler sidelobe (dB): Continuous", ".1f"),
+    "peak_angle_sidelobe_db": ("Angle sidelobe (dB)", ".1f"),
     "pointing_error_deg": ("Pointing error (degrees)", ".2f"),
     "papr_db": ("Worst PAPR (dB)", ".1f"),
 }
 MERITS_CAPTION = (
-    "The range-Doppler ISLR is taken at the target angle. Peak sidelobes are relative to the "
-    "target, along each axis through it. The pointing error is the angle of the transmit beam's "
-    "peak minus the target angle. Our solvers lower the PAPR only if the scenario limits it."
+    "The continuous ISLR has integrals over angle in place of the grid's sums. The range-Doppler "
+    "ISLR is taken at the target angle, on whole bins. Each sidelobe is the highest one along its "
+    "axis through the target, and is relative to the target. A continuous sidelobe also counts the "
+    "places between the bins. The pointing error is the angle of the transmit beam's peak minus "
+    "the target angle. Our solvers lower the PAPR only if the scenario limits it."
 )
 TIME_CAPTION = (
     "Time is set-up plus solve, without imports and compilation. An external program's time also "
@@ -171,7 +177,8 @@ def _each(values: Array) -> str:
 
 def _optima(isac: pd.DataFrame) -> Table:
     caption = (
-        "The referee's scores, with the best feasible design first. A gap is the distance to a "
+        "The referee's scores, with the best feasible design first. The continuous ISLR has "
+        "integrals over angle in place of the grid's sums. A gap is the distance to a "
         "proven lower bound. For a fixed array, that bound holds at its positions. For movable "
         "antennas, it holds over all positions. The KKT residual is the distance from a "
         "stationary point. It includes the positions if the solver moves them. The set-up time "

@@ -8,11 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
-from crossval.referee.ambiguity_slices import angular_cut_db
 from crossval.referee.rounding import ceiling_db
 from crossval.report import convergence
 from crossval.report.convergence import CLOSEST_DB
-from crossval.report.design_figures import draw_arrays
+from crossval.report.design_figures import draw_angular_cut, draw_arrays
 from crossval.report.document import Figure, Table
 from crossval.report.escape import plot_label
 from crossval.report.run_findings import compared, is_random_start
@@ -39,7 +38,7 @@ def figures(results: Results, table: pd.DataFrame) -> list[Table | Figure]:
         Figure(
             "angular-cuts",
             "The ambiguity function at zero delay and Doppler, for PDD-AO and the best design. "
-            "The mainlobe is shaded.",
+            "The dots are the angles of the grid. The mainlobe is shaded.",
             partial(_draw_cuts, results, shown, solvers),
         ),
         Figure(
@@ -155,12 +154,8 @@ def _draw_cuts(results: Results, rows: pd.DataFrame, solvers: list[str]) -> Draw
     for ax, (array, group) in zip(axes, groups, strict=True):
         ax.axvspan(target - width, target + width, color="grey", alpha=0.2, linewidth=0)
         for layer, row in enumerate(records(group)):
-            cut = angular_cut_db(instance, results.design(row.key))
-            ax.plot(
-                instance.angles_deg,
-                cut,
-                **restyled(styles[row.solver], marker="", linewidth=0.9 if layer else 1.8),
-            )
+            line = restyled(styles[row.solver], marker="", linewidth=0.6 if layer else 1.2)
+            draw_angular_cut(ax, instance, results.design(row.key), line)
         ax.set(
             title=plot_label(array), xlabel="Angle (degrees)", ylabel="Relative to the target (dB)"
         )

@@ -61,7 +61,11 @@ def answer(table: pd.DataFrame, intervals: pd.DataFrame, rails: list[dict]) -> l
 
 def against_the_paper(table: pd.DataFrame, intervals: pd.DataFrame) -> list[str]:
     isac = _feasible_isac(table)
-    return [*_pdd_ao(isac[isac["solver"] == "pdd-ao"]), *_moving(intervals)]
+    return [
+        *_pdd_ao(isac[isac["solver"] == "pdd-ao"]),
+        *_moving(intervals),
+        *_off_the_grid(intervals),
+    ]
 
 
 def _feasible_isac(table: pd.DataFrame) -> pd.DataFrame:
@@ -175,6 +179,16 @@ def _moving(intervals: pd.DataFrame) -> Iterator[str]:
         yield (
             f"The best fixed array is {fixed['array']}, with {fixed['islr_db']:.2f} dB. Moving the "
             f"antennas {listed(parts)}."
+        )
+
+
+def _off_the_grid(intervals: pd.DataFrame) -> Iterator[str]:
+    rows = intervals.sort_values("islr_db").dropna(subset="continuous_islr_db")
+    if len(rows):
+        values = [f"{r['continuous_islr_db']:.2f} dB ({r['array']})" for _, r in rows.iterrows()]
+        yield (
+            "The ISLR is summed on a grid of angles. With integrals over angle, these best designs "
+            f"have {listed(values)}."
         )
 
 

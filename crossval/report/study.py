@@ -7,10 +7,10 @@ import pandas as pd
 
 from crossval.defaults import TARGET_DB
 from crossval.referee.rounding import ceiling_db
-from crossval.report import certified, convergence, profiles, statistics, sweeps
+from crossval.report import certified, convergence, profiles, robustness, statistics, sweeps
 from crossval.report.document import Chapter, Columns, Document, Figure, Table
 from crossval.report.labels import label_of, listed, measure_of, seconds_text, value_text
-from crossval.report.run import TIME_CAPTION, describe, iterates_file
+from crossval.report.run import MERITS, MERITS_CAPTION, TIME_CAPTION, describe, iterates_file
 from crossval.study.results import Results, manifest_of
 
 _TIED_DB, _MOST_NAMED = 0.1, 4
@@ -47,12 +47,17 @@ def study_document(results: Results) -> Document:
     sections = [
         Chapter("Cells without a feasible design", _failures(cells)),
         Chapter("Figures", [*figures], notes=notes),
+        *_under_errors(results, cells, who),
         Chapter("Quality", [*scores], True, list(_details(cells, sweep))),
+        Chapter("Off the grid", _off_the_grid(cells, who), True),
         Chapter(
             "Success and time", [_success(summary, who), _times(summary, who, target_db)], True
         ),
         Chapter("Paired differences", [_pairs(pairs, where)] if len(pairs) else [], True),
     ]
+    files = iterates_file(results)
+    if "robustness" in manifest:
+        files["robustness.csv"] = results.robustness
     return Document(
         f"ISAC study: {manifest['title']}",
         answer,
@@ -62,9 +67,24 @@ def study_document(results: Results) -> Document:
         _facts(results, cells),
         quality,
         lead[:1],
-        iterates_file(results),
+        files,
         spare=spare,
     )
+
+
+def _under_errors(results: Results, cells: pd.DataFrame, who: Columns) -> Iterator[Chapter]:
+    if "robustness" in manifest_of(results):
+        has_paths = results.instance(cells["key"].iloc[0]).antennas_can_move
+        yield robustness.study_chapter(results.robustness, cells, who, has_paths)
+
+
+def _off_the_grid(cells: pd.DataFrame, who: Columns) -> list[Table | Figure]:
+    columns: Columns = {"islr_db": ("ISLR (dB)", ".2f"), **MERITS, "ser": ("SER", ".3g")}
+    rows = cells[cells["feasible"]].reindex(columns=[*who, *columns])
+    rows["ser"] = rows["ser"].mask(rows["problem"] == "radar")
+    medians = rows.groupby([*who], sort=False).median().reset_index()
+    caption = f"Medians over the feasible designs. {MERITS_CAPTION}"
+    return [Table("off-the-grid", caption, medians, who | columns).compact()] if len(rows) else []
 
 
 def _facts(results: Results, cells: pd.DataFrame) -> dict[str, str]:
@@ -82,7 +102,7 @@ def _figures(
 ) -> tuple[list[Figure], list[Figure], list[str]]:
     """Those that are shown, those that are left out, and sentences that say why."""
     options = [key for key in manifest_of(results).get("swept_options", []) if cells[key].count()]
-    swept = {key: sweeps.figure_of(results.table, sweep, key) for key in [*sweep, *options]}
+    swept = {key: sweeps.figure_of(results, sweep, key) for key in [*sweep, *options]}
     curves = convergence.figures(results, results.table)
     found = [
         *swept.values(),

@@ -22,6 +22,7 @@ from crossval.report.style import (
     solver_styles,
     title_of,
 )
+from crossval.study.results import Results
 from crossval.study.spec import OPTION_PREFIX
 
 OBJECTIVE = "objective_db"
@@ -33,9 +34,9 @@ _ALWAYS_COUNTED = "feasible", "max_violation", "iterations", "load_seconds"
 _PROVEN_BAND: dict[str, Any] = {"facecolor": "none", "edgecolor": "0.55", "hatch": "////", "lw": 0}
 
 
-def figure_of(table: pd.DataFrame, sweep: list[str], key: str) -> tuple[Figure, bool]:
+def figure_of(results: Results, sweep: list[str], key: str) -> tuple[Figure, bool]:
     """The report's figure for one swept key, and whether every curve in it is flat."""
-    data = sweep_data(table, sweep, key, OBJECTIVE)
+    data = sweep_data(results.table, sweep, key, OBJECTIVE)
     groups = _panels_of(data)
     changing = [group for group in groups if not _is_flat(group)]
     caption = (
@@ -52,9 +53,25 @@ def figure_of(table: pd.DataFrame, sweep: list[str], key: str) -> tuple[Figure, 
     if 0 < len(changing) < len(groups) or len(changing) > _MOST_PANELS:
         caption += f" Flat panels are left out, and at most {_MOST_PANELS} are shown."
         caption += " The CSV file has them all."
+    caption = f"{caption} {mainlobe_remark(results, results.table, sweep, key)}".strip()
     shown = pd.concat((changing or groups)[:_MOST_PANELS])
     name = "sweep-" + "".join(mark if mark.isalnum() or mark in "._" else "-" for mark in key)
     return Figure(name, caption, partial(draw_sweep, shown, key, OBJECTIVE), data), not changing
+
+
+def mainlobe_remark(results: Results, rows: pd.DataFrame, sweep: list[str], key: str) -> str:
+    """A sentence if the number of samples in the mainlobe changes along the swept key."""
+    if not key.startswith(("sensing", "scenario")):
+        return ""
+    firsts = rows.drop_duplicates(sweep)
+    counts = firsts["key"].map(lambda cell: int(results.instance(cell).in_mainlobe.sum()))
+    others = [firsts[name].astype(str) for name in sweep if name != key]
+    if counts.groupby(others or [0 * counts]).nunique().max() == 1:
+        return ""
+    return (
+        f"The mainlobe has from {counts.min()} to {counts.max()} samples along this sweep. That "
+        "alone changes the ISLR. The column continuous_islr_db does not depend on the grid."
+    )
 
 
 def sweep_data(table: pd.DataFrame, sweep: list[str], x: str, y: str) -> pd.DataFrame:

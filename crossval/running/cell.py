@@ -40,7 +40,7 @@ _SOFT_SHARE = 0.8
 class Cell:
     """`array` is a name or a list such as "0,3,6". `label` names the row's solver if not empty.
 
-    `array_label` does the same for the array.
+    `array_label` does the same for the array, and `array_file` is the design file that gave it.
     A plug-in is looked for from `folder`, which is text so that another system can unpickle it.
     `tags` become columns of the results table, such as swept keys; they never affect the result.
     `parcel` holds the options of a Python plug-in, and the function itself if one was passed.
@@ -63,6 +63,7 @@ class Cell:
     records_iterates: bool = True
     array_label: str = ""
     memory_limit_gb: float = math.inf
+    array_file: str = ""
 
     def __post_init__(self) -> None:
         if self.seed < 0:

@@ -45,6 +45,8 @@ class Base:
             return self.instance.n_users
         if key == "seed":
             return self.instance.seed
+        if key == "channel_seed":
+            return self.instance.origin.channel_seed
         return self.keys.get(section, {}).get(name, default_of(name)) if name else None
 
     def changed(self, changes: Keys) -> Instance | None:

@@ -40,6 +40,8 @@ def single_changes(base: Instance, seeds: list[int]) -> list[Keys]:
     Every key's first value comes before any second value, so that a short search is broad.
     """
     values = _VALUES | _scaled_values(base) | _limits(base) | {"seed": seeds}
+    if base.origin.channel_seed is not None:
+        values["channel_seed"] = list(seeds)
     rounds = itertools.zip_longest(*([{key: v} for v in own] for key, own in values.items()))
     first, *others = ([change for change in changes if change] for changes in rounds)
     return [*first, *_with_listed_paths(base), *itertools.chain(*others), *_edge_shapes(base)]

@@ -128,14 +128,22 @@ def merged(faults: list[Fault]) -> list[Fault]:
 
 
 def _share_a_cause(first: Fault, second: Fault) -> bool:
-    known = {key for fault in (first, *first.alike) if len(fault.keys) == 1 for key in fault.keys}
-    if _subjects(known or set(first.keys)) & _subjects(set(second.keys)):
+    known = [first, *(other for other in first.alike if len(other.keys) == 1)]
+    if any(_subjects(other) & _subjects(second) for other in known):
         return True
     # A line that raises has one cause. So has what fails on some draws, whatever else changes.
     is_general = "seed" in first.keys or not first.keys or first.symptom[-1].startswith("(")
     return is_general and first.symptom == second.symptom
 
 
-def _subjects(keys: set[str]) -> set[str]:
-    """The solver sees no key of `channel`, but only the paths that come of them."""
-    return {"users" if key.startswith("channel.") else key for key in keys}
+def _subjects(fault: Fault) -> set[str]:
+    """Its keys, and what they have in common with other keys."""
+    subjects = set(fault.keys)
+    for key, value in fault.keys.items():
+        if key.startswith("channel."):  # the solver sees only the paths that come of it
+            subjects.add("users")
+        if key.startswith("comm.") and isinstance(value, list):
+            subjects.add("users that differ")
+        if key in ("array.n_tx", "array.n_rx") and fault.better:
+            subjects.add("one count of antennas for the other")
+    return subjects

@@ -78,6 +78,7 @@ def input_files(cells: Sequence[Cell]) -> list[Path]:
     named = {(cell.solver, cell.folder) for cell in cells if not cell.is_function}
     codes = [locate(name, Path(folder)) for name, folder in named]
     files = {Path(name) for cell in cells for name in cell.instance.origin.files}
+    files |= {Path(cell.array_file) for cell in cells if cell.array_file}
     return sorted(files | {code.path_of(name) for code in codes for name in code.files})
 
 

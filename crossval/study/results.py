@@ -15,6 +15,7 @@ from crossval.files.keys import plain
 from crossval.files.scenario import load_scenario
 from crossval.running.iterates import ITERATE_COLUMNS, as_frame
 from crossval.study import best_known
+from crossval.study.robustness import robustness_table
 from crossval.study.scopes import bound_db, objection, refuted_eigenvalue_bounds, rows_in_scope
 from crossval.study.store import Store
 from solvers.problem import Array, Design, InputError, InputWarning, Instance, Summarised, Summary
@@ -23,6 +24,13 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _BOUND_PREFIXES = {"global_bounds": "global_", "bounds": "", "certified": ""}  # of their columns
+_LATER_COLUMNS = (  # a folder of an earlier release lacks them
+    "load_seconds",
+    "continuous_islr_db",
+    "continuous_range_sidelobe_db",
+    "continuous_doppler_sidelobe_db",
+    "ser",
+)
 
 
 class Results(Summarised):
@@ -61,7 +69,8 @@ class Results(Summarised):
         self.table: pd.DataFrame = pd.DataFrame(rows)
         identity = list(dict.fromkeys(k for c in self._manifest["cells"] for k in c["identity"]))
         self.table = self.table.reindex(columns=list(dict.fromkeys([*identity, *self.table])))
-        self.table["load_seconds"] = self.table.get("load_seconds", default=np.nan)
+        for name in _LATER_COLUMNS:
+            self.table[name] = self.table.get(name, default=np.nan)
         if (refuted := refuted_eigenvalue_bounds(self.table)).any():
             self.table.loc[refuted, ["lower_bound_db", "eigenvalue_bound_db"]] = np.nan
             self._withdraw("An eigenvalue bound", "a feasible design is below it")
@@ -77,6 +86,12 @@ class Results(Summarised):
     def iterates(self) -> "pd.DataFrame":
         """The referee's scores of every solver's iterates, with the columns of iterates.csv."""
         return iterates_of(self, self.table)
+
+    @cached_property
+    def robustness(self) -> "pd.DataFrame":
+        """The rows of robustness.csv. It is empty unless the study has a `[robustness]` section."""
+        identity = [*_identity(self), "feasible"]
+        return robustness_table(self.folder, self.table, self._manifest.get("robustness"), identity)
 
     def design(self, key: str) -> Design:
         """The `Design` of the row with this `key`."""
@@ -191,10 +206,14 @@ def iterates_of(results: Results, rows: "pd.DataFrame") -> "pd.DataFrame":
         counts.append(len(own.get("iteration", [])))
         for name, values in scores.items():
             values += own.get(name, [])
-    swept = [*results._manifest.get("sweep", []), *results._manifest.get("swept_options", [])]
-    cells = rows[["key", "solver", "problem", "array", "seed", *swept]]
+    cells = rows[_identity(results)]
     repeated = cells.iloc[np.repeat(np.arange(len(rows)), counts)].reset_index(drop=True)
     return repeated.join(as_frame(scores))
+
+
+def _identity(results: Results) -> list[str]:
+    swept = [*results._manifest.get("sweep", []), *results._manifest.get("swept_options", [])]
+    return ["key", "solver", "problem", "array", "seed", *swept]
 
 
 def designs_of(results: Results, rows: "pd.DataFrame") -> Iterator[tuple[Any, Instance, Design]]:

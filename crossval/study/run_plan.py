@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from crossval.running.cell import Cell
 from crossval.running.functions import Solver, solver_fields
-from crossval.study.named_arrays import array_fields
+from crossval.study.named_arrays import array_fields, with_file_read
 from crossval.study.spec import default_problem, refuse_repeats, refuse_several_arrays
 from solvers.problem import Instance, Problem
 from solvers.problem.arrays import ArraySource
@@ -27,7 +28,8 @@ def run_cells(
     for fields in map(solver_fields, [*_SOLVERS, *extra]):
         if fields not in solvers:
             solvers.append(fields)
-    arrays = {str(fields): fields for fields in map(array_fields, positions)}.values()
+    entries = (with_file_read(array_fields(entry), instance, Path()) for entry in positions)
+    arrays = {str(fields): fields for fields in entries}.values()
     cells = [cell for array in arrays for cell in _on_array(instance, array, solvers, seconds)]
     refuse_repeats(cells, "run")
     refuse_several_arrays(cells)

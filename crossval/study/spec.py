@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from crossval.defaults import SOLVER_TIME_LIMIT_S, TARGET_DB
 from crossval.files.draw import build_instance
+from crossval.files.error_sizes import ErrorSizes
 from crossval.files.export import scenario_keys
 from crossval.files.keys import read_keys, tidy_keys
 from crossval.files.remarks import Remarks, describe_sources
@@ -21,7 +22,7 @@ from crossval.files.schema import SECTION_OF, Listed, Real, Scenario, Section, W
 from crossval.running.cell import Cell
 from crossval.running.code import COMMAND_PREFIX
 from crossval.running.functions import solver_fields
-from crossval.study.named_arrays import array_fields
+from crossval.study.named_arrays import array_fields, with_file_read
 from solvers.methods.registry import BUILT_IN
 from solvers.problem import InputError, Instance, Problem
 from solvers.problem.arrays import refuse_moving
@@ -104,6 +105,7 @@ class StudyFile(Section):
     problem: Problem | None = None
     time_limit_s: Real = Field(SOLVER_TIME_LIMIT_S, gt=0)
     target_db: Real = Field(TARGET_DB, ge=0)
+    robustness: ErrorSizes | None = None
     sweep: _Sweep = {}
 
 
@@ -134,6 +136,7 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
             }
             changes = setting if seed is None else setting | {"seed": seed}
             instance = changed_instance(scenario, changes, f"{name}, scenario", remarks.files)
+            arrays: list[Any] = [with_file_read(a, instance, folder) for a in study.positions]
             cells += [
                 Cell(
                     instance,
@@ -145,7 +148,7 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
                     **array,
                     **fields,
                 )
-                for array in study.positions
+                for array in arrays
                 for entry, fields, option_tags in solvers
             ]
     refuse_repeats(cells, name)
@@ -155,7 +158,10 @@ def load_study(source: StudySource) -> tuple[list[Cell], dict[str, Any]]:
     about["target_db"] = study.target_db
     if options := list(dict.fromkeys(name for _, _, tags in solvers for name in tags)):
         about["swept_options"] = options
-    return cells, about | {"sources": describe_sources(cells[0].instance, "each seed")}
+    if study.robustness:
+        about["robustness"] = study.robustness.stored_keys()
+    each = "each channel_seed" if "channel_seed" in study.sweep else ""
+    return cells, about | {"sources": describe_sources(cells[0].instance, "each seed", each)}
 
 
 def _with_lists(value: Any) -> Any:
@@ -250,7 +256,7 @@ def changed_instance(
             )
         keys[section] = keys.get(section, {}) | {name: value} if name else value
     instance = build_instance(keys, source, Remarks(files=list(files)))
-    if not instance.origin.drawn_users and any(key.startswith("channel.") for key in changes):
+    if not instance.origin.drawn_users and any(key.startswith("channel") for key in changes):
         raise InputError(f"{source}: sweeping channel keys has no effect, as all paths are listed")
     users = keys.get("users") or [{}]
     for name in ("qos_db", "noise_dbm"):

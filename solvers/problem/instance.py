@@ -89,6 +89,7 @@ class Origin:
     `drawn_users` counts from 0. `mirrored` and `ray_tracer` say what was done to listed paths.
     `files` are the absolute paths that were read. `defaults` pairs each dotted key that a workspace
     left out with its default. `reversed_axes` says that an HDF5 file was read as Julia writes it.
+    `channel_seed` drew the paths, if the scenario has that key.
     """
 
     drawn_users: tuple[int, ...] = ()
@@ -101,6 +102,7 @@ class Origin:
     files: tuple[str, ...] = ()
     defaults: tuple[tuple[str, Any], ...] = ()
     reversed_axes: bool = False
+    channel_seed: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

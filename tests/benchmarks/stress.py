@@ -77,7 +77,8 @@ def slips(folder, names):
     for slip in chosen:
         solver = written(planted(slip), folder, slip["name"])
         result = crossval.stress(solver, out=folder / "out")
-        is_named = any(set(slip["keys"]) & {*f.keys, *f.passes_with} for f in result.findings)
+        keys = {key.removesuffix(".paths") for key in slip["keys"]}
+        is_named = any(keys & {*f.keys, *f.passes_with} for f in result.findings)
         named += is_named
         noticed += (is_noticed := fixture_notices(solver))
         found = [(finding.kind, list(finding.keys)) for finding in result.findings]

@@ -32,7 +32,7 @@ _SECTION_PREFIXES = tuple(f"{name}." for name in _SECTIONS)
 _PARTS = {*_SECTIONS, "paths", "users", "symbols", "H", "path_table"}
 # Alone, these two names are as likely to hold a measurement as a limit.
 _LOOSE_KEYS = SECTION_OF.keys() - {"papr_db", "oversampling"}
-_NAMES = {*_PARTS, *_LOOSE_KEYS, "version", "seed", "task"}
+_NAMES = {*_PARTS, *_LOOSE_KEYS, "version", "seed", "channel_seed", "task"}
 _DATA = ({"paths", "users", "H"}, {"symbols"})
 _DESIGN = re.compile(r"x(_?(re|im|real|imag))?|positions|crossval_version", re.IGNORECASE)
 
@@ -187,7 +187,7 @@ def _keys(
     """Labels found in a section, such as `array.type = 'ULA'`, are added to `others`."""
     keys: dict[str, Any] = {}
     for scope in scopes:
-        for name in sorted({"version", "seed"} & scope.keys()):
+        for name in sorted({"version", "seed", "channel_seed"} & scope.keys()):
             _set(keys, name, scope[name])
         for name in sorted(_SECTIONS & scope.keys()):
             fields, descriptions = section_fields(name, scope[name])
