@@ -61,7 +61,7 @@ def design_document(
     facts |= {"Instance": instance.fingerprint[:12], "Versions": describe_machine()["versions"]}
     exceptions = [*(f"Hint: {hint}" for hint in result.hints), *result.warnings]
     title = f"Verdict: {result.verdict}"
-    return Document(title, [result.statement], [scores], exceptions, sections, facts, scores)
+    return Document(title, [result.statement], [*scores], exceptions, sections, facts, scores[0])
 
 
 def _is_beaten(rival: Assessment, problem: Problem, result: Verification) -> bool:
@@ -70,16 +70,20 @@ def _is_beaten(rival: Assessment, problem: Problem, result: Verification) -> boo
     return result.feasible and result.islr_db <= rival.islr_db
 
 
-def _scores(rows: list[dict[str, Any]], problem: Problem) -> Table:
+def _scores(rows: list[dict[str, Any]], problem: Problem) -> list[Table]:
     columns: Columns = {
         "design": ("Design", ""),
         "feasible": ("Feasible", yes_no),
         "islr_db": ("3D ISLR (dB)", ".3f"),
-        **MERITS,
+        "continuous_islr_db": MERITS["continuous_islr_db"],
     }
     if problem is not Problem.RADAR:
         columns |= {"ci_margin": ("CI margin (1 meets QoS)", ".4f"), "ser": ("SER", ".3g")}
-    return Table("scores", MERITS_CAPTION, pd.DataFrame(rows), columns)
+    others = {name: column for name, column in MERITS.items() if name not in columns}
+    return [
+        Table("scores", "The referee's scores.", pd.DataFrame(rows), columns),
+        Table("merits", MERITS_CAPTION, pd.DataFrame(rows), {"design": ("Design", ""), **others}),
+    ]
 
 
 def _constellation(instance: Instance, design: Design, problem: Problem) -> list[Table | Figure]:

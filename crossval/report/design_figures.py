@@ -116,10 +116,12 @@ def _centred(
 
 def draw_angular_cut(ax: Axes, instance: Instance, design: Design, line: dict[str, Any]) -> None:
     """The continuous cut at zero delay and Doppler, with a dot at each angle of the grid."""
-    angles, grid = fine_angles(instance, design.positions), instance.angles_deg
-    ax.plot(angles, angular_cut_db(instance, design, angles), **line)
+    grid = instance.angles_deg
+    angles = np.union1d(fine_angles(instance, design.positions), grid)
+    levels = angular_cut_db(instance, design, angles)
+    ax.plot(angles, levels, **line)
     if grid.size <= _MOST_MARKS:
-        ax.plot(grid, angular_cut_db(instance, design, grid), ".", color=line["color"], ms=2.5)
+        ax.plot(grid, levels[np.searchsorted(angles, grid)], ".", color=line["color"], ms=2.5)
 
 
 def _draw_cut(

@@ -46,8 +46,8 @@ def study_document(results: Results) -> Document:
     scores = [_quality(summary, who).compact(), _gaps(summary, who, "certified" in manifest)]
     sections = [
         Chapter("Cells without a feasible design", _failures(cells)),
-        Chapter("Figures", [*figures], notes=notes),
         *_under_errors(results, cells, who),
+        Chapter("Figures", [*figures], notes=notes),
         Chapter("Quality", [*scores], True, list(_details(cells, sweep))),
         Chapter("Off the grid", _off_the_grid(cells, who), True),
         Chapter(
@@ -162,6 +162,9 @@ def _answer(cells: pd.DataFrame, sweep: list[str]) -> Iterator[str]:
         headlines = [_headline(f"On the {problem} problem{words}", own) for words, own in ends]
         if len(ends) < len(settings):
             headlines[-1] += f" The report has the other {len(settings) - len(ends)} settings."
+            winners = [_median_scores(own, "solver", "array").idxmin() for _, own in settings]
+            if count := sum(winner not in (winners[0], winners[-1]) for winner in winners):
+                headlines[-1] += f" In {count} of them, another solver or array is best."
         yield from headlines
     proven, claimed = (cells["status"] == "infeasible").sum(), cells["claimed_success"]
     unsolved = (~claimed).sum() - proven
