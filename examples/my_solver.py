@@ -10,7 +10,7 @@ import crossval
 
 def solve(instance, positions, seed, steps=300):
     if positions is None:  # the antennas may move, but this solver just spreads them out
-        positions = np.linspace(0, instance.aperture_wavelengths, instance.n_tx)
+        positions = np.linspace(*instance.rail, instance.n_tx)
     phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(instance.shape[1:]))
     beam = crossval.steering(positions, instance.target_deg)
     design = crossval.restore_feasibility(

@@ -173,3 +173,16 @@ def test_a_certified_folder_with_a_swept_option(tmp_path):
     assert results.table["waveform_loss_db"].notna().all()
     assert results.iterates["iteration"].tolist() == [1, 2, 1, 2, 3, 4]
     assert all(crossval.check_certificate(p, jobs=1).valid for p in tmp_path.glob("cert*/*"))
+
+
+def test_a_scenario_with_a_channel_seed():
+    assert crossval.load_scenario(FILES / "scenario-4.toml").fingerprint[:12] == "a712357199f1"
+
+
+def test_a_baseline_with_metrics():
+    study = {"scenario": FILES / "f580d46/pair.toml", "solvers": ["zf"], "positions": ["dense"]}
+    gate = crossval.check_baseline(FILES / "baseline-2.json", study=study, metrics=["papr_db"])
+    assert [(c.kind, c.metric) for c in gate.changes] == [
+        ("unchanged", ""),
+        ("unchanged", "papr_db"),
+    ]
