@@ -10,6 +10,7 @@ from crossval.stressing.trials import Bench, Trial
 from solvers.problem import FEASIBILITY_TOLERANCE, Design, Status
 
 CLEAR_DB = 0.25  # a smaller loss is never a finding
+_UNFINISHED_DB = 1.0  # a correct solver may stop this early where the scenario is harder
 _BEYOND_USUAL = 10
 _SAME_DB = 1e-3
 _KINDS = {
@@ -111,7 +112,8 @@ def fault_of(
         if bench.gain_db(trial, best) - bench.gain_db(trial, old_best) > usual_db:
             return Fault("ignored_key", keys, trial, control, better=best)
     # In a poorer basin, the loss is large and yet a local solver gains nothing.
-    if bench.polish_db(trial) > clear_db:
+    clear_db = max(clear_db, _UNFINISHED_DB)
+    if bench.loss_db(trial) > clear_db and bench.polish_db(trial) > clear_db:
         return Fault("suboptimal", keys, trial, control, better=best)
     return None
 

@@ -1,7 +1,7 @@
 """Off the grid and under errors.
 
 python tests/benchmarks/off_grid.py gains FOLDER     the manual's table, from reports/errors
-python tests/benchmarks/off_grid.py time [PYTHON]    verify's time and memory, beside another version
+python tests/benchmarks/off_grid.py time [PYTHON]    verify's cost, beside another version
 """
 
 import os
