@@ -41,6 +41,10 @@ def pytest_addoption(parser):
     parser.addoption("--sweeps", action="store_true", help="run every case of the long sweeps")
 
 
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # it would start a file with few, slow tests last
+
+
 def pytest_collection_modifyitems(config, items):
     """Without --sweeps, a test marked `sweep(n)` runs n of its cases, evenly spread."""
     sweeps = defaultdict(list)
@@ -53,6 +57,7 @@ def pytest_collection_modifyitems(config, items):
         dropped += [item for place, item in enumerate(cases) if place not in kept]
     config.hook.pytest_deselected(items=dropped)
     items[:] = [item for item in items if item not in dropped]
+    items.sort(key=lambda item: not item.get_closest_marker("first"))
 
 
 def pytest_sessionstart(session):

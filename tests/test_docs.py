@@ -16,7 +16,7 @@ from crossval.files.schema import Scenario
 from crossval.paper.conclusions import CONCLUSIONS, support_text
 from crossval.paper.experiments import Settings, load_settings
 
-pytestmark = pytest.mark.forking
+pytestmark = [pytest.mark.forking, pytest.mark.first]
 
 PAGES = [
     ROOT / "README.md",

@@ -63,7 +63,6 @@ def _by_brute_force(instance, design):
     return levels
 
 
-@pytest.mark.filterwarnings("ignore:The mainlobe is lopsided")
 @pytest.mark.parametrize(
     ("rail", "n_rx", "target", "width", "frame"),
     [

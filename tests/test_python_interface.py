@@ -239,6 +239,7 @@ def test_a_result_or_a_pair_stands_for_a_design(name, tmp_path):
         "path": tmp_path / "design.npz",
         "positions": design.positions + 0.1,
         "ratio": 1.0,
+        **({"trials": 2} if name == "robustness" else {}),
         "targets": [target],
         "weak": target,
         "echo": np.ones((4, 4, 2)),
@@ -248,9 +249,12 @@ def test_a_result_or_a_pair_stands_for_a_design(name, tmp_path):
     forms = design, (design.x, list(design.positions)), crossval.Result(design, {}, {})
     first, *others = (function(design=form, **arguments) for form in forms)
     for other in others:
-        np.testing.assert_equal(
-            getattr(other, "__dict__", other), getattr(first, "__dict__", first)
-        )
+        if name == "robustness":
+            assert other.equals(first)
+        else:
+            np.testing.assert_equal(
+                getattr(other, "__dict__", other), getattr(first, "__dict__", first)
+            )
 
 
 @pytest.mark.parametrize("given", [("x", [0]), ([[1], [1, 2]], [0]), (1, 2, 3), None])

@@ -9,7 +9,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-pytestmark = pytest.mark.forking
+pytestmark = [pytest.mark.forking, pytest.mark.first]
 
 _CHECKS = """
 assert result.feasible and audit.valid and not crossval.verify(too_loud, instance).feasible

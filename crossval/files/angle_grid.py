@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from crossval.files.remarks import Remarks
 from crossval.files.schema import SensingSection
 from solvers.problem import Array
 from solvers.problem.instance import EDGE_DEG
@@ -15,12 +14,7 @@ _FINEST_DEG = 0.01
 _ROUND_STEPS = 10, 5, 2.5, 2, 1, 0.5, 0.25, 0.2, 0.1, 0.05, 0.025, 0.02, 0.01
 
 
-def remark_on_grid(sensing: SensingSection, remarks: Remarks) -> None:
-    if text := " ".join(filter(None, [_rounded(sensing), _lopsided(sensing)])):
-        remarks.warn(text)
-
-
-def _rounded(sensing: SensingSection) -> str:
+def rounding_warning(sensing: SensingSection) -> str:
     """Single precision can leave a grid angle just outside the mainlobe, or just beyond 90°."""
     halfwidth, angles = sensing.mainlobe_halfwidth_deg, _angles(sensing, _ROUNDING_DEG)
     away = np.abs(angles - sensing.target_deg)
@@ -40,7 +34,8 @@ def _rounded(sensing: SensingSection) -> str:
     )
 
 
-def _lopsided(sensing: SensingSection) -> str:
+def lopsided_warning(sensing: SensingSection) -> str:
+    """Empty if the mainlobe's samples are symmetric about the target."""
     if _is_even(sensing):
         return ""
     samples, target = _mainlobe(sensing), sensing.target_deg

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from crossval.files.angle_grid import remark_on_grid
+from crossval.files.angle_grid import lopsided_warning, rounding_warning
 from crossval.files.remarks import Remarks
 from crossval.files.schema import Scenario, UserEntry, validate
 from crossval.files.tables import channel_matrices, count_users, listed_symbols
@@ -23,15 +23,18 @@ def build_instance(
     keys: Mapping[str, Any], source: str = "scenario", remarks: Remarks | None = None
 ) -> Instance:
     """The instance for the nested scenario `keys`. `source` names them in error messages."""
-    scenario = validate(Scenario, keys, source)
+    scenario, remarks = validate(Scenario, keys, source), remarks or Remarks()
     try:
         if (count := count_users(scenario)) != scenario.n_users:
             comm = {**keys.get("comm", {}), "n_users": count}
             scenario = validate(Scenario, {**keys, "comm": comm}, "with the users of H")
-        instance = _instance(scenario, remarks or Remarks())
+        instance = _instance(scenario, remarks)
         _check_mainlobe(instance)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    if text := lopsided_warning(scenario.sensing):
+        remarks.warn(text)
+        return replace(instance, origin=replace(instance.origin, warnings=tuple(remarks.warnings)))
     return instance
 
 
@@ -57,7 +60,8 @@ def _instance(scenario: Scenario, remarks: Remarks) -> Instance:
         for paths, own_qos, own_noise in zip(_paths(scenario, entries), qos, noise, strict=True)
     )
     _remark_on_angles(scenario, entries, remarks)
-    remark_on_grid(scenario.sensing, remarks)
+    if text := rounding_warning(scenario.sensing):
+        remarks.warn(text)
     if scenario.channel_seed is not None and (
         matrices is not None or all(e.paths for e in entries)
     ):

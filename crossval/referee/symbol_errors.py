@@ -1,7 +1,6 @@
 """The users' symbol error rate in closed form."""
 
 import numpy as np
-from scipy.special import ndtr, owens_t
 
 from crossval.referee.assessment import checked_design
 from crossval.referee.definitions import psk_symbols, received, user_noise_w
@@ -38,5 +37,7 @@ def ser_of(instance: Instance, heard: Array) -> float:
 
 def _beyond(reach: Array, angle: Array) -> Array:
     """Pawula's integral, through Owen's T function. `reach` is √(2γ)."""
+    from scipy.special import ndtr, owens_t
+
     sine = np.maximum(np.sin(angle), 1e-100)
     return ndtr(-reach * sine) / 2 + owens_t(reach * sine, np.cos(angle) / sine)

@@ -35,7 +35,7 @@ BEAM_TO_30 = np.array([1, 1j]) / math.sqrt(2)
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        (instance(version=4), "the instance has an unknown version"),
+        (instance(version=5), "the instance has an unknown version"),
         (instance(array={"n_rx": 1.5}), "n_rx must be a whole number from 1"),
         (instance(power={"budget_w": 0}), "budget_w must be positive"),
         (instance(power={"budget_w": True}), "True is not a number"),

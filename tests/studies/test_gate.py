@@ -17,7 +17,7 @@ from crossval.testing import (  # noqa: F401
     standard_instance,
 )
 
-pytestmark = pytest.mark.forking
+pytestmark = [pytest.mark.forking, pytest.mark.first]
 
 MUTANTS = (ROOT / "tests/data/plugins/mutants.py").read_text()
 

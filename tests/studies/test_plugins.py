@@ -63,9 +63,9 @@ def test_a_plug_in_may_print_greek(rows):
 def test_a_time_out_kills_what_the_solver_started(tmp_path, monkeypatch):
     receive, pid_file = worker.Child.receive, tmp_path / "pid"
 
-    def once_the_helper_runs(child, timeout_s):
+    def once_the_helper_runs(child, timeout_s, *limits):
         wait_until(lambda: timeout_s > 1 or pid_file.exists())
-        return receive(child, timeout_s)
+        return receive(child, timeout_s, *limits)
 
     monkeypatch.setattr(worker.Child, "receive", once_the_helper_runs)
     options = {"pid_file": str(pid_file)}
