@@ -25,6 +25,8 @@ KERNELS = (
         "solvers.certificate.rail.prover",
         "solvers.certificate.prover",
         "solvers.methods.pdd_ao.solver",
+        "solvers.certificate.numbering",
+        "solvers.problem.envelope",
     ),
     (
         "solvers.certificate.rail.isac.propose_cut",

@@ -24,6 +24,7 @@ PAGES = [
     ROOT / "crossval/checker/proof.md",
     ROOT / "reports/README.md",
 ]
+WITH_LONG_PROOFS = ("certificates.md", "limits.md")
 
 
 def _blocks(page, language):
@@ -40,7 +41,11 @@ def checkout(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "page",
-    [p for p in PAGES if _blocks(p, "sh") or _blocks(p, "python")],
+    [
+        pytest.param(page, marks=[pytest.mark.long] * (page.name in WITH_LONG_PROOFS))
+        for page in PAGES
+        if _blocks(page, "sh") or _blocks(page, "python")
+    ],
     ids=lambda page: page.name,
 )
 def test_examples_run(page, checkout, cli):

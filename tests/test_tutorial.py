@@ -9,7 +9,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-pytestmark = [pytest.mark.forking, pytest.mark.first]
+pytestmark = pytest.mark.forking
 
 _CHECKS = """
 assert result.feasible and audit.valid and not crossval.verify(too_loud, instance).feasible
@@ -44,6 +44,7 @@ def _block(page, language, start):
     return found
 
 
+@pytest.mark.long
 def test_the_notebook_runs_in_a_kernel(cli, tmp_path):
     assert cli("tutorial", "--out", tmp_path)[0] == 0
     notebook = nbformat.read(tmp_path / "tutorial.ipynb", 4)

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from cases import ROOT, case_path, design_path, study_table, tiny_keys, write_study
+from matplotlib.figure import Figure
 from scipy import stats
 
 import crossval
 from crossval.report import run_findings, statistics
 from crossval.report.run_findings import AT_PDD_ARRAY, ranked
 
-pytestmark = pytest.mark.renders
+pytestmark = pytest.mark.forking
 
+SAVEFIG = Figure.savefig  # the real one, which conftest.py replaces
 FAULTY = ROOT / "tests/data/plugins/faulty.py"
 HOSTILE = "=1+1 <b>x</b> | _a_ $\\frac$ 100% & #{[λ"
 SHORT_RAIL = {"n_tx": 3, "n_rx": 2, "aperture_wavelengths": 2}
@@ -164,7 +166,9 @@ def hostile(tmp_path_factory):
         {"name": f"{FAULTY}:raises", "label": "_raises"},
     ]
     study = write_study(folder, solvers=solvers, title=HOSTILE, sweep={"comm.qos_db": [0, 60]})
-    return crossval.run_study(study, folder / "out").folder
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", SAVEFIG)
+        return crossval.run_study(study, folder / "out").folder
 
 
 def test_names_and_messages_stay_text(hostile):

@@ -2,6 +2,7 @@
 
 import dis
 from collections.abc import Iterator
+from functools import lru_cache
 from importlib.util import resolve_name
 from itertools import takewhile
 from types import CodeType
@@ -58,9 +59,9 @@ def _imported_by_text(steps: list[dis.Instruction], module: str) -> tuple[str, s
     return None
 
 
-def _instructions(code: CodeType) -> Iterator[list[dis.Instruction]]:
+@lru_cache(maxsize=4096)  # a study or a gate reads the same code many times
+def _instructions(code: CodeType) -> list[list[dis.Instruction]]:
     """Those of the code itself, and of each function and class inside it."""
-    yield [step for step in dis.get_instructions(code) if step.opname not in _FILLERS]
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _instructions(constant)
+    own = [step for step in dis.get_instructions(code) if step.opname not in _FILLERS]
+    inner = (constant for constant in code.co_consts if isinstance(constant, CodeType))
+    return [own, *(steps for constant in inner for steps in _instructions(constant))]
