@@ -1,7 +1,8 @@
 """How long a user waits: python tests/benchmarks/waiting.py [OTHER_PYTHON]
 
 Times a first `verify --certify --no-search` and a first `run`, each with an empty kernel cache, and
-then `run` again with that cache. OTHER_PYTHON is a Python in which another version is installed.
+then `run` five more times with that cache. Each time is a median, and the versions take turns.
+OTHER_PYTHON is a Python in which another version is installed.
 """
 
 import os
@@ -10,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 CASES = Path(__file__).resolve().parents[1] / "data" / "cases"
 VERIFY = [
@@ -21,9 +23,9 @@ VERIFY = [
     "--no-search",
 ]
 COMMANDS = {
-    "first verify": (VERIFY, "verify-cache"),
-    "first run": (["run", "--out", "first"], "run-cache"),
-    "second run": (["run", "--out", "second"], "run-cache"),
+    "first verify": (VERIFY, "verify-cache", 1),
+    "first run": (["run"], "run-cache", 1),
+    "later run": (["run"], "run-cache", 5),
 }
 
 
@@ -31,7 +33,9 @@ def seconds(python, arguments, folder, cache):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / cache)}
     began = time.perf_counter()
     command = [python, "-m", "crossval", *arguments]
-    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+    subprocess.run(
+        command, cwd=tempfile.mkdtemp(dir=folder), env=environment, check=True, capture_output=True
+    )
     return time.perf_counter() - began
 
 
@@ -39,10 +43,9 @@ if __name__ == "__main__":
     pythons = [sys.executable, *sys.argv[1:]]
     with tempfile.TemporaryDirectory() as scratch:
         folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in pythons]
-        for name, (arguments, cache) in COMMANDS.items():
-            ours, *others = (
-                seconds(python, arguments, folder, cache)
-                for python, folder in zip(pythons, folders, strict=True)
-            )
+        for name, (arguments, cache, repeats) in COMMANDS.items():
+            versions = list(zip(pythons, folders, strict=True))
+            times = [[seconds(p, arguments, f, cache) for p, f in versions] for _ in range(repeats)]
+            ours, *others = map(median, zip(*times, strict=True))
             ratios = (f"; {ours / other:.2f} of the other's {other:.1f} s" for other in others)
             print(f"{name}: {ours:.1f} s{''.join(ratios)}", flush=True)
