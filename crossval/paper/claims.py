@@ -82,9 +82,10 @@ def _convergence(data: Measurements, read: Readings) -> Iterator[Claim]:
 
 
 def _range_doppler(data: Measurements, read: Readings) -> Iterator[Claim]:
+    prefix = "continuous_" * read.is_between_bins
     for name, paper in PAPER_SIDELOBES_DB.items():
-        peaks = wide(data.shapes, f"{name.lower()}_db")
-        subject = f"At the target angle, MA's peak {name} sidelobe is"
+        peaks = wide(data.shapes, f"{prefix}{name.lower()}_db")
+        subject = f"At the target angle and on whole bins, MA's peak {name} sidelobe is"
         measured = f"FPA-dense's peak {name} sidelobe minus MA's", "dB"
         gain = peaks[_DENSE] - peaks[read.ma]
         yield Claim(f"{name.lower()}-lower", f"{subject} lower than FPA-dense's", *measured, gain)
@@ -97,17 +98,17 @@ def _range_doppler(data: Measurements, read: Readings) -> Iterator[Claim]:
             paper,
             DB_TOLERANCE,
         )
-    leakage, peaks = (wide(data.shapes, column) for column in ("leakage_db", "range_doppler_db"))
+    leakage, peaks = wide(data.shapes, "leakage_db"), wide(data.shapes, f"{prefix}range_doppler_db")
     yield Claim(
         "leakage-lower",
-        "Over all angles, MA leaks less into nonzero range-Doppler cells than the FPA schemes",
+        "Over all angles, MA leaks less into whole range-Doppler bins than the FPA schemes",
         "the least leakage of an FPA scheme minus MA's, each relative to its mainlobe",
         "dB",
         lowest(leakage, _FIXED) - leakage[read.ma],
     )
     yield Claim(
         "radar-nulls",
-        "Radar-only has almost no range-Doppler sidelobes",
+        "On whole bins, Radar-only has almost no range-Doppler sidelobes",
         "its peak range-Doppler sidelobe, where -300 means zero",
         "dB",
         peaks[RADAR],
@@ -117,7 +118,7 @@ def _range_doppler(data: Measurements, read: Readings) -> Iterator[Claim]:
     )
     yield Claim(
         "comm-sidelobes",
-        "Comm-only has higher range-Doppler sidelobes than the FPA schemes",
+        "On whole bins, Comm-only has higher range-Doppler sidelobes than the FPA schemes",
         "Comm-only's peak sidelobe minus the highest of an FPA scheme",
         "dB",
         peaks[COMM] - highest(peaks, _FIXED),
@@ -252,8 +253,9 @@ def _ser(data: Measurements, read: Readings) -> Iterator[Claim]:
         "powers of ten",
         least(np.log10(ser[read.zf_for_ser] / ser[read.ma])),
         weak=(
-            "ZF's scaling alone decides this. Scaled to the QoS, ZF has the least margin that is "
-            "allowed, so every feasible design does at least as well."
+            "ZF's scaling alone decides this. With the full power, ZF's margin is so large that "
+            "the check can hardly pass. Scaled to the QoS, ZF has the least margin that is "
+            "allowed, so the check cannot fail."
         ),
     )
 
@@ -267,6 +269,7 @@ def _antennas(data: Measurements, read: Readings) -> Iterator[Claim]:
         "its smallest fall in one step of the sweep",
         "dB",
         least(-changes[read.ma]),
+        weak="An added antenna can stay silent, so a good solver's ISLR can hardly rise.",
     )
     yield Claim(
         "antennas-ma-fpa",
@@ -290,4 +293,8 @@ def _antennas(data: Measurements, read: Readings) -> Iterator[Claim]:
         "ZF's ISLR with the most antennas minus its ISLR with the fewest",
         "dB",
         (curves.last() - curves.first())[read.zf],
+        weak=(
+            "We search ZF's positions for a low ISLR, and more antennas give that search more "
+            "freedom. So this can hardly pass. The paper does not say how it places them."
+        ),
     )

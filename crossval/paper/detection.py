@@ -3,13 +3,13 @@
 The detector is the usual one: the matched filter's power against one threshold for all cells.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from crossval.paper.experiments import Settings
+from crossval.paper.experiments import PROPOSED, UNIFORM_STARTS, Settings
 from crossval.paper.radar import Target, exceeding, matched_filter, radar_echo, threshold
 from crossval.referee.definitions import wavelength_m
 from solvers.problem import Array, Design, Instance
@@ -19,13 +19,17 @@ PAPER_PD = 0.460  # MA's at that false-alarm rate: the one value that the range 
 _PHASES = np.exp(1j * np.pi * (np.arange(24) + 0.5) / 24)  # between the two targets' echoes
 _FARTHEST_M = 1e6
 REFITTED = "range fitted to PDD-AO from dense and sparse"
+BETWEEN_BINS = "both targets are between the bins"
 _MASKING_DB = 20, 27  # added to the strong echo; chosen so that sidelobes matter
+_BIN_OFFSET = 0.25  # the mean distance of a random target from the nearest bin
+_AS_GOOD_AS_NORMAL = 50.0  # above this magnitude, more leakage only shifts a cell's threshold
 
 
 class Geometry(NamedTuple):
     """One reading of where the targets stand. The ranges set only the echoes' strengths.
 
-    `weak_offset_deg` is added to the weak target's angle.
+    `weak_offset_deg` is added to the weak target's angle. `bin_offset` is added to both targets'
+    delay and Doppler bins. With `has_cell_thresholds`, each cell has a threshold of its own.
     """
 
     name: str
@@ -33,6 +37,11 @@ class Geometry(NamedTuple):
     strong_m: float
     is_fitted: bool = False
     weak_offset_deg: float = 0.0
+    bin_offset: float = 0.0
+    has_cell_thresholds: bool = False
+
+
+ON_THE_BINS = Geometry("fitted range", 1.0, 1.0)
 
 
 class Exposure(NamedTuple):
@@ -46,9 +55,11 @@ class Exposure(NamedTuple):
         self, where: Geometry, pfa: float, gains_db: Sequence[float] = (0,)
     ) -> list[float]:
         """Pd, with the weak target in any cell and its RCS raised by each of `gains_db`."""
-        leakage = self.leakage / where.strong_m**2
-        level, peak = threshold(leakage, pfa), self.peak / where.weak_m**2
+        leakage, peak = self.leakage / where.strong_m**2, self.peak / where.weak_m**2
         echoes = (peak * 10 ** (gain / 20) * _PHASES for gain in gains_db)
+        if where.has_cell_thresholds:
+            return _with_cell_thresholds(leakage, list(echoes), pfa)
+        level = threshold(leakage, pfa)
         return [exceeding(np.abs(np.add.outer(leakage, echo)).ravel(), level) for echo in echoes]
 
     def scaled_to(self, peak: float) -> "Exposure":
@@ -60,21 +71,25 @@ class Exposure(NamedTuple):
 
 
 def exposure(
-    instance: Instance, design: Design, settings: Settings, weak_offset_deg: float = 0.0
+    instance: Instance,
+    design: Design,
+    settings: Settings,
+    weak_offset_deg: float = 0.0,
+    bin_offset: float = 0.0,
 ) -> Exposure:
+    """The cells of the strong target's own mainlobe are no leakage: one, or four between bins."""
     weak, strong = settings.weak.at(1.0), settings.strong.at(1.0)
     weak = replace(weak, angle_deg=weak.angle(instance) + weak_offset_deg)
+    delay, doppler = np.ogrid[: instance.n_subcarriers, : instance.n_symbols]
+    cycles = bin_offset * (doppler / instance.n_symbols - delay / instance.n_subcarriers)
 
     def response(target: Target) -> Array:
         echo = radar_echo(instance, design, [replace(target, delay_bin=0, doppler_bin=0)])
-        return np.abs(matched_filter(instance, design, echo, weak.angle(instance))).ravel()
+        echo *= np.exp(2j * np.pi * cycles)
+        return np.abs(matched_filter(instance, design, echo, weak.angle(instance)))
 
-    return Exposure(response(strong)[1:], float(response(weak)[0]))
-
-
-def off_peak_deg(instance: Instance) -> float:
-    """From the target angle halfway to the edge of the mainlobe."""
-    return instance.mainlobe_halfwidth_deg / 2
+    in_mainlobe = np.maximum(delay, doppler) < 1 + bin_offset
+    return Exposure(response(strong)[~in_mainlobe], float(response(weak)[0, 0]))
 
 
 def far_field_m(instance: Instance) -> float:
@@ -90,7 +105,7 @@ def geometries(instance: Instance, settings: Settings, movable: list[Exposure]) 
     if weak_m is not None:
         first = Geometry("given ranges", weak_m, strong_m or weak_m)
     else:
-        first = _fitted(movable, nearest, strong_m)
+        first = _fitted(movable, nearest, strong_m=strong_m)
     if strong_m is not None or first.strong_m <= nearest:
         return [first]
     return [first, first._replace(name="strong target at the far-field limit", strong_m=nearest)]
@@ -99,36 +114,47 @@ def geometries(instance: Instance, settings: Settings, movable: list[Exposure]) 
 def side_geometries(
     instance: Instance,
     settings: Settings,
-    movable: list[Exposure],
-    uniform: list[Exposure],
-    off_peak: list[Exposure],
+    main: Geometry,
+    exposures: Callable[[str, Geometry], list[Exposure]],
 ) -> list[Geometry]:
-    """Further geometries, each with its own fit, unless the settings give a range.
-
-    `uniform` is MA from the dense and sparse starts. `off_peak` is MA with the weak target at
-    `off_peak_deg`.
-    """
+    """Further geometries, unless the settings give a range. `exposures` gives a scheme's draws."""
     if any(entry.given_range_m(instance) for entry in (settings.weak, settings.strong)):
         return []
-    nearest, offset = far_field_m(instance), off_peak_deg(instance)
-    found = {REFITTED: _fitted(uniform, nearest)}
+
+    def fitted(
+        name: str, like: Geometry = ON_THE_BINS, scheme: str = PROPOSED, extra_db: float = 0
+    ) -> Geometry:
+        found = _fitted(exposures(scheme, like), far_field_m(instance), like, extra_db=extra_db)
+        return found._replace(name=name)
+
+    found = [fitted(REFITTED, scheme=UNIFORM_STARTS)]
     for extra_db in _MASKING_DB:
         ratio_db = settings.strong.rcs_dbsm - settings.weak.rcs_dbsm + extra_db
         name = f"the strong echo is {ratio_db:g} dB above the weak echo"
-        found[name] = _fitted(movable, nearest, extra_db=extra_db)
-    aside = _fitted(off_peak, nearest)._replace(weak_offset_deg=offset)
-    found[f"the weak target is {offset:g}° off the beam's centre"] = aside
-    return [where._replace(name=name) for name, where in found.items() if where.is_fitted]
+        found.append(fitted(name, extra_db=extra_db))
+    offset = instance.mainlobe_halfwidth_deg / 2
+    name = f"the weak target is {offset:g}° off the beam's centre"
+    found.append(fitted(name, ON_THE_BINS._replace(weak_offset_deg=offset)))
+    # With one threshold, no range gives the paper's Pd between the bins. So none is fitted.
+    between = main._replace(name=BETWEEN_BINS, is_fitted=False, bin_offset=_BIN_OFFSET)
+    name = f"{BETWEEN_BINS}, with a threshold for each cell"
+    adapted = fitted(name, between._replace(has_cell_thresholds=True))
+    return [where for where in (*found, between, adapted) if where.is_fitted or where is between]
 
 
 def _fitted(
-    movable: list[Exposure], nearest_m: float, strong_m: float | None = None, extra_db: float = 0
+    movable: list[Exposure],
+    nearest_m: float,
+    like: Geometry = ON_THE_BINS,
+    strong_m: float | None = None,
+    extra_db: float = 0,
 ) -> Geometry:
     """Without `strong_m`, the strong target is so much nearer that its echo gains `extra_db`."""
     from scipy.optimize import brentq
 
     def at(range_m: float) -> Geometry:
-        return Geometry("fitted range", range_m, strong_m or range_m / 10 ** (extra_db / 40), True)
+        nearer_m = strong_m or range_m / 10 ** (extra_db / 40)
+        return like._replace(weak_m=range_m, strong_m=nearer_m, is_fitted=True)
 
     def excess(logarithm: float) -> float:
         found = [own.detections(at(np.exp(logarithm)), PFA)[0] for own in movable]
@@ -138,3 +164,13 @@ def _fitted(
     if not movable or not excess(ends[0]) > 0 > excess(ends[1]):
         return at(nearest_m)._replace(name="far-field limit", is_fitted=False)
     return at(float(np.exp(brentq(excess, *ends, xtol=1e-4))))
+
+
+def _with_cell_thresholds(leakage: Array, echoes: list[Array], pfa: float) -> list[float]:
+    """Pd for each echo, if every cell's threshold gives `pfa` with that cell's own leakage."""
+    from scipy.special import chndtr, chndtrix
+
+    cells = np.minimum(leakage, _AS_GOOD_AS_NORMAL)[:, None]
+    powers = chndtrix(1 - pfa, 2, 2 * cells**2)
+    magnitudes = (np.minimum(np.abs(cells + echo), cells + 20) for echo in echoes)
+    return [1 - float(chndtr(powers, 2, 2 * both**2).mean()) for both in magnitudes]

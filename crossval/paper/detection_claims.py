@@ -6,13 +6,15 @@ import pandas as pd
 
 from crossval.paper.claim import PD_TOLERANCE, Claim, highest, least, wide
 from crossval.paper.detection import PAPER_PD, PFA
-from crossval.paper.experiments import COMM, FPA, RADAR
+from crossval.paper.experiments import COMM, FPA, PROPOSED, RADAR
 from crossval.paper.measurements import Measurements
 from crossval.paper.readings import Readings
 
 _LEAST_GAIN = 0.01  # in Pd; a smaller gain cannot be split into causes
-_PAPER_FPA_PD = 0.231, 0.119, 0.112
+_PAPER_FPA_PD, _PAPER_LOW_PD = (0.231, 0.119, 0.112), 0.05
 PAPER_LEAD = round(PAPER_PD - max(_PAPER_FPA_PD), 3)
+_UNMASKED = "In our scene, the strong target hardly masks the weak one."
+_ONLY_POWER = f"{_UNMASKED} So this compares only the power that reaches the target."
 _LEAD = "MA's Pd minus the highest Pd of those schemes"
 
 
@@ -21,6 +23,17 @@ def detection_claims(data: Measurements, read: Readings) -> Iterator[Claim]:
     yield from _comparisons(data, read)
     yield from _causes(data, read)
     yield from _against_rcs(data, read)
+
+
+def masking_losses(data: Measurements, geometry: str) -> pd.DataFrame:
+    """By seed, how much Pd MA and each FPA scheme lose to range-Doppler sidelobes."""
+    rows = data.chances[data.chances["geometry"] == geometry]
+    return (wide(rows, "pd_without_sidelobes") - wide(rows, "pd"))[[PROPOSED, *FPA]]
+
+
+def masking(data: Measurements, geometry: str) -> float:
+    """The greatest median of those losses, in size."""
+    return float(masking_losses(data, geometry).median().abs().max())
 
 
 def gain_shares(data: Measurements, read: Readings, rivals: Sequence[str] = ()) -> pd.DataFrame:
@@ -55,12 +68,17 @@ def _table(rows: pd.DataFrame, read: Readings, by: Sequence[str] = ()) -> pd.Dat
     return wide(rows[rows["geometry"] == read.geometry], "pd", by)
 
 
+def _if_unmasked(data: Measurements, read: Readings, remark: str = _ONLY_POWER) -> str:
+    """The paper explains its results by masking, so a scene without it is a weak test of them."""
+    return remark if masking(data, read.geometry) < PD_TOLERANCE else ""
+
+
 def _rivals(read: Readings) -> list[str]:
     return [*FPA, read.zf, COMM]
 
 
 def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
-    table = _table(data.chances, read)
+    table, unmasked = _table(data.chances, read), _if_unmasked(data, read)
     detector = "with our detector" + " and our fitted range" * read.is_fitted
     yield Claim(
         "pd-ma",
@@ -75,13 +93,14 @@ def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
     )
     for scheme, paper in zip(FPA, _PAPER_FPA_PD, strict=True):
         statement, quantity = f"{scheme}'s Pd is about {paper:.3f}", f"{scheme}'s Pd, {detector}"
-        yield Claim(
-            f"pd-{scheme[4:]}", statement, quantity, "Pd", table[scheme], "=", paper, PD_TOLERANCE
-        )
+        key, values = f"pd-{scheme[4:]}", table[scheme]
+        yield Claim(key, statement, quantity, "Pd", values, "=", paper, PD_TOLERANCE, weak=unmasked)
     dark = "Comm-only does not try to illuminate the target, so this can hardly fail."
     for key, name, scheme, weak in (("zf", "ZF", read.zf, ""), ("comm", "Comm-only", COMM, dark)):
-        statement, quantity = f"{name}'s Pd is below 0.05", f"{name}'s Pd, {detector}"
-        yield Claim(f"pd-{key}", statement, quantity, "Pd", table[scheme], "<", 0.05, weak=weak)
+        statement, quantity = f"{name}'s Pd is below {_PAPER_LOW_PD}", f"{name}'s Pd, {detector}"
+        yield Claim(
+            f"pd-{key}", statement, quantity, "Pd", table[scheme], "<", _PAPER_LOW_PD, weak=weak
+        )
     yield Claim(
         "pd-lead-size",
         f"MA's Pd is about {PAPER_LEAD} above the best FPA scheme's",
@@ -91,6 +110,7 @@ def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
         "=",
         PAPER_LEAD,
         PD_TOLERANCE,
+        weak=unmasked,
     )
     yield Claim(
         "pd-dense-leads",
@@ -98,17 +118,20 @@ def _figures(data: Measurements, read: Readings) -> Iterator[Claim]:
         "FPA-dense's Pd minus the higher Pd of the other two",
         "Pd difference",
         table[FPA[0]] - highest(table, FPA[1:]),
+        weak=unmasked,
     )
 
 
 def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
     table, curves = _table(data.chances, read), _table(data.curves, read, by=["pfa"])
+    unmasked = _if_unmasked(data, read)
     yield Claim(
         "pd-ma-leads",
         "MA detects more than the FPA schemes, ZF and Comm-only",
         _LEAD,
         "Pd difference",
         table[read.ma] - highest(table, _rivals(read)),
+        weak=unmasked,
     )
     yield Claim(
         "roc-ma-leads",
@@ -116,6 +139,7 @@ def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
         f"{_LEAD}, at the false-alarm rate where that is least",
         "Pd difference",
         least(curves[read.ma] - highest(curves, _rivals(read))),
+        weak="At high false-alarm rates every Pd is nearly 1, so tiny differences decide this.",
     )
     yield Claim(
         "pd-radar-leads",
@@ -133,6 +157,7 @@ def _comparisons(data: Measurements, read: Readings) -> Iterator[Claim]:
         (curves[RADAR] - curves[read.ma]).abs().groupby("seed").max(),
         "<",
         0.1,
+        weak=unmasked,
     )
 
 
@@ -141,8 +166,9 @@ def _causes(data: Measurements, read: Readings) -> Iterator[Claim]:
         "These designs have both less illumination and higher sidelobes than MA. So the share "
         "depends on how we split the gain."
     )
+    hardly = _if_unmasked(data, read, f"{_UNMASKED} So this can hardly pass.")
     for key, name, rivals, weak in (
-        ("pd-cause", "the FPA schemes", FPA, ""),
+        ("pd-cause", "the FPA schemes", FPA, hardly),
         ("pd-cause-others", "ZF and Comm-only", (read.zf, COMM), both),
     ):
         by_seed = gain_shares(data, read, rivals).groupby("seed")[["gain", "sidelobes"]]

@@ -171,9 +171,9 @@ def experiment_cells(settings: Settings) -> list[Cell]:
         ("base", usual, {}, (*papers, BEST, VIRTUAL, ZF)),
         ("more users", usual, more, (PROPOSED, UNIFORM_STARTS, BEST, VIRTUAL)),
         ("detection", usual, DETECTION_FRAME, (*papers, BEST, VIRTUAL, ZF)),
-        # Where the paper gives single figures, its own schemes get many more draws.
-        ("base", further, {}, papers),
-        ("more users", further, more, (PROPOSED,)),
+        # Where the paper gives single figures, we take many more draws.
+        ("base", further, {}, (*papers, BEST, VIRTUAL)),
+        ("more users", further, more, (PROPOSED, VIRTUAL)),
         ("detection", further, DETECTION_FRAME, (*papers, ZF)),
     ]
     plans += [

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure as Drawing
 
+from crossval.paper.detection import PFA
 from crossval.paper.experiments import (
     BEST,
     BORROWED_ZF,
@@ -40,7 +41,8 @@ _STYLES: dict[str, dict[str, Any]] = {
 _STYLES[VIRTUAL] |= {"color": "#6A3D9A", "marker": "h", "linestyle": "--"}
 _STYLES[DENSE_ZF] |= {"color": "#8C6D31", "marker": "p", "linestyle": ":"}
 _STYLES[ZF_AT_QOS] = _STYLES[DENSE_ZF] | {"label": ZF_AT_QOS, "linestyle": "--"}
-del _STYLES[UNIFORM_STARTS], _STYLES[BORROWED_ZF]
+_STYLES[UNIFORM_STARTS] |= {"color": _STYLES[PROPOSED]["color"], "marker": "x", "linestyle": ":"}
+del _STYLES[BORROWED_ZF]
 _STYLES[BEST] = _STYLES.pop(BEST)  # last and so thinnest, since it lies on PDD-AO
 _PAPERS = [PROPOSED, *FPA, ZF, RADAR, COMM]
 _CUT_FLOOR_DB, _LEAST_SER = -50, 1e-7
@@ -64,7 +66,7 @@ def detection_figures(data: Measurements) -> list[Table | Figure]:
         _figure(
             "roc",
             "The simulated detection probability (Pd) of the weak target beside the strong target. "
-            f"The curves are medians over the first {roc['seed'].nunique()} draws. The CSV file "
+            f"The curves are medians over all {roc['seed'].nunique()} draws. The CSV file "
             "has the quartiles and the measured false-alarm rates.",
             partial(_draw_roc, curves=partial(curves, title=ranges)),
             _quartiles(roc, ["pfa"], "pd").merge(measured),
@@ -77,8 +79,8 @@ def detection_figures(data: Measurements) -> list[Table | Figure]:
         ),
         _figure(
             "detection-against-range",
-            "The median Pd at a false-alarm rate of 0.001, as both targets move away. This figure "
-            "uses no fitted value.",
+            f"The median Pd at a false-alarm rate of {PFA:g}, as both targets move away. This "
+            "figure uses no fitted value.",
             partial(curves, x="range_m", xlabel="Weak target's range (m)"),
             _quartiles(swept, ["range_m"], "pd"),
         ),
@@ -124,7 +126,7 @@ def figures(data: Measurements) -> list[Table | Figure]:
         _figure(
             "ser",
             "Simulated symbol error rate over all draws, with 95% intervals (markers) and the "
-            "closed form (lines). A scheme is off the plot where its rate is below 1e-7.",
+            f"closed form (lines). A rate below {_LEAST_SER:g} is drawn there, as a triangle.",
             _draw_ser,
             _ser_table(data.ser[data.ser["scheme"] != UNIFORM_STARTS]),
         ),
@@ -201,10 +203,10 @@ def _draw_roc(table: pd.DataFrame, curves: Callable[..., Drawing]) -> Drawing:
 
 
 def _draw_convergence(table: pd.DataFrame) -> Drawing:
-    figure, axes = panels(len(USERS), height_in=2.9)
+    figure, axes = panels(len(USERS), height_in=2.9, sharex=True, sharey=True)
+    last = table["iteration"].max()
     for ax, users in zip(axes, USERS, strict=True):
         rows = table[table["users"] == users]
-        last = rows["iteration"].max()
         for slot, (seed, draw) in enumerate(rows.groupby("seed")):
             colour = {"color": line_style(slot)["color"]}
             draw_iterates(
@@ -290,13 +292,12 @@ def _draw_ser(table: pd.DataFrame) -> Drawing:
     figure, axes = panels(len(USERS), height_in=2.9, sharey=True)
     for ax, users in zip(axes, USERS, strict=True):
         for rows, style in _schemes(table[table["users"] == users], table):
-            if table.loc[table["scheme"] == style["label"], "expected_ser"].max() < _LEAST_SER:
-                style = restyled(style, label=f"{style['label']} (below {_LEAST_SER:g})")
-            ax.plot(
-                rows["qos_db"],
-                rows["expected_ser"].clip(lower=1e-30),
-                **restyled(style, markevery=[]),
+            rates, is_lower = (
+                rows["expected_ser"].clip(_LEAST_SER),
+                rows["expected_ser"] < _LEAST_SER,
             )
+            ax.plot(rows["qos_db"], rates, **restyled(style, markevery=[]))
+            ax.plot(rows.loc[is_lower, "qos_db"], rates[is_lower], "v", color=style["color"])
             seen = rows[rows["errors"] > 0]
             spread = [seen["ser"] - seen["low"], seen["high"] - seen["ser"]]
             ax.errorbar(
@@ -304,7 +305,7 @@ def _draw_ser(table: pd.DataFrame) -> Drawing:
             )
         ax.set(
             yscale="log",
-            ylim=(_LEAST_SER, 1),
+            ylim=(_LEAST_SER / 3, 1),
             xticks=table["qos_db"].unique(),
             title=f"{users} users",
         )

@@ -4,9 +4,10 @@ import pandas as pd
 
 from crossval.paper.claim import DB_TOLERANCE, lowest, wide
 from crossval.paper.claims import PAPER_SIDELOBES_DB, scores
-from crossval.paper.detection import PAPER_PD, REFITTED, Geometry
+from crossval.paper.detection import PAPER_PD, PFA, REFITTED, Geometry
 from crossval.paper.experiments import (
     BEST,
+    DETECTION_FRAME,
     FPA,
     OUR_ZF,
     PROPOSED,
@@ -15,6 +16,8 @@ from crossval.paper.experiments import (
     reductions,
 )
 from crossval.paper.measurements import Measurements
+from crossval.paper.readings import EXPLORATORY_SIGN
+from crossval.paper.verdicts import LEAST_DRAWS
 from crossval.report.run_findings import listed
 
 
@@ -78,7 +81,7 @@ def exceptions(data: Measurements, settings: Settings) -> list[str]:
     if reduced := reductions(settings):
         sentences.append(
             f"This run differs from the full one: {'; '.join(reduced)}. A verdict needs at least "
-            "10 draws."
+            f"{LEAST_DRAWS} draws."
         )
     if "seed" in settings.scenario:
         sentences.append(
@@ -119,15 +122,18 @@ def _side_reading(where: Geometry, far_field_m: float) -> str:
     if where.name == REFITTED:
         return f"For MA from the dense and sparse starts, the fitted range is {where.weak_m:.1f} m."
     near = (
-        " That is in the near field, outside the paper's model. Antennas with more gain than ours "
-        "would give the same echoes from the far field."
+        "The strong target is in the near field, outside the paper's model. Antennas with more "
+        "gain than ours would give the same echoes from the far field."
     )
-    return (
-        f"After seeing the data, we added the reading that {where.name}. The fit then puts the "
-        f"weak target at {where.weak_m:.1f} m and the strong one at {where.strong_m:.1f} m."
-        f"{near * bool(where.strong_m < far_field_m)} We show this reading, but take no verdict "
-        "from it."
-    )
+    sentences = [
+        f"If {where.name} {EXPLORATORY_SIGN}, the weak target stands at {where.weak_m:.1f} m and "
+        f"the strong one at {where.strong_m:.1f} m.",
+        "That range is fitted again." if where.is_fitted else "",
+        f"Both are {where.bin_offset:g} bins off in delay and in Doppler. The four cells around "
+        "the strong target are left out." * bool(where.bin_offset),
+        near * bool(where.strong_m < far_field_m),
+    ]
+    return " ".join(filter(None, sentences))
 
 
 def detection(data: Measurements) -> list[str]:
@@ -149,7 +155,10 @@ def detection(data: Measurements) -> list[str]:
         "The paper gives neither its detector nor the targets' ranges. We compare the matched "
         "filter's power with one threshold for all range-Doppler cells. The weak target is in a "
         "random cell. Unless we say otherwise, Pd is the detection probability at a false-alarm "
-        "rate of 0.001.",
+        f"rate of {PFA:g}.",
+        "As in the paper, detection uses a frame of {} subcarriers and {} symbols.".format(
+            *DETECTION_FRAME.values()
+        ),
         f"Here {ranges}. {origin} The far field begins at {data.far_field_m:.1f} m"
         + (", so the paper's model does not cover these ranges" if is_near else "")
         + ".",

@@ -1,6 +1,6 @@
 """Everything that the figures and claims need, measured on the stored designs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from crossval.paper.detection import (
+    ON_THE_BINS,
     PFA,
+    REFITTED,
     Exposure,
     Geometry,
     exposure,
     far_field_m,
     geometries,
-    off_peak_deg,
     side_geometries,
 )
 from crossval.paper.experiments import (
@@ -95,35 +96,38 @@ def measure(results: Results, settings: Settings) -> Measurements:
     base, detection, qos = (
         table[table["experiment"] == name] for name in ("base", "detection", "qos")
     )
-    frame, few = (
-        results.instance(detection["key"].iloc[0]),
-        detection[detection["seed"].isin(settings.seeds(settings.draws))],
-    )
+    frame = results.instance(detection["key"].iloc[0])
 
     @cache
-    def exposed(key: str, weak_offset_deg: float) -> Exposure:
-        return exposure(*stored(key), settings, weak_offset_deg)
+    def exposed(key: str, weak_offset_deg: float, bin_offset: float) -> Exposure:
+        return exposure(*stored(key), settings, weak_offset_deg, bin_offset)
 
-    def exposures(scheme: str, weak_offset_deg: float = 0.0) -> list[Exposure]:
+    def exposures(scheme: str, where: Geometry) -> list[Exposure]:
         keys = detection.loc[usable & (detection["scheme"] == scheme), "key"]
-        return [exposed(key, weak_offset_deg) for key in keys]
+        return [exposed(key, where.weak_offset_deg, where.bin_offset) for key in keys]
 
     def detect(
-        rows: pd.DataFrame, columns: str, function: _Detector, wheres: list[Geometry]
+        columns: str, function: _Detector, wheres: list[Geometry], briefly: Sequence[Geometry] = ()
     ) -> pd.DataFrame:
+        """On every draw under `wheres`, and on the first draws under `briefly`."""
+
         def under_each(_: Instance, __: Design, row: Any, ___: Settings) -> Records:
-            for where in wheres:
-                found = function(exposed(row.key, where.weak_offset_deg), where)
-                yield from ({"geometry": where.name} | record for record in found)
+            for where in (
+                *wheres,
+                *(briefly if row.seed in settings.seeds(settings.draws) else ()),
+            ):
+                own = exposed(row.key, where.weak_offset_deg, where.bin_offset)
+                yield from ({"geometry": where.name} | record for record in function(own, where))
 
-        return collect(rows, f"geometry {columns}", under_each)
+        return collect(detection, f"geometry {columns}", under_each)
 
-    movable, off_peak = exposures(PROPOSED), exposures(PROPOSED, off_peak_deg(frame))
-    readings = geometries(frame, settings, movable)
-    aside = side_geometries(frame, settings, movable, exposures(UNIFORM_STARTS), off_peak)
+    readings = geometries(frame, settings, exposures(PROPOSED, ON_THE_BINS))
+    aside = side_geometries(frame, settings, readings[0], exposures)
+    chief = [readings[0], *(where for where in aside if where.name == REFITTED)]
+    others = [where for where in readings + aside if where not in chief]
     first = base[base["seed"] == settings.first_seed]
     shapes = "range_db doppler_db range_doppler_db leakage_db angle_db angular_islr_db width_deg"
-    shapes += " continuous_range_db continuous_doppler_db continuous_islr_db"
+    shapes += " continuous_range_db continuous_doppler_db continuous_range_doppler_db"
     return Measurements(
         cells,
         _histories(results, cells),
@@ -138,15 +142,15 @@ def measure(results: Results, settings: Settings) -> Measurements:
         aside,
         far_field_m(frame),
         Target(0, frame.n_subcarriers, 0).distance_m(frame),
-        detect(detection, "pd pd_without_sidelobes exposure", _chances, readings + aside),
-        detect(few, "pfa pd", _curves, readings + aside),
+        detect("pd pd_without_sidelobes exposure", _chances, readings + aside),
+        detect("pfa pd", _curves, chief, others),
         collect(
-            few[few["scheme"] != UNIFORM_STARTS],
+            detection[detection["scheme"] != UNIFORM_STARTS],
             "pfa measured_pfa pd pd_high",
             partial(_roc, readings[0]),
         ),
-        detect(few, "rcs_dbsm pd", partial(_against_rcs, settings), readings + aside),
-        detect(few, "range_m pd", partial(_against_range, far_field_m(frame)), readings[:1]),
+        detect("rcs_dbsm pd", partial(_against_rcs, settings), chief, others),
+        detect("range_m pd", partial(_against_range, far_field_m(frame)), readings[:1]),
     )
 
 
@@ -181,7 +185,9 @@ def _shape(instance: Instance, design: Design, *_: Any) -> Records:
         "leakage_db": _leakage_db(instance, design),
         "continuous_range_db": found.continuous_range_sidelobe_db,
         "continuous_doppler_db": found.continuous_doppler_sidelobe_db,
-        "continuous_islr_db": found.continuous_islr_db,
+        "continuous_range_doppler_db": np.fmax(
+            found.continuous_range_sidelobe_db, found.continuous_doppler_sidelobe_db
+        ),
         "angle_db": found.peak_angle_sidelobe_db,
         "angular_islr_db": 10
         * np.log10(power[~instance.in_mainlobe].sum() / power[instance.in_mainlobe].sum()),

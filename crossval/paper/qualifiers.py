@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from crossval.paper.claim import PD_TOLERANCE, wide
-from crossval.paper.claims import scores
+from crossval.paper.claims import PAPER_SIDELOBES_DB, scores
+from crossval.paper.detection_claims import masking
 from crossval.paper.experiments import BEST, FPA, PROPOSED, UNIFORM_STARTS, VIRTUAL
 from crossval.paper.findings import lead_over_fixed
 from crossval.paper.measurements import Measurements
@@ -19,6 +20,62 @@ def qualifiers(data: Measurements) -> list[str]:
     """One paragraph each on our starting arrays, on a better fixed array, and on masking."""
     paragraphs = _starts(data), _virtual_array(data), _masking(data)
     return [" ".join(sentences) for sentences in paragraphs if sentences]
+
+
+def additions(data: Measurements) -> pd.DataFrame:
+    """Our own findings, as rows of the report's first table."""
+    base, rows = scores(data, "base"), []
+    if len(shares := (lead_over_fixed(base, VIRTUAL) / lead_over_fixed(base, PROPOSED)).dropna()):
+        spacing = _spacings(data)[VIRTUAL].to_numpy()[0, 0]
+        more = scores(data, "more users")
+        behind = (more[VIRTUAL] - more[PROPOSED]).dropna()
+        rows.append(
+            {
+                "text": (
+                    f"With two users, a fixed array with a spacing of {spacing:g} wavelengths gets "
+                    "more than half of the gain in ISLR, counted in dB"
+                ),
+                "main": f"{(shares > 0.5).sum()} of {len(shares)}",
+                "median": f"Median share {shares.median():.0%}",
+                "related": (
+                    f"With four users, its ISLR is a median of {behind.median():.1f} dB higher "
+                    "than with movable antennas."
+                )
+                * bool(len(behind)),
+            }
+        )
+    levels = pd.concat(
+        wide(data.shapes, f"continuous_{name.lower()}_db")[[PROPOSED, *FPA]].median()
+        for name in PAPER_SIDELOBES_DB
+    ).dropna()
+    if len(levels):
+        rows.append(
+            {
+                "text": "Between the bins, the peak range and Doppler sidelobes have other levels",
+                "median": f"Medians from {levels.min():.1f} to {levels.max():.1f} dB",
+                "related": "Those are for the movable array and the paper's three fixed arrays.",
+            }
+        )
+    usual = {"outcome": "Not in the paper", "main": "–", "other": "–"}
+    return pd.DataFrame([usual | row for row in rows])
+
+
+def distance_from_virtual(data: Measurements) -> pd.Series:
+    """By seed, how far MA's spacings are from the virtual array's, at most, in wavelengths."""
+    spacings = _spacings(data)
+    if not {PROPOSED, VIRTUAL} <= spacings.keys():
+        return pd.Series(dtype=float)
+    return (spacings[PROPOSED] - spacings[VIRTUAL].iloc[0]).abs().max(axis=1)
+
+
+def _spacings(data: Measurements) -> dict[str, pd.DataFrame]:
+    cells = data.cells[data.cells["experiment"] == "base"].dropna(subset="score_db")
+    return {
+        str(scheme): pd.DataFrame(
+            np.diff(np.array([text.split() for text in rows["positions"]], float)), rows["seed"]
+        )
+        for scheme, rows in cells.groupby("scheme")
+    }
 
 
 def _starts(data: Measurements) -> list[str]:
@@ -48,20 +105,14 @@ def _virtual_array(data: Measurements) -> list[str]:
         if len(gap)
     ]
     sentences = [
-        "We also tried a fixed uniform array with a spacing of n_rx/2 wavelengths, called "
-        f"{VIRTUAL}. The paper does not try it. At a QoS of {cells['qos_db'].iloc[0]:g} dB, its "
+        f"{VIRTUAL} is a fixed uniform array with a spacing of n_rx/2 wavelengths. "
+        f"The paper does not try it. At a QoS of {cells['qos_db'].iloc[0]:g} dB, its "
         f"ISLR is above the best movable design's by {listed(ranges)}, over {len(gaps)} draws."
     ]
     if len(swept := behind(scores(data, "qos", ["users", "qos_db"]))):
         sentences.append(f"Over the sweep of the QoS, it is up to {swept.max():.1f} dB above.")
-    spacings = {
-        scheme: np.diff(np.array([text.split() for text in rows["positions"]], float))
-        for scheme, rows in cells.dropna(subset="score_db").groupby("scheme")
-        if scheme in (PROPOSED, VIRTUAL)
-    }
     sentences.append("With more antennas, it may not fit the rail.")
-    if PROPOSED in spacings:
-        is_near = np.abs(spacings[PROPOSED] - spacings[VIRTUAL][0]).max(axis=1) <= _NEAR_SPACING
+    if len(is_near := distance_from_virtual(data) <= _NEAR_SPACING):
         sentences.append(
             f"It is one of our default starts. On {is_near.sum()} of {is_near.size} draws, PDD-AO "
             f"ends with every spacing within {_NEAR_SPACING} wavelengths of that start."
@@ -75,9 +126,7 @@ def _virtual_array(data: Measurements) -> list[str]:
 
 
 def _masking(data: Measurements) -> list[str]:
-    rows = data.chances[data.chances["geometry"] == data.geometries[0].name]
-    losses = (wide(rows, "pd_without_sidelobes") - wide(rows, "pd"))[[PROPOSED, *FPA]]
-    if math.isnan(loss := losses.median().abs().max()):
+    if math.isnan(loss := masking(data, data.geometries[0].name)):
         return []
     sentences = [
         "The paper does not give the targets' ranges. With our ranges, range-Doppler sidelobes "

@@ -5,22 +5,25 @@ import json
 import pandas as pd
 
 from crossval.paper import findings, verdicts
+from crossval.paper.claim import Claim
 from crossval.paper.claims import claims
 from crossval.paper.conclusions import (
     SCREEN_INTRODUCTION,
     conclusion_sentences,
     conclusions_table,
     dependence,
+    opening_table,
     screen_table,
     support_text,
 )
 from crossval.paper.detection_claims import gain_shares
+from crossval.paper.draws import draws_table
 from crossval.paper.experiments import BEST, PROPOSED, VIRTUAL, Settings, stored_settings
 from crossval.paper.figures import detection_figures, figures
 from crossval.paper.measurements import Measurements, measure
-from crossval.paper.qualifiers import qualifiers
+from crossval.paper.qualifiers import additions, qualifiers
 from crossval.paper.rates import Rate
-from crossval.paper.readings import Readings, Role, sets_of_readings
+from crossval.paper.readings import EXPLORATORY_SIGN, Readings, Role, sets_of_readings
 from crossval.report.document import Chapter, Columns, Document, Figure, Table
 from crossval.report.run import describe
 from crossval.report.statistics import records
@@ -45,6 +48,14 @@ _PURPOSE = (
     "over its mainlobe energy, so lower is better. The QoS is the signal quality that each user "
     "must get."
 )
+_SIGN = f"The sign {EXPLORATORY_SIGN} marks an exploratory reading, which gives no verdict."
+_BY_SCENE = {
+    "pd-ma-leads": "MA leads the designs with users",
+    "pd-radar-leads": "Radar-only leads all",
+    "pd-cause": "Sidelobes cause MA's lead",
+    "pd-dense-leads": "FPA-dense leads the fixed arrays",
+    "pd-dense": "FPA-dense has the paper's Pd",
+}
 _TERMS = [
     "Pd is the detection probability. A ROC is the curve of Pd against the false-alarm rate. RCS "
     "is a target's radar cross section. SER is the users' symbol error rate.",
@@ -76,13 +87,15 @@ def reproduction_document(results: Results) -> Document:
     shown = _as_text(table)
     conclusions = conclusions_table(shown)
     rule = verdicts.rule(settings.first_seed)
+    details = [_SIGN, *conclusion_sentences(conclusions), *qualifiers(data)]
     sections = [
+        Chapter("The conclusions in detail", [], notes=details),
         Chapter("How well the problem is solved", [], notes=findings.context(data)),
         Chapter("Terms, and the rule for a verdict", [], notes=[*_TERMS, *rule]),
         Chapter("Every claim", _claim_tables(shown), notes=findings.details(data)),
         Chapter(
             "Detection",
-            [*detection_figures(data), _gains(data, sets)],
+            [_by_scene(measured), *detection_figures(data), _gains(data, sets)],
             notes=findings.detection(data),
         ),
         Chapter("The other figures", figures(data)),
@@ -90,14 +103,14 @@ def reproduction_document(results: Results) -> Document:
     ]
     return Document(
         "The paper, reproduced",
-        [_PURPOSE, *conclusion_sentences(conclusions), *qualifiers(data)],
-        [_conclusions(conclusions)],
+        [_PURPOSE],
+        [opening_table(conclusions, additions(data))],
         findings.exceptions(data, settings),
         sections,
         _facts(results, data, settings),
         _summary(table),
         [screen_table(conclusions)],
-        {"claims.csv": table},
+        {"claims.csv": table, "draws.csv": draws_table(measured, data)},
         SCREEN_INTRODUCTION,
     )
 
@@ -109,7 +122,7 @@ def _facts(results: Results, data: Measurements, settings: Settings) -> dict[str
         "Seeds": (
             f"{first} to {last['base']} where the paper gives single numbers. {first} to "
             f"{last['qos']} for the sweeps. {first} to {settings.seeds(settings.draws)[-1]} for "
-            "the detection curves and our additions."
+            "ZF's sidelobes, and for the detection curves under other readings."
         ),
         "Settings": json.dumps(settings.stored_keys(exclude_none=True), separators=(",", ":")),
     }
@@ -153,29 +166,6 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _conclusions(table: pd.DataFrame) -> Table:
-    columns: Columns = {
-        "id": ("Id", ""),
-        "claim_text": _CLAIMS["claim_text"],
-        **_FIGURES,
-        "share_text": ("95% interval of that share", str),
-        "verdict_text": ("Verdict", ""),
-        "uniform_text": ("From the dense and sparse starts", ""),
-    }
-    caption = (
-        "The paper's main conclusions, with their evidence. The last column repeats each test with "
-        "other starting arrays for PDD-AO. The terms and the rule are explained below."
-    )
-    # A conflict has two results, and the other columns show only the main set's.
-    texts = [
-        " ".join([f"{row.verdict}.", *dependence(row, with_later=False)])
-        if row.verdict == verdicts.CONFLICT
-        else row.verdict
-        for row in records(table)
-    ]
-    return Table("conclusions", caption, table.assign(verdict_text=texts), columns)
-
-
 def _claim_tables(shown: pd.DataFrame) -> list[Table | Figure]:
     is_weak = shown["weak_check"] != ""
     caption = (
@@ -184,13 +174,31 @@ def _claim_tables(shown: pd.DataFrame) -> list[Table | Figure]:
         "'approaches', the limit is ours."
     )
     weak = (
-        "Weak checks. Each can hardly fail, repeats another check, or depends on our own tuning. "
-        "Their medians say more than their verdicts."
+        "Weak checks. Each can hardly fail, can hardly pass, repeats another check, or depends on "
+        "our own set-up. Their medians say more than their verdicts."
     )
     return [
         Table("claims", caption, shown[~is_weak], _CLAIMS),
         Table("weak-claims", weak, shown[is_weak], _CLAIMS),
     ]
+
+
+def _by_scene(measured: list[list[tuple[Readings, Claim]]]) -> Table:
+    """The readings that help the paper stand beside those that hurt it."""
+    by_id = {versions[0][1].id: versions for versions in measured}
+    shown = [by_id["pd-ma"][0], *verdicts.changing(by_id["pd-ma"])]
+    rows = [
+        {"reading": readings.label, "pd": claim.values.median()}
+        | {name: verdicts.support(dict(by_id[name])[readings]) for name in _BY_SCENE}
+        for readings, claim in shown
+    ]
+    columns: Columns = {"reading": ("Reading", ""), "pd": ("MA's median Pd", ".3f")}
+    columns |= {name: (heading, str) for name, heading in _BY_SCENE.items()}
+    caption = (
+        "The draws that support five claims on detection, under each reading. Where MA's Pd is "
+        "near the false-alarm rate, no design detects the target, and the counts mean little."
+    )
+    return Table("detection-readings", caption, pd.DataFrame(rows), columns)
 
 
 def _by_reading(table: pd.DataFrame) -> Table:
@@ -221,7 +229,7 @@ def _gains(data: Measurements, sets: list[Readings]) -> Table:
     others = [r for r in sets if r.ma == main.ma and r.geometry != main.geometry]
     shares = pd.concat(
         gain_shares(data, readings).assign(
-            geometry=readings.geometry + f" ({Role.LATER})" * (readings.role is Role.LATER)
+            geometry=readings.label if readings.role is Role.EXPLORATORY else readings.geometry
         )
         for readings in (main, *others)
     )

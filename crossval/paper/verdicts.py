@@ -7,46 +7,49 @@ from typing import Any
 
 import pandas as pd
 
-from crossval.paper.claim import Claim
+from crossval.paper.claim import DB_TOLERANCE, PD_TOLERANCE, Claim
 from crossval.paper.rates import Rate
-from crossval.paper.readings import UNIFORM_START, Readings, Role
+from crossval.paper.readings import EXPLORATORY_SIGN, UNIFORM_START, Readings, Role
 
 AGREES, DIFFERS, DRAW = "agrees", "differs", "depends on the draw"
 CONFLICT, FITTED = "the paper's equation and text conflict", "fitted, so no evidence"
 TOO_FEW, NOT_MEASURED, UNSETTLED = "too few draws", "not measured", " (unsettled)"
+TYPICAL_SHARE, LEAST_DRAWS = 0.8, 10
 _RULE = (
     "We measure each claim on every channel draw. A draw supports a number of the paper if our "
-    "value is within 1 dB of it, or within 0.05 for a probability. A draw supports any other claim "
-    "if the claim is true on that draw.",
-    "A claim agrees if at least 80% of the draws support it. It differs if at least 80% of the "
-    "draws miss it on the same side. Otherwise it depends on the draw. Each of these three "
-    "verdicts needs at least 10 draws.",
+    f"value is within {DB_TOLERANCE:g} dB of it, or within {PD_TOLERANCE:g} for a probability. A "
+    "draw supports any other claim if the claim is true on that draw.",
+    f"A claim agrees if at least {TYPICAL_SHARE:.0%} of the draws support it. It differs if that "
+    "many draws miss it on the same side. Otherwise it depends on the draw. Each of these three "
+    f"verdicts needs at least {LEAST_DRAWS} draws. A verdict from so few draws is uncertain.",
     "The verdict says what is typical. The number of supporting draws says whether a single draw "
     "can give the paper's result. The paper does not say which draws it used, so a claim that "
     "differs may still be true of the authors' own draw.",
+    "A check is weak if it can hardly fail, if it can hardly pass, or if it repeats another check.",
     "One main set of readings gives every verdict. If another reading that the paper allows gives "
-    "another verdict, we name that setting, whether it helps the paper or hurts it. A reading that "
-    "we added after seeing the results of the main set is only shown.",
+    "another verdict, we name that setting, whether it helps the paper or hurts it. The sign "
+    f"{EXPLORATORY_SIGN} marks an exploratory reading. We chose it with the main results in view, "
+    "so it gives no verdict.",
     "Some readings have fewer draws than the main set. We do not name such a reading if the main "
-    "set gives the same verdict on those few draws. A verdict from 10 draws is uncertain, and "
-    "more draws can change it.",
-    "{seeds} We chose PDD-AO's main starting arrays after trying several, because they solve the "
-    "paper's problem best. That choice helps the paper. So the table of conclusions also gives "
-    "each result from the dense and sparse starts.",
+    "set gives the same verdict on those few draws.",
+    "{seeds} The main starting arrays are those on which PDD-AO solves the paper's problem best. "
+    "That choice helps the paper. So the first table also gives each result from the dense and "
+    "sparse starts.",
     "If the paper states a setting in two ways, and they give different verdicts, we cannot judge "
     "the claim. A verdict is marked unsettled if the even seeds or the odd seeds alone give "
     "another.",
 )
 _SEEN_SEEDS = range(100)
-_ON_SEEN_SEEDS = (
-    "This is not a blind test. We settled the rule, the detector and the main set after earlier "
-    "runs on the same seeds."
+_FITTED_ON = (
+    "The rule, the detector and the main set were chosen with the results of seeds 0 to "
+    f"{_SEEN_SEEDS[-1]} in view."
 )
-_ON_OTHER_SEEDS = (
-    "We settled the rule, the detector and the main set after runs on seeds 0 to "
-    f"{_SEEN_SEEDS[-1]}. This run uses none of those seeds."
+_ON_SEEN_SEEDS = f"{_FITTED_ON} So this run is not a blind test."
+_ON_OTHER_SEEDS = f"{_FITTED_ON} This run uses none of those seeds."
+_SCATTERED = (
+    "The draws scatter so widely that no number could agree. So this can hardly pass, and the "
+    "paper's number may be that of one draw."
 )
-_TYPICAL, _LEAST_DRAWS = 0.8, 10
 _SPOKEN_UNITS = "dB", "degrees", "iterations", "powers of ten"
 _RANKS = {DIFFERS: 0, DRAW: 1, AGREES: 2}
 _RELATIONS = {">": operator.gt, "<": operator.lt, "at least": operator.ge, "at most": operator.le}
@@ -60,7 +63,7 @@ def rule(first_seed: int) -> list[str]:
     return [paragraph.format(seeds=seeds) for paragraph in _RULE]
 
 
-def verdict(claim: Claim, least_draws: int = _LEAST_DRAWS) -> str:
+def verdict(claim: Claim, least_draws: int = LEAST_DRAWS) -> str:
     """The verdict under the readings that `claim` was measured with."""
     values = claim.values.dropna()
     if values.empty:
@@ -70,10 +73,15 @@ def verdict(claim: Claim, least_draws: int = _LEAST_DRAWS) -> str:
     if len(values) < least_draws:
         return TOO_FEW
     supports = _supporting(claim, values)
-    if supports.mean() >= _TYPICAL:
+    if supports.mean() >= TYPICAL_SHARE:
         return AGREES
     sides = [values < claim.paper, values > claim.paper] if claim.relation == "=" else [True]
-    return DIFFERS if any((~supports & side).mean() >= _TYPICAL for side in sides) else DRAW
+    return DIFFERS if any((~supports & side).mean() >= TYPICAL_SHARE for side in sides) else DRAW
+
+
+def support(claim: Claim) -> str:
+    """How many of its draws support the claim, such as "9 of 10"."""
+    return "{draws_agreeing} of {draws}".format(**_figures(claim))
 
 
 def claims_table(claims: Sequence[Measured]) -> pd.DataFrame:
@@ -88,7 +96,7 @@ def readings_table(claims: Sequence[Measured]) -> pd.DataFrame:
         | _figures(claim)
         | {"verdict": verdict(claim)}
         for measured in claims
-        if (others := _changed(measured))
+        if (others := changing(measured))
         for readings, claim in (measured[0], *others)
     ]
     columns = ["id", "paper", "reading", "role", *_figures(claims[0][0][1]), "verdict"]
@@ -96,15 +104,15 @@ def readings_table(claims: Sequence[Measured]) -> pd.DataFrame:
 
 
 def _row(measured: Measured) -> dict[str, Any]:
-    (main, claim), others = measured[0], _changed(measured)
+    (main, claim), others = measured[0], changing(measured)
     whole, halves = verdict(claim), _by_halves(claim)
-    moved, later = (
+    moved, exploratory = (
         [
             (readings, other)
             for readings, other in others
-            if (readings.role is Role.LATER) == is_later and _is_moved(claim, other)
+            if (readings.role is Role.EXPLORATORY) == is_exploratory and _is_moved(claim, other)
         ]
-        for is_later in (False, True)
+        for is_exploratory in (False, True)
     )
     better, worse = (
         [pair for pair in moved if relation(_RANKS[verdict(pair[1])], _RANKS[whole])]
@@ -132,13 +140,13 @@ def _row(measured: Measured) -> dict[str, Any]:
         "draws_agreeing_dense_sparse_starts": uniform_figures["draws_agreeing"],
         "draws_dense_sparse_starts": uniform_figures["draws"],
         "ours_dense_sparse_starts": uniform_figures["ours"],
-        "later_readings": "; ".join(_described(*pair, label="") for pair in later),
+        "later_readings": "; ".join(_described(*pair) for pair in exploratory),
         "opposite_sign": whole in _RANKS and _has_opposite_sign(claim),
-        "weak_check": claim.weak,
+        "weak_check": " ".join(filter(None, [claim.weak, _SCATTERED * _is_scattered(claim)])),
     }
 
 
-def _changed(measured: Measured) -> list[tuple[Readings, Claim]]:
+def changing(measured: Measured) -> list[tuple[Readings, Claim]]:
     """The other sets of readings under which the claim was measured, and has other values."""
     (_, main), *others = measured
     return [
@@ -155,10 +163,10 @@ def _is_moved(claim: Claim, other: Claim) -> bool:
     return {verdict(claim), verdict(other)} <= _RANKS.keys() and verdict(other) not in own
 
 
-def _described(readings: Readings, claim: Claim, label: str = f" ({Role.LATER})") -> str:
+def _described(readings: Readings, claim: Claim) -> str:
     found, unit = _figures(claim), f" {claim.unit}" * (claim.unit in _SPOKEN_UNITS)
     return (
-        f"{readings.name}{label * (readings.role is Role.LATER)}: {verdict(claim)} "
+        f"{readings.label}: {verdict(claim)} "
         f"({found['draws_agreeing']} of {found['draws']} draws, median {found['ours']:.3g}{unit})"
     )
 
@@ -177,6 +185,15 @@ def _figures(claim: Claim) -> dict[str, Any]:
         "share_low": low,
         "share_high": high,
     }
+
+
+def _is_scattered(claim: Claim) -> bool:
+    """Whether this number of the paper would fail to agree, whatever its value."""
+    if claim.relation != "=" or verdict(claim) not in _RANKS:
+        return False
+    values = claim.values.dropna()
+    shares = (values.between(least, least + 2 * claim.tolerance).mean() for least in values)
+    return bool(max(shares) < TYPICAL_SHARE)
 
 
 def _has_opposite_sign(claim: Claim) -> bool:

@@ -121,16 +121,23 @@ def test_the_range_is_fitted_in_the_far_field_unless_it_is_given():
     assert not detection.geometries(INSTANCE, settings, [own._replace(peak=1.0)])[0].is_fitted
     keys = {"weak": {"rcs_dbsm": 0, "delay_bin": 4}, "strong": {"rcs_dbsm": 9, "range_m": 3}}
     (given,) = detection.geometries(INSTANCE, experiments.Settings(**keys), [own])
-    assert given[1:] == (pytest.approx(4.9965, abs=1e-4), 3, False, 0)
+    assert given[1:] == (pytest.approx(4.9965, abs=1e-4), 3, False, 0, 0, False)
+
+
+def _side_geometries(settings, design):
+    def exposures(scheme, where):
+        own = detection.exposure(INSTANCE, design, settings, *where[4:6])
+        return [own if scheme == experiments.PROPOSED else own._replace(peak=0.81 * own.peak)]
+
+    main = detection.Geometry("main", 20, 20, True)
+    return detection.side_geometries(INSTANCE, settings, main, exposures)
 
 
 def test_side_readings_each_have_their_own_fit():
-    settings, flat = experiments.Settings(), crossval.compress_to_rank_one(INSTANCE, DESIGN)
-    own, aside = (detection.exposure(INSTANCE, flat, settings, offset) for offset in (0, 1.5))
-    dimmer = own._replace(peak=0.81 * own.peak)
-    refitted, *masked, moved = detection.side_geometries(
-        INSTANCE, settings, [own], [dimmer], [aside]
-    )
+    flat = crossval.compress_to_rank_one(INSTANCE, DESIGN)
+    refitted, *masked, moved, between, adapted = _side_geometries(experiments.Settings(), flat)
+    assert (between.weak_m, between.is_fitted, between.bin_offset) == (20, False, 0.25)
+    assert adapted.is_fitted and adapted.has_cell_thresholds and adapted.bin_offset == 0.25
     assert refitted.name == detection.REFITTED
     assert refitted.weak_m == pytest.approx(0.9 * masked[0].weak_m, rel=1e-3)  # amplitude is 1/R²
     for where, ratio_db in zip(masked, (45, 52), strict=True):
@@ -143,7 +150,30 @@ def test_side_readings_each_have_their_own_fit():
         [0.46], abs=1e-3
     )
     given = experiments.Settings(strong={"rcs_dbsm": 9, "range_m": 30})
-    assert detection.side_geometries(INSTANCE, given, [own], [dimmer], [aside]) == []
+    assert _side_geometries(given, flat) == []
+
+
+def test_a_flat_spectrum_leaks_between_the_bins_as_a_dirichlet_kernel():
+    flat = crossval.compress_to_rank_one(INSTANCE, DESIGN)
+    on, off = (detection.exposure(INSTANCE, flat, experiments.Settings(), 0, b) for b in (0, 0.25))
+    delay, doppler = (
+        np.abs(np.sin(np.pi * 0.25) / np.sin(np.pi * (np.arange(n) - 0.25) / n)) / n
+        for n in INSTANCE.shape[1:]
+    )
+    kernel = on.peak * np.outer(delay, doppler)
+    assert off.peak == pytest.approx(kernel[0, 0])
+    kernel[:2, :2] = np.nan
+    assert off.leakage == pytest.approx(10 ** (25 / 20) * kernel[~np.isnan(kernel)])
+
+
+def test_a_threshold_for_each_cell_gives_the_simulated_chance():
+    own, rng = detection.Exposure(np.array([0.0, 2.0, 9.0, 900.0]), 2.5), np.random.default_rng(0)
+    noise = rng.normal(0, 0.5**0.5, (4, 100_000, 2)) @ [1, 1j]
+    absent = own.leakage[:, None] + noise
+    present = absent + own.peak * np.exp(2j * np.pi * rng.random(absent.shape))
+    simulated = (abs(present) > np.quantile(abs(absent), 0.95, axis=1, keepdims=True)).mean()
+    where = detection.Geometry("", 1, 1, has_cell_thresholds=True)
+    assert own.detections(where, 0.05) == pytest.approx([simulated], abs=0.005)
 
 
 def test_a_gain_in_detection_is_credited_to_its_cause():
@@ -247,6 +277,11 @@ def test_reproduce_on_a_toy_scenario(cli, tmp_path):
         .first()
     )
     assert claims.loc["users-rise", "ours"] == pytest.approx(scores["more users"] - scores["base"])
+
+    draws = pd.read_csv(out / "draws.csv").query("reading == 'main'").set_index("id")["500"]
+    assert draws[claims.index].tolist() == pytest.approx(claims["ours"].tolist(), 1e-5, nan_ok=True)
+    page = (out / "report.md").read_text(encoding="utf-8")
+    assert page.partition("| Conclusion |")[0].count("\n\n") == 3  # a title, a purpose, a caption
 
     assert "our fitted range" in claims.loc["pd-dense", "quantity"]
     with (tmp_path / "toy.toml").open("a") as settings:

@@ -78,11 +78,11 @@ def test_a_setting_is_named_in_both_directions_and_changes_no_verdict(sign, colu
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
-def test_a_reading_chosen_later_is_only_shown(sign):
+def test_an_exploratory_reading_is_only_shown(sign):
     alone = _row(claim := _claim(">", 0, [sign] * 10))
-    row = _row(claim, Role.LATER, [-sign] * 10)
-    assert "after we saw the data" in row["other_readings"]
-    assert f"other: {DIFFERS if sign > 0 else AGREES} (" in row["later_readings"]
+    row = _row(claim, Role.EXPLORATORY, [-sign] * 10)
+    assert row["other_readings"] == row["later_readings"]
+    assert f"other †: {DIFFERS if sign > 0 else AGREES} (" in row["later_readings"]
     shown = ["other_readings", "later_readings"]
     assert row.drop(shown).equals(alone.drop(shown))
 
@@ -97,11 +97,28 @@ def test_a_verdict_that_half_of_the_seeds_do_not_give_is_unsettled():
     assert _row(_claim(">", 0, [-1, 1, -1] + [1] * 7))["verdict"] == AGREES + verdicts.UNSETTLED
 
 
+@pytest.mark.parametrize(("spread", "is_weak"), [(0.9, False), (5, True)])
+def test_a_number_that_no_value_could_match_is_a_weak_check(spread, is_weak):
+    row = _row(_claim("=", 20, np.linspace(-spread, spread, 50)))
+    assert (row["verdict"], "can hardly pass" in row["weak_check"]) == (DIFFERS, is_weak)
+
+
+@pytest.mark.parametrize(
+    ("weak", "outcome"), [("", "Does not hold typically"), ("No masking.", "We cannot judge")]
+)
+def test_the_cause_of_detection_is_judged_only_in_a_scene_with_masking(weak, outcome):
+    names = *conclusions.CONCLUSIONS, "range-lower", "pd-cause-others", "pd-radar-leads"
+    measured = [[(MAIN, replace(_claim(">", 0, [-1] * 10, weak=weak), id=n))] for n in names]
+    table = conclusions.conclusions_table(verdicts.claims_table(measured)).set_index("id")
+    assert table.loc["pd-cause", "outcome"] == outcome
+    assert table.loc["range-sidelobe", "outcome"] == "Does not hold typically"
+
+
 def test_the_conclusions_are_told_with_their_evidence(capsys):
     values = {"range-sidelobe": [-3] * 9 + [1], "pd-cause": [1], "qos-ma-zf": [-1, 1, -1] + [1] * 7}
     measured = []
     values |= {"range-lower": [-3] * 7 + [1] * 3}
-    for name in (*conclusions.CONCLUSIONS, "range-lower", "pd-cause-others"):
+    for name in (*conclusions.CONCLUSIONS, "range-lower", "pd-cause-others", "pd-radar-leads"):
         claim = replace(_claim(">", 0, values.get(name, [1] * 10)), id=name)
         claim = replace(claim, weak="It cannot fail." * (name == "antennas-ma-fpa"))
         other = replace(claim, values=pd.Series([1.0, -1.0] * 5)) if name == "angular-ma" else claim
