@@ -161,7 +161,7 @@ def reproduce(
         progress: Whether to show a progress bar.
 
     Returns:
-        The `Results`. The verdicts are in claims.csv in `out`.
+        The `Results`. In `out`, claims.csv has the verdicts, and draws.csv each draw's values.
     """
     chosen = load_settings(Path(settings) if settings else None, quick)
     about = {"kind": "reproduce", "title": "the paper", "settings": chosen.stored_keys()}

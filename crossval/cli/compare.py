@@ -97,7 +97,11 @@ def study(
     gap_db: Annotated[
         float | None,
         typer.Option(
-            metavar="DB", help=f"With --certify: the gap to prove. The default is {STUDY_GAP_DB:g}."
+            metavar="DB",
+            help=(
+                "With --certify: the gap to prove for the best design at each array. A poorer "
+                f"design has a wider gap_db. The default is {STUDY_GAP_DB:g}."
+            ),
         ),
     ] = None,
     proof_time_limit: Annotated[

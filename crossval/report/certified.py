@@ -65,7 +65,8 @@ def table(rows: pd.DataFrame, who: Columns, within_db: float) -> Table:
         "The proven gap is the most that any waveform could gain at the design's own positions. "
         "The losses are means over the feasible designs, and are not proven. The waveform loss is "
         "the distance to the best design known at those positions. The position loss is the rest "
-        "of the distance to the best design known on any array of this study."
+        "of the distance to the best design known on any array of this study. A study of one fixed "
+        "array has none."
     )
     return Table("certified", caption, rows, columns).compact("draws", "within")
 

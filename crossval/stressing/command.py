@@ -157,7 +157,7 @@ def _saved(
     if cell.instance.n_elements < fault.trial.cell.instance.n_elements:
         lines.append(
             f"The saved scenario has the smallest frame that shows it: "
-            f"{cell.instance.n_subcarriers} x {cell.instance.n_symbols}."
+            f"{cell.instance.n_subcarriers} x {cell.instance.n_symbols}. So its figures differ."
         )
     if small.better:
         save_design(better := file.with_suffix(".better.npz"), small.better)
@@ -190,7 +190,7 @@ def _notes(search: Search, bench: Bench, arrays: list[str]) -> Iterator[str]:
         own = [t for t in search.trials if t.cell.array == array and is_finished(t)]
         worst = max([base, *own], key=bench.loss_db)
         text = (
-            f"{where_of(array).capitalize()}, 3 of 4 designs are within "
+            f"{where_of(array).capitalize()}, 75% of the designs are within "
             f"{ceiling_db(search.habits[array].loss_db, 2)} dB of our best one at the same "
             "positions."
         )

@@ -92,6 +92,11 @@ def account(fault: Fault, bench: Bench, cure: Keys) -> str:
     """What happened, in sentences."""
     cell = fault.trial.cell
     sentences = [*_happening(fault, bench), f"This was {where_of(cell.array)}."]
+    if "sensing.radar_noise_dbm" in fault.keys:  # the only key whose attribute has another name
+        sentences.append(
+            "Your solver sees the radar's noise as instance.noise_dbm. The users' noise is "
+            "instance.user_noise_dbm."
+        )
     if cure:
         sentences.append(f"It passes with Table I's {settings(cure)}.")
     if (design := fault.trial.result.design) and fault.kind == "infeasible":

@@ -24,6 +24,8 @@ from solvers.problem.classes import separate_classes
 from solvers.problem.islr import islr
 from solvers.problem.scaled import Scaled
 
+LOCAL, RADAR = ("pdd-ao", "dinkelbach-socp"), ("eigen", "sdr", "pdd-ao")
+
 
 def fastest(repeats, *arguments, **options):
     rows = [solved(*arguments, **options).row for _ in range(repeats)]
@@ -41,18 +43,19 @@ def compilation():
     print(f"Loading decomposition: {times[0]:.1f} s on the first run, {times[1]:.1f} s after")
 
 
-def against_ipopt():
+def side_by_side():
     for name in ("paper-k2", "paper-k4"):
         ours = fastest(5, case(name), "decomposition", "virtual")
         rows = {
             "decomposition": ours,
-            "ipopt": fastest(3, case(name), "ipopt", "virtual"),
+            **{s: fastest(3, case(name), s, "virtual") for s in (*LOCAL, "ipopt")},
             "ipopt, unmerged": fastest(1, case(name), "ipopt", "virtual", merge_classes=False),
+            **{f"{s}, radar": fastest(5, case(name), s, "virtual", "radar") for s in RADAR},
         }
         for solver, row in rows.items():
             print(
                 f"{name} {solver}: {row['islr_db']:.4f} dB, set-up {row['setup_seconds']:.3f} s, "
-                f"solve {row['solve_seconds']:.3f} s, "
+                f"solve {row['solve_seconds']:.4f} s, "
                 f"{row['solve_seconds'] / ours['solve_seconds']:.1f} times decomposition's"
             )
 
@@ -61,7 +64,7 @@ def against_reference():
     worst = {}
     for name, array in EVERY:
         runs = [("decomposition", "isac"), ("eigen", "radar")]
-        runs += [("pdd-ao", "isac"), ("dinkelbach-socp", "isac")] * (array in ("dense", "sparse"))
+        runs += [(solver, "isac") for solver in LOCAL]
         for solver, problem in runs:
             row = solved(case(name), solver, array, problem).row
             excess = (
@@ -69,14 +72,14 @@ def against_reference():
                 if row["feasible"]
                 else np.inf
             )
-            key = solver, "movable" if array == "movable" else "fixed"
+            key = solver, array
             worst[key] = max(worst.get(key, -np.inf), excess)
             if key == ("decomposition", "movable"):
                 print(
                     f"{name} movable: {row['islr_db']:.4f} dB ({excess:+.4f}) in "
                     f"{row['solve_seconds']:.1f} s"
                 )
-    for (solver, kind), excess in worst.items():
+    for (solver, kind), excess in sorted(worst.items()):
         print(f"{solver}, {kind}: at most {excess:+.5f} dB from the best known")
 
 
@@ -154,7 +157,7 @@ def real_size():
 
 if __name__ == "__main__":
     print(describe_machine())
-    parts = (compilation, objective, scaling, real_size, against_ipopt, against_reference)
+    parts = (compilation, objective, scaling, real_size, side_by_side, against_reference)
     with threadpool_limits(1):
         for part in parts:
             if part.__name__ in sys.argv or len(sys.argv) == 1:

@@ -217,3 +217,13 @@ def test_the_pytest_helper_and_an_external_program(tmp_path, monkeypatch):
     solver = "command:octave --eval \"zf_beam('{instance}', '{design}')\""
     with pytest.raises(AssertionError, match="first_subcarrier = 0, but it crashes with 1"):
         assert_survives_stress(solver, hold=_all_but("conventions.first_subcarrier"), runs=8)
+
+
+def test_a_finding_on_the_radars_noise_names_both_attributes(tmp_path):
+    def mixes_them_up(instance, positions, seed):
+        assert (instance.user_noise_dbm == instance.noise_dbm).all()
+        return crossval.solve(instance, "decomposition", positions, isolate=False).design
+
+    held = [key for key in DOTTED_KEYS if key != "sensing.radar_noise_dbm"]
+    found = crossval.stress(mixes_them_up, positions=["sparse"], hold=held, out=tmp_path)
+    assert "instance.user_noise_dbm." in found.findings[0].statement
