@@ -225,5 +225,5 @@ def test_a_finding_on_the_radars_noise_names_both_attributes(tmp_path):
         return crossval.solve(instance, "decomposition", positions, isolate=False).design
 
     held = [key for key in DOTTED_KEYS if key != "sensing.radar_noise_dbm"]
-    found = crossval.stress(mixes_them_up, positions=["sparse"], hold=held, out=tmp_path)
+    found = crossval.stress(mixes_them_up, positions="sparse", hold=held, out=tmp_path)
     assert "instance.user_noise_dbm." in found.findings[0].statement
