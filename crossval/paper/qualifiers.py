@@ -51,7 +51,7 @@ def additions(data: Measurements) -> pd.DataFrame:
     if len(levels):
         rows.append(
             {
-                "text": "Between the bins, the peak range and Doppler sidelobes have other levels",
+                "text": "The peak range and Doppler sidelobes are higher between the bins",
                 "median": f"Medians from {levels.min():.1f} to {levels.max():.1f} dB",
                 "related": "Those are for the movable array and the paper's three fixed arrays.",
             }

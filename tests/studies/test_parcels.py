@@ -187,3 +187,18 @@ def test_objects_of_libraries_after_a_direct_call(users_module):
     mine.Box.level = 2
     with pytest.warns(InputWarning, match=r"mine\.POOL was not sent"):
         assert _level(mine.solve) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("name", ["__main__", "a namespace that is no module"])
+def test_a_library_may_import_from_c_inside_a_rebuilt_function(name, monkeypatch):
+    """C code, such as that of `ndarray.all`, imports through the caller's `__builtins__`."""
+    source = (
+        "def solve(instance, positions, seed):\n"
+        "    import pickle\n"
+        "    full = pickle.loads(b'cnumpy\\nfull\\n.')\n"
+        "    return full(instance.shape, 0.1j), positions\n"
+    )
+    monkeypatch.setitem(sys.modules, "__main__", script := type(sys)("__main__"))
+    exec(source, names := vars(script) if name == "__main__" else {"__name__": name})
+    result = crossval.solve(INSTANCE, names["solve"], "dense")
+    assert result.status == "solved", result.message

@@ -222,8 +222,9 @@ def test_the_pytest_helper_and_an_external_program(tmp_path, monkeypatch):
 def test_a_finding_on_the_radars_noise_names_both_attributes(tmp_path):
     def mixes_them_up(instance, positions, seed):
         assert (instance.user_noise_dbm == instance.noise_dbm).all()
-        return crossval.solve(instance, "decomposition", positions, isolate=False).design
+        return crossval.restore_feasibility(instance, (np.ones(instance.shape), positions))
 
-    held = [key for key in DOTTED_KEYS if key != "sensing.radar_noise_dbm"]
-    found = crossval.stress(mixes_them_up, positions="sparse", hold=held, out=tmp_path)
-    assert "instance.user_noise_dbm." in found.findings[0].statement
+    held = [key for key in DOTTED_KEYS if "noise_dbm" not in key]
+    found = crossval.stress(mixes_them_up, positions="sparse", hold=held, runs=12, out=tmp_path)
+    (finding,) = (f for f in found.findings if "sensing.radar_noise_dbm" in f.keys)
+    assert "instance.user_noise_dbm." in finding.statement

@@ -3,6 +3,7 @@
 A recipe is what `__reduce__` returns. The same recipes give an object's copy and its digest.
 """
 
+import builtins
 import functools
 import importlib
 import io
@@ -203,6 +204,7 @@ def _set_variables(module: ModuleType, variables: dict[str, Any]) -> None:
 
 
 def _new_function(code: CodeType, home: ModuleType, cells: tuple[CellType, ...]) -> FunctionType:
+    vars(home).setdefault("__builtins__", vars(builtins))  # an import from C code looks there
     return FunctionType(code, vars(home), closure=cells)
 
 
