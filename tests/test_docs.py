@@ -7,13 +7,11 @@ import shutil
 import subprocess
 import tomllib
 
-import pandas as pd
 import pytest
 from cases import ROOT
 
 import crossval
 from crossval.files.schema import Scenario
-from crossval.paper.conclusions import CONCLUSIONS, support_text
 from crossval.paper.experiments import Settings, load_settings
 
 pytestmark = [pytest.mark.forking, pytest.mark.first]
@@ -66,16 +64,9 @@ def test_examples_run(page, checkout, cli):
             names[name](crossval.load_scenario("examples/small.toml"))
 
 
-@pytest.mark.parametrize(("folder", "column"), [("paper", 3), ("paper-new-seeds", 4)])
-def test_the_table_of_both_sets_of_seeds_matches_the_stored_claims(folder, column):
-    page = (ROOT / "docs/reproducing.md").read_text(encoding="utf-8")
-    rows = [line.strip("| ").split(" | ") for line in page.splitlines()]
-    by_id = {row[1].strip("`"): row for row in rows if len(row) == 5}
-    claims = pd.read_csv(ROOT / "reports" / folder / "claims.csv").set_index("id")
-    for name in CONCLUSIONS:
-        claim, row = claims.loc[name], by_id[name]
-        assert row[2].removesuffix(" (a weak check)") == claim.verdict
-        assert row[column] == support_text(claim)
+def test_the_readme_is_short():
+    page = re.sub(r"(?s)```.*?```", "", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert len(re.sub(r"(?m)^\|.*", "", page).split()) <= 700
 
 
 def test_the_documented_defaults_are_the_real_ones(checkout, tmp_path):

@@ -73,7 +73,8 @@ CONCLUSIONS = {
         "their median share is {:.0%}",
         (
             "pd-cause-others",
-            "Against ZF and the design without sensing, they give more than half of the gain",
+            "Against ZF and the design without sensing, the share depends on how we split the "
+            "gain. By our split, it is more than half",
         ),
         needs_masking=True,
     ),

@@ -6,9 +6,9 @@ import pandas as pd
 
 from crossval.paper.claim import wide
 from crossval.paper.claims import scores
-from crossval.paper.experiments import BEST, COMM, FPA, PROPOSED, RADAR, USERS, ZF
+from crossval.paper.experiments import BEST, COMM, FPA, PROPOSED, RADAR, USERS, VIRTUAL, ZF
 from crossval.paper.measurements import Measurements
-from crossval.paper.qualifiers import distance_from_virtual
+from crossval.paper.qualifiers import distance_from_virtual, virtual_loss_db
 from crossval.paper.readings import MAIN
 from crossval.paper.verdicts import Measured, changing
 
@@ -38,6 +38,8 @@ def _by_scheme(data: Measurements) -> Iterator[tuple[str, pd.DataFrame]]:
     for n_tx, table in scores(data, "antennas", ["n_tx"]).groupby("n_tx"):
         yield f"islr_db_{n_tx}_antennas", table.droplevel("n_tx")[[PROPOSED, BEST]]
     yield "distance_from_virtual", distance_from_virtual(data).to_frame(PROPOSED)
+    losses = virtual_loss_db(scores(data, "qos", ["users", "qos_db"]))
+    yield "greatest_loss_db_over_qos", losses.groupby("seed").max().to_frame(VIRTUAL)
     for name in _SIDELOBES:
         yield name, wide(data.shapes, name)[[PROPOSED, *FPA]]
     chances = data.chances[data.chances["geometry"] == data.geometries[0].name]

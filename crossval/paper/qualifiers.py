@@ -60,6 +60,11 @@ def additions(data: Measurements) -> pd.DataFrame:
     return pd.DataFrame([usual | row for row in rows])
 
 
+def virtual_loss_db(table: pd.DataFrame) -> pd.Series:
+    """The virtual array's ISLR minus that of the best movable design."""
+    return (table[VIRTUAL] - table[[PROPOSED, BEST]].min(axis=1)).dropna()
+
+
 def distance_from_virtual(data: Measurements) -> pd.Series:
     """By seed, how far MA's spacings are from the virtual array's, at most, in wavelengths."""
     spacings = _spacings(data)
@@ -93,15 +98,12 @@ def _starts(data: Measurements) -> list[str]:
 
 
 def _virtual_array(data: Measurements) -> list[str]:
-    def behind(table: pd.DataFrame) -> pd.Series:
-        return (table[VIRTUAL] - table[[PROPOSED, BEST]].min(axis=1)).dropna()
-
     base, cells = scores(data, "base"), data.cells[data.cells["experiment"] == "base"]
-    if not len(gaps := behind(base)):
+    if not len(gaps := virtual_loss_db(base)):
         return []
     ranges = [
         f"{gap.min():.1f} to {gap.max():.1f} dB with {users} users"
-        for users, gap in (("two", gaps), ("four", behind(scores(data, "more users"))))
+        for users, gap in (("two", gaps), ("four", virtual_loss_db(scores(data, "more users"))))
         if len(gap)
     ]
     sentences = [
@@ -109,7 +111,7 @@ def _virtual_array(data: Measurements) -> list[str]:
         f"The paper does not try it. At a QoS of {cells['qos_db'].iloc[0]:g} dB, its "
         f"ISLR is above the best movable design's by {listed(ranges)}, over {len(gaps)} draws."
     ]
-    if len(swept := behind(scores(data, "qos", ["users", "qos_db"]))):
+    if len(swept := virtual_loss_db(scores(data, "qos", ["users", "qos_db"]))):
         sentences.append(f"Over the sweep of the QoS, it is up to {swept.max():.1f} dB above.")
     sentences.append("With more antennas, it may not fit the rail.")
     if len(is_near := distance_from_virtual(data) <= _NEAR_SPACING):

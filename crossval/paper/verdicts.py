@@ -25,7 +25,8 @@ _RULE = (
     "The verdict says what is typical. The number of supporting draws says whether a single draw "
     "can give the paper's result. The paper does not say which draws it used, so a claim that "
     "differs may still be true of the authors' own draw.",
-    "A check is weak if it can hardly fail, if it can hardly pass, or if it repeats another check.",
+    "A check is weak if it can hardly fail, if it can hardly pass, or if it repeats another check. "
+    "In a scene with little masking, we do not judge whether sidelobes cause the better detection.",
     "One main set of readings gives every verdict. If another reading that the paper allows gives "
     "another verdict, we name that setting, whether it helps the paper or hurts it. The sign "
     f"{EXPLORATORY_SIGN} marks an exploratory reading. We chose it with the main results in view, "
