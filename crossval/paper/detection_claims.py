@@ -25,15 +25,11 @@ def detection_claims(data: Measurements, read: Readings) -> Iterator[Claim]:
     yield from _against_rcs(data, read)
 
 
-def masking_losses(data: Measurements, geometry: str) -> pd.DataFrame:
-    """By seed, how much Pd MA and each FPA scheme lose to range-Doppler sidelobes."""
-    rows = data.chances[data.chances["geometry"] == geometry]
-    return (wide(rows, "pd_without_sidelobes") - wide(rows, "pd"))[[PROPOSED, *FPA]]
-
-
 def masking(data: Measurements, geometry: str) -> float:
-    """The greatest median of those losses, in size."""
-    return float(masking_losses(data, geometry).median().abs().max())
+    """The greatest median change in Pd from range-Doppler sidelobes, of MA and the FPA schemes."""
+    rows = data.chances[data.chances["geometry"] == geometry]
+    losses = (wide(rows, "pd_without_sidelobes") - wide(rows, "pd"))[[PROPOSED, *FPA]]
+    return float(losses.median().abs().max())
 
 
 def gain_shares(data: Measurements, read: Readings, rivals: Sequence[str] = ()) -> pd.DataFrame:

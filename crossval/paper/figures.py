@@ -292,10 +292,8 @@ def _draw_ser(table: pd.DataFrame) -> Drawing:
     figure, axes = panels(len(USERS), height_in=2.9, sharey=True)
     for ax, users in zip(axes, USERS, strict=True):
         for rows, style in _schemes(table[table["users"] == users], table):
-            rates, is_lower = (
-                rows["expected_ser"].clip(_LEAST_SER),
-                rows["expected_ser"] < _LEAST_SER,
-            )
+            rates = rows["expected_ser"].clip(_LEAST_SER)
+            is_lower = rows["expected_ser"] < _LEAST_SER
             ax.plot(rows["qos_db"], rates, **restyled(style, markevery=[]))
             ax.plot(rows.loc[is_lower, "qos_db"], rates[is_lower], "v", color=style["color"])
             seen = rows[rows["errors"] > 0]

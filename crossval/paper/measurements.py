@@ -112,10 +112,8 @@ def measure(results: Results, settings: Settings) -> Measurements:
         """On every draw under `wheres`, and on the first draws under `briefly`."""
 
         def under_each(_: Instance, __: Design, row: Any, ___: Settings) -> Records:
-            for where in (
-                *wheres,
-                *(briefly if row.seed in settings.seeds(settings.draws) else ()),
-            ):
+            is_first = row.seed in settings.seeds(settings.draws)
+            for where in [*wheres, *briefly] if is_first else wheres:
                 own = exposed(row.key, where.weak_offset_deg, where.bin_offset)
                 yield from ({"geometry": where.name} | record for record in function(own, where))
 
