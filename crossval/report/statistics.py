@@ -87,7 +87,7 @@ def summary(cells: pd.DataFrame, sweep: list[str]) -> pd.DataFrame:
             "verified": group["feasible"].mean(),
             "proven_infeasible": (group["status"] == "infeasible").mean(),
             "median_seconds": group["seconds"].median(),
-            "median_load_seconds": group["load_seconds"].median(),
+            "median_load_seconds": group["load_seconds"].dropna().median(),  # none in old folders
             "arrived": group["seconds_to_target"].notna().mean(),
             "median_seconds_to_target": quantile(group["seconds_to_target"].fillna(math.inf), 0.5),
             "mean_seconds": shifted_geometric_mean(group["charged_seconds"]),
