@@ -71,7 +71,7 @@ def ipopt():
 
 def antenna():
     for row in LIMITED:
-        if "antenna_w" in row["limits"]:
+        if "antenna_w" in row["limits"] or "virtual.modulus" in row["design"]:
             instance, design = limited_case(row)
             proof = crossval.bound(instance, design.positions, gap_db=0.1, time_limit_s=30)
             print(f"{row['design']}: gap {proof.gap_db:.3f} dB in {proof.seconds:.1f} s")

@@ -16,6 +16,7 @@ from solvers.methods.registry import load_built_in, run_built_in
 from solvers.problem import Task
 
 DRAWS = ["9,4,101", "10,3,102", "10,4,103", "11,4,104", "12,4,105"]
+FILES = sorted(map(str, (Path(__file__).parents[1] / "data/large-arrays").glob("*.json")))
 
 
 def instance_of(name):
@@ -42,7 +43,7 @@ def search(name, seed):
 
 
 if __name__ == "__main__":
-    seeds, names = range(int(sys.argv[1]) if sys.argv[1:] else 10), sys.argv[2:] or DRAWS
+    seeds, names = range(int(sys.argv[1]) if sys.argv[1:] else 10), sys.argv[2:] or DRAWS + FILES
     with ProcessPoolExecutor() as pool:
         for name in names:
             scores, seconds, counts, arrays = zip(
