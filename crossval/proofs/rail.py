@@ -6,6 +6,8 @@ from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from crossval.files.proof_file import resumed
 from crossval.proofs.driver import Proof
 from crossval.proofs.result import STALLS, BestDesign, Bound, Ending
@@ -135,9 +137,10 @@ class RailProof(Proof):
             )
         else:
             kept = "This is the radar-only bound. " if self._kept.radar.ratio > 0 else ""
+            rounded = np.format_float_positional(seconds, 1, fractional=False, trim="-")
             message = (
                 f"{kept}The rail is too large for the time limit: {what} would need an estimated "
-                f"{seconds:.0e} s, and often far more. Raise --time-limit and name a file with "
+                f"{rounded} s, and often far more. Raise --time-limit and name a file with "
                 "--out, or use more workers."
             )
         return self.result(Ending.STALLED, message, stall)

@@ -83,7 +83,7 @@ def isac(path, name, seconds, first_gap_db=None):
         )
         print(
             f"{name}: best {proof.islr_db:.4f} dB, gap {proof.gap_db:.3f} dB, {proof.status}, "
-            f"{proof.seconds:.1f} s, {max(memory) / 1e9:.2f} GB"
+            f"{proof.seconds:.1f} s, {max(memory) / 1e9:.2f} GB. {proof.message}"
         )
         if (left := left - proof.seconds) <= 0:
             break

@@ -83,8 +83,8 @@ def test_the_readme(run):
         f"a median of {run.virtual_shares.median():.0%} of the larger gain",
         f"{worst.max():.1f} dB behind",
         f"{PAPER_SIDELOBES_DB['range']} dB below",
-        f"lower on {run.count('range-lower')} channels, but a median of "
-        f"{-run.values('range-lower').median():.1f} dB higher",
+        f"below the dense array's on {run.count('range-lower')} channels, but a median of "
+        f"{-run.values('range-lower').median():.1f} dB above",
         f"on {run.count('pd-ma-leads')} channels, or {run.count('pd-ma-leads', UNIFORM_START)} ",
     )
 

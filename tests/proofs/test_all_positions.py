@@ -199,6 +199,7 @@ def test_too_large_a_rail_is_given_up_with_the_reason(n_tx, reason, monkeypatch,
     proof = crossval.bound(keys, "any", problem="radar", jobs=1, time_limit_s=2)
     assert (proof.status, proof.stall) == ("stalled", "rail")
     assert reason in proof.message and "from the rail's length alone" in proof.message
+    assert "e+" not in proof.message
     assert (
         -np.inf
         < proof.lower_bound_db
